@@ -1,0 +1,60 @@
+"""Mesh-free nonlocal diffusion and peridynamic elasticity from surface data."""
+
+from typing import TYPE_CHECKING
+
+from ._lazy import lazy_exports
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from .conditions import Flux, On, Pressure, Robin, Traction, Value, VolumeFlux, VolumeValue
+    from .convergence import study
+    from .errors import InputError, MeshlessWarning, SolveError
+    from .fields.table import Table
+    from .geometry.body import Body
+    from .geometry.mesh import Mesh
+    from .geometry.shapes import Ball, Box, Cylinder, Polygon
+    from .io.case import read_case
+    from .io.field_file import read_field
+    from .io.hdf5 import load
+    from .io.mesh_file import read_body
+    from .io.particle_file import read_particles
+    from .models import Diffusion, Elasticity
+    from .particles.cloud import Cloud
+    from .particles.lattice import Lattice
+    from .problem import Problem
+    from .quadrature.kernels import Fractional
+    from .result import Result
+    from .transient import Time
+
+__all__ = [
+    "Ball", "Body", "Box", "Cloud", "Cylinder", "Diffusion", "Elasticity", "Flux", "Fractional",
+    "InputError", "Lattice", "Mesh", "MeshlessWarning", "On", "Polygon", "Pressure", "Problem",
+    "Result", "Robin", "SolveError", "Table", "Time", "Traction", "Value", "VolumeFlux",
+    "VolumeValue", "__version__", "load", "read_body", "read_case", "read_field",
+    "read_particles", "study",
+]  # fmt: skip
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "conditions": "Flux On Pressure Robin Traction Value VolumeFlux VolumeValue",
+        "convergence": "study",
+        "errors": "InputError MeshlessWarning SolveError",
+        "fields.table": "Table",
+        "geometry.body": "Body",
+        "geometry.mesh": "Mesh",
+        "geometry.shapes": "Ball Box Cylinder Polygon",
+        "io.case": "read_case",
+        "io.field_file": "read_field",
+        "io.hdf5": "load",
+        "io.mesh_file": "read_body",
+        "io.particle_file": "read_particles",
+        "models": "Diffusion Elasticity",
+        "particles.cloud": "Cloud",
+        "particles.lattice": "Lattice",
+        "problem": "Problem",
+        "quadrature.kernels": "Fractional",
+        "result": "Result",
+        "transient": "Time",
+    },
+)

@@ -1,0 +1,90 @@
+"""The processes that share a run: one, or the ranks of `mpiexec`."""
+
+import functools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .errors import InputError, SolveError
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
+
+
+class Team:
+    """Every exchange is one `gather`, so a rank that fails can answer whichever comes next."""
+
+    def __init__(self, communicator: Any = None) -> None:
+        self.communicator = communicator
+        self.rank: int = communicator.rank if communicator else 0
+        self.size: int = communicator.size if communicator else 1
+        self._shared_failure: BaseException | None = None
+
+    def gather(self, item: Any = None) -> list[Any]:
+        """Every rank's small `item`, in rank order. Also a barrier."""
+        return self._exchange(item, None)
+
+    def sum(self, item: Any) -> Any:
+        return functools.reduce(lambda a, b: a + b, self.gather(item))
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """An exception on any rank inside this block is raised on all of them."""
+        try:
+            yield
+        except Exception as error:
+            if self.size == 1 or error is self._shared_failure:
+                raise
+            self._exchange(None, error)
+        self.gather()
+
+    def refuse(self, what: str) -> None:
+        """Stop `what`, which is not distributed, from running once per rank."""
+        if self.size > 1:
+            raise InputError(f"{what} is not distributed; run it without mpiexec")
+
+    def _exchange(self, item: Any, error: Exception | None) -> list[Any]:
+        if self.size == 1:
+            return [item]
+        portable = error
+        if error is not None and type(error) not in (InputError, SolveError):
+            portable = SolveError(f"rank {self.rank} failed: {type(error).__name__}: {error}")
+        answers = self.communicator.allgather((item, portable))
+        for _, failure in answers:
+            if failure is not None:
+                self._shared_failure = failure
+                raise failure from error
+        return [answer for answer, _ in answers]
+
+
+def launched_rank() -> int:
+    """This process's rank, known without importing MPI."""
+    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
+
+
+@functools.cache
+def world() -> Team:
+    """The team this process belongs to. Imports MPI only under a launcher with several ranks."""
+    sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
+    if "PMIX_RANK" in os.environ:
+        sizes.append(int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)))
+    launched = max(sizes, default=1)
+    if launched == 1:
+        return Team()
+    try:
+        import petsc4py
+        from mpi4py import MPI
+    except ImportError as error:
+        raise InputError(
+            f"started under mpiexec, but {error.name or 'MPI'} is missing: install the mpi extra "
+            "(`make install-mpi`, or `pip install '.[mpi]'` in the checkout; see "
+            "docs/distributed.md), or run without mpiexec"
+        ) from error
+    if MPI.COMM_WORLD.size != launched:
+        raise InputError(
+            "this mpiexec belongs to another MPI than mpi4py was built with, so every process "
+            "would run the whole case; start with the matching mpiexec"
+        )
+    petsc4py.init()
+    return Team(MPI.COMM_WORLD)
