@@ -1,1 +1,1 @@
-"""geometry"""
+"""Bodies and their named surfaces: inside, distance, closest point, normal."""

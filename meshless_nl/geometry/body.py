@@ -1,0 +1,283 @@
+"""Bodies: what every shape can do, and how shapes combine."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Floats, Ints, Mask
+from ..errors import InputError, finite_number
+from .boolean import Tree, combine
+from .closest import Closest, closest_points, true_bounds
+from .surface import Curved, Surface, rounding
+
+_CHUNK = 1 << 16
+# Unequal, so that no probe runs along an axis or a diagonal.
+_PROBE = np.array([1.0, 1.1347, 1.2923])
+
+
+def probes(dimension: int) -> Floats:
+    """(2^d, d) one generic direction in each orthant."""
+    return np.array(list(product((1.0, -1.0), repeat=dimension))) * _PROBE[:dimension]
+
+
+class Body(ABC):
+    """A solid in 1, 2 or 3 dimensions with named surfaces.
+
+    Bodies combine: `a + b` or `a | b` is the union, `a - b` the difference and `a & b` the
+    intersection.
+    """
+
+    dimension: int
+    _hull: Floats  # (2, d) a box around the body, not always tight
+
+    @property
+    def bounds(self) -> Floats:
+        """(2, d) the lowest and highest corner of the tight bounding box."""
+        return self._hull.copy()
+
+    @property
+    @abstractmethod
+    def names(self) -> tuple[str, ...]:
+        """The boundary names."""
+
+    def contains(self, points: ArrayLike, tolerance: float = 0.0) -> Mask:
+        """(n,) which points (n, d) are inside, by more than about `tolerance`."""
+        array = self._points(points)
+        if finite_number("tolerance", tolerance) < 0:
+            raise InputError(f"tolerance: must be zero or more, got {tolerance:g}")
+        reach = max(tolerance, rounding(self._hull))
+        inside = np.empty(len(array), dtype=bool)
+        for start in range(0, len(array), _CHUNK):
+            inside[start : start + _CHUNK] = self._contains(array[start : start + _CHUNK], reach)
+        return inside
+
+    def surface(self, resolution: float) -> Surface:
+        """The surface as facets, fine enough for a grid of spacing `resolution`."""
+        if not isinstance(resolution, numbers.Real) or not float(resolution) > 0:
+            raise InputError(f"resolution: must be a positive number, got {resolution!r}")
+        key = tuple(shape._segments(resolution) for shape in self._shapes())
+        if key not in self._surfaces:
+            if len(self._surfaces) >= 4:
+                del self._surfaces[next(iter(self._surfaces))]
+            self._surfaces[key] = self._build(resolution)
+        return self._surfaces[key]
+
+    def closest(self, points: ArrayLike, on: str | None = None) -> Closest:
+        """Signed distance, closest point and outward normal of the surface, or of its part `on`."""
+        array = self._points(points)
+        found = closest_points(self.surface(np.inf), array, on, self._holds)
+        return found._replace(distance=np.where(self.contains(array), -1, 1) * found.distance)
+
+    def __add__(self, other: "Body") -> "Body":
+        return Combination("+", self, other) if isinstance(other, Body) else NotImplemented
+
+    __or__ = __add__
+
+    def __sub__(self, other: "Body") -> "Body":
+        return Combination("-", self, other) if isinstance(other, Body) else NotImplemented
+
+    def __and__(self, other: "Body") -> "Body":
+        return Combination("&", self, other) if isinstance(other, Body) else NotImplemented
+
+    @abstractmethod
+    def _side(self, points: Floats, reach: float) -> Ints:
+        """(n,) -1 inside, 1 outside, 0 within about `reach` of some shape's surface."""
+
+    @abstractmethod
+    def _shapes(self) -> list["Shape"]:
+        """The shapes it is made of, left to right."""
+
+    @abstractmethod
+    def _build(self, resolution: float) -> Surface: ...
+
+    @cached_property
+    def _surfaces(self) -> dict[tuple[int, ...], Surface]:
+        return {}
+
+    def _contains(self, points: Floats, reach: float) -> Mask:
+        return self._side(points, reach) < 0
+
+    def _holds(self, points: Floats) -> Mask:
+        return self._side(points, 0.0) < 0
+
+    def _points(self, points: ArrayLike) -> Floats:
+        try:
+            array = np.asarray(points, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("points: expected an array of numbers, one row a point") from None
+        if array.ndim == 1 and (self.dimension == 1 or len(array) in (0, self.dimension)):
+            array = array.reshape(-1, self.dimension)
+        if array.ndim != 2 or array.shape[1] != self.dimension:
+            raise InputError(f"points: expected shape (n, {self.dimension}), got {array.shape}")
+        if not np.isfinite(array).all():
+            raise InputError("points: some coordinates are not finite; give finite numbers")
+        return array
+
+
+class Shape(Body):
+    """A body that is not a combination: a primitive or a mesh."""
+
+    def __init__(self, hull: Floats, name: str | None) -> None:
+        if name is not None and (not isinstance(name, str) or not name.strip()):
+            raise InputError(f"name: expected some text, got {name!r}")
+        self.name = name or type(self).__name__.lower()
+        self._named = name is not None
+        self.dimension = hull.shape[1]
+        self._hull = hull
+        with np.errstate(over="ignore"):
+            extent = np.ptp(hull, axis=0)
+        if not 1e-60 < extent.max() < 1e60:
+            raise InputError(
+                f"{self.name}: its size, {extent.max():g}, is out of range; rescale it"
+            )
+        if extent.min() <= 8 * rounding(hull):
+            raise InputError(
+                f"{self.name}: its thickness, {extent.min():g}, is lost in the rounding of its "
+                "coordinates; make it thicker or move it nearer the origin"
+            )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._patches(self.name))
+
+    @abstractmethod
+    def _patches(self, name: str) -> dict[str, Ints]:
+        """Boundary name -> patches, were the shape called `name`."""
+
+    def _segments(self, resolution: float) -> int:
+        """Segments to a full circle; zero for flat-sided shapes."""
+        return 0
+
+    def _shapes(self) -> list["Shape"]:
+        return [self]
+
+    def _surface(
+        self,
+        vertices: Floats,
+        facets: Ints,
+        normals: Floats,
+        patch: Ints,
+        curved: Mapping[int, Curved] | None = None,
+    ) -> Surface:
+        names = self._patches(self.name)
+        return Surface(vertices, facets.astype(np.int64), normals + 0.0, patch, names, curved or {})
+
+
+class Combination(Body):
+    """A body, then unions (+), differences (-) and intersections (&) applied in order."""
+
+    def __init__(self, operation: str, left: Body, right: Body) -> None:
+        if left.dimension != right.dimension:
+            raise InputError(
+                f"body: cannot combine {left.names[0]!r}, in {left.dimension}D, with "
+                f"{right.names[0]!r}, in {right.dimension}D; give both the same number of "
+                "coordinates"
+            )
+        self.dimension = left.dimension
+        # A flat list keeps a plate with a thousand holes clear of the recursion limit.
+        before = left._steps if isinstance(left, Combination) else [("+", left)]
+        self._steps: list[tuple[str, Body]] = [*before, (operation, right)]
+        corners = np.array([left._hull, right._hull])
+        if operation == "+":
+            self._hull = np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
+        elif operation == "&":
+            self._hull = np.array([corners[:, 0].max(axis=0), corners[:, 1].min(axis=0)])
+        else:
+            self._hull = left._hull
+        self._labels = _distinct_names(self._shapes())
+
+    @property
+    def bounds(self) -> Floats:
+        return self._bounds.copy()
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        return true_bounds(self.surface(np.inf), self._holds)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        each = (shape._patches(label) for shape, label in self._labels.items())
+        return tuple(dict.fromkeys(name for names in each for name in names))
+
+    def _shapes(self) -> list[Shape]:
+        return [shape for _, body in self._steps for shape in body._shapes()]
+
+    def _side(self, points: Floats, reach: float) -> Ints:
+        side = np.ones(len(points), dtype=np.int8)
+        for operation, body in self._steps:
+            other = body._side(points, reach)
+            if operation == "+":
+                side = np.minimum(side, other)
+            else:
+                side = np.maximum(side, other if operation == "&" else -other)
+        return side
+
+    def _contains(self, points: Floats, reach: float) -> Mask:
+        side = self._side(points, reach)
+        # Where shapes abut, a point on both their surfaces has material all around it.
+        rows = np.flatnonzero(side == 0)
+        for direction in probes(self.dimension):
+            if len(rows):
+                rows = rows[self._holds(points[rows] + reach * direction)]
+        side[rows] = -1
+        return side < 0
+
+    def _tree(self, parts: list[Shape]) -> Tree:
+        """The steps with each shape replaced by its place in `parts`, to which it is added."""
+        tree: Tree = []
+        for operation, body in self._steps:
+            if isinstance(body, Combination):
+                tree.append((operation, body._tree(parts)))
+            else:
+                tree.append((operation, len(parts)))
+                parts.extend(body._shapes())
+        return tree
+
+    def _build(self, resolution: float) -> Surface:
+        shapes: list[Shape] = []
+        tree = self._tree(shapes)
+        surface = None
+        if (self._hull[1] > self._hull[0]).all():
+            parts = [shape.surface(resolution) for shape in shapes]
+            names = [shape._patches(self._labels[shape]) for shape in shapes]
+            surface = combine(tree, parts, names, self._hull)
+        if surface is None:
+            raise InputError(
+                f"body: {self!r} is empty; check the shapes' positions, sizes and order"
+            )
+        return surface
+
+    def __repr__(self) -> str:
+        text, previous = "", "+"
+        for operation, body in self._steps:
+            term = f"({body!r})" if isinstance(body, Combination) else repr(body)
+            if previous == "&" != operation:  # Python would bind + and - first
+                text = f"({text})"
+            text = f"{text} {operation} {term}" if text else term
+            previous = operation
+        return text
+
+
+def _distinct_names(shapes: list[Shape]) -> dict[Shape, str]:
+    """Each shape's name in a combination: default names that collide become box, box2, ..."""
+    shapes = list(dict.fromkeys(shapes))
+    taken: set[str] = set()
+    for name in (shape.name for shape in shapes if shape._named):
+        if name in taken:
+            raise InputError(f"body: the name {name!r} is used twice; give each shape its own")
+        taken.add(name)
+    labels = {}
+    count: dict[str, int] = {}
+    for shape in shapes:
+        label = shape.name
+        while not shape._named and label in taken:
+            count[shape.name] = count.get(shape.name, 1) + 1
+            label = f"{shape.name}{count[shape.name]}"
+        taken.add(label)
+        labels[shape] = label
+    return labels

@@ -1,0 +1,120 @@
+"""The closed facet surface that every later stage works on, and queries on facets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+from ..errors import unknown_name
+
+
+class Curved(Protocol):
+    """A true surface that facets only approximate."""
+
+    def foot(self, points: Floats) -> tuple[Floats, Floats]:
+        """The nearest points (n, d) of the untrimmed surface, and its unit normals there."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """A closed, outward-oriented surface of facets.
+
+    vertices: (V, d).
+    facets: (F, d) vertex numbers. In 1D a point, in 2D a segment with the body on its left,
+        in 3D a triangle that is anticlockwise seen from outside.
+    normals: (F, d) unit, outward.
+    patch: (F,) the patch of each facet. All facets of a patch have the same names.
+    names: boundary name -> patches. Names may overlap, or have no facets.
+    curved: patch -> its true surface, for the patches that are not flat.
+    """
+
+    vertices: Floats
+    facets: Ints
+    normals: Floats
+    patch: Ints
+    names: dict[str, Ints]
+    curved: Mapping[int, Curved] = field(default_factory=dict)
+
+    def snap(self, points: Floats, patch: Ints) -> Floats:
+        """Move points (n, d) on facets of the patches (n,) onto the true surface."""
+        snapped = np.array(points, dtype=float)
+        for number, shape in self.curved.items():
+            rows = np.flatnonzero(np.asarray(patch) == number)
+            snapped[rows] = shape.foot(snapped[rows])[0]
+        return snapped
+
+    def select(self, name: str) -> Mask:
+        """(F,) which facets carry a boundary name."""
+        if name not in self.names:
+            raise unknown_name("on", "boundary", name, self.names)
+        return np.isin(self.patch, self.names[name])
+
+    @property
+    def areas(self) -> Floats:
+        """(F,) facet areas: lengths in 2D, ones in 1D."""
+        return np.linalg.norm(area_vectors(self.vertices, self.facets), axis=1)
+
+    @property
+    def volume(self) -> float:
+        arms = self.vertices[self.facets[:, 0]] - self.vertices.mean(axis=0)
+        return float(self.areas @ dot(arms, self.normals)) / self.vertices.shape[1]
+
+    def __repr__(self) -> str:
+        return f"<Surface: {len(self.facets)} facets in {self.vertices.shape[1]}D>"
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Scalar products along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def unit(vectors: Floats) -> Floats:
+    """Vectors scaled to length one along the last axis; zero vectors stay zero."""
+    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(length > 0, length, 1.0)
+
+
+def area_vectors(vertices: Floats, facets: Ints) -> Floats:
+    """(F, d) area times normal, by the order of each facet's vertices; ones in 1D."""
+    if vertices.shape[1] == 1:
+        return np.ones((len(facets), 1))
+    first = vertices[facets[:, 1]] - vertices[facets[:, 0]]
+    if vertices.shape[1] == 2:
+        return np.column_stack([first[:, 1], -first[:, 0]])
+    return np.cross(first, vertices[facets[:, 2]] - vertices[facets[:, 0]]) / 2
+
+
+def bounding_box(points: Floats) -> Floats:
+    """(2, d) lowest and highest coordinates."""
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def rounding(bounds: Floats) -> float:
+    """The distance under which two places in a box (2, d) differ by rounding alone."""
+    return float(1e-12 * np.ptp(bounds, axis=0).max() + 2e-15 * np.abs(bounds).max())
+
+
+def nearest_facet(vertices: Floats, facets: Ints, points: Floats) -> tuple[Floats, Ints, Floats]:
+    """Distance (n,), facet number (n,) and closest point (n, d) on any set of facets.
+
+    With no facets the distances are infinite and the numbers -1.
+    """
+    points = np.asarray(points, dtype=float)
+    if len(facets) == 0 or len(points) == 0:
+        return np.full(len(points), np.inf), np.full(len(points), -1), np.full(points.shape, np.nan)
+    if vertices.shape[1] == 1:
+        ends = vertices[facets[:, 0], 0]
+        order = np.argsort(ends)
+        index = order[np.searchsorted((ends[order][1:] + ends[order][:-1]) / 2, points[:, 0])]
+        return np.abs(points[:, 0] - ends[index]), index, ends[index, None]
+
+    import igl
+
+    low, high = bounding_box(vertices)
+    scale = 2.0 ** np.frexp((high - low).max())[1]  # a power of two divides without rounding
+    squared, index, closest = igl.point_mesh_squared_distance(
+        (points - low) / scale, (vertices - low) / scale, np.asarray(facets, dtype=np.int64)
+    )
+    return np.sqrt(squared) * scale, index, closest * scale + low
