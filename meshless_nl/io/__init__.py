@@ -1,1 +1,1 @@
-"""io"""
+"""Files in and out: cases, meshes, particles, tables and results."""

@@ -1,0 +1,79 @@
+"""Output that appears whole or not at all, and the checks made before any is computed."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from glob import escape
+from pathlib import Path
+
+from ..errors import InputError
+
+__all__ = ["atomic_path", "check_output"]
+
+
+def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse a path that cannot be written, or that is one of the files in `inputs`."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise InputError(f"{path}: the output is a folder; give a file name")
+        if not target.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {Path(path).parent}; create it first")
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"{path}: the output is not a regular file; give a file name")
+            if any(source.exists() and target.samefile(source) for source in inputs):
+                raise InputError(f"{path}: the output would overwrite an input; give another name")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"{path}: the output is read-only; give another name")
+        probe = _temporary(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write there ({error.strerror}); give another output path"
+        ) from None
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that replaces `path` if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    temporary = _temporary(target)
+    try:
+        yield temporary
+        sync(temporary)
+        with suppress(OSError):
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(temporary)):
+            raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
+        raise
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+    with suppress(OSError):  # not every system can sync a folder
+        sync(target.parent)
+
+
+def sync(path: Path) -> None:
+    """Return once the file or folder is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def remove_temporaries(path: Path) -> None:
+    """Delete what killed runs left half-written for `path`."""
+    target = Path(os.path.realpath(path))
+    pattern = f".{escape(target.stem[:50])}.{'[0-9a-f]' * 8}.tmp{escape(target.suffix)}"
+    for leftover in target.parent.glob(pattern):
+        leftover.unlink(missing_ok=True)
+
+
+def _temporary(target: Path) -> Path:
+    return target.with_name(f".{target.stem[:50]}.{os.urandom(4).hex()}.tmp{target.suffix}")
