@@ -1,0 +1,87 @@
+"""A particle result measured against a finite-element solution."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Floats
+from ..errors import InputError
+from .solution import Solution
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Volume-weighted figures over the particles."""
+
+    error_rms: float  # of u - u_fem
+    error_max: float
+    effect_particles: float  # RMS of u - u_local, each solver with its own local solution
+    effect_fem: float
+
+    @property
+    def relative_error(self) -> float:
+        """`error_rms` as a share of the nonlocal effect; NaN where there is no effect."""
+        return self.error_rms / self.effect_fem if self.effect_fem else math.nan
+
+    def __str__(self) -> str:
+        return (
+            f"particles - FEM: RMS {self.error_rms:.3e} ({self.relative_error:.2%} of the "
+            f"nonlocal effect), largest {self.error_max:.3e}\n"
+            f"RMS of u - u_local: particles {self.effect_particles:.3e}, FEM {self.effect_fem:.3e}"
+        )
+
+
+def compare(result: Any, reference: Solution, *, center: ArrayLike | None = None) -> Comparison:
+    """Compare a particle `Result` with `reference`, the same problem solved by `fem.solve`.
+
+    `center` is that of the annulus or shell; by default the origin.
+    """
+    if not isinstance(reference, Solution) or not hasattr(result, "position"):
+        raise InputError("compare: give the particle result, then the solution from fem.solve")
+    for key in ("dimension", "horizon"):
+        theirs, ours = getattr(result, key), getattr(reference, key)
+        if not math.isclose(theirs, ours, rel_tol=1e-9):
+            raise InputError(
+                f"{key}: the particles have {theirs:g} and the finite elements {ours:g}; "
+                "solve the same problem with both"
+            )
+    if np.ndim(result.u) != 1:
+        raise InputError("compare: the finite elements solve diffusion only, not elasticity")
+    r = _coordinate(np.asarray(result.position), center)
+    start, end = reference.nodes[[0, -1]]
+    # Jitter and faceted surfaces move particles by a fraction of the horizon, never by more.
+    if max(abs(r.min() - start), abs(r.max() - end)) > reference.horizon / 2 * (1 + 1e-9):
+        raise InputError(
+            f"compare: the particles span {r.min():g} to {r.max():g} and the finite elements "
+            f"{start:g} to {end:g}; give both the same body"
+            + (", and its `center`" if reference.dimension > 1 else "")
+        )
+    r = np.clip(r, start, end)
+
+    def rms(values: Floats) -> float:
+        return math.sqrt(np.average(values**2, weights=result.volume))
+
+    error = result.u - reference(r)
+    return Comparison(
+        rms(error),
+        float(abs(error).max()),
+        rms(result.u - result.u_local),
+        rms(reference.difference(r)),
+    )
+
+
+def _coordinate(position: Floats, center: ArrayLike | None) -> Floats:
+    """x, or the radius, of each of the (N, d) positions."""
+    dimension = position.shape[1]
+    if dimension == 1:
+        if center is not None:
+            raise InputError("center: an interval has none; leave it out")
+        return position[:, 0]
+    origin = np.zeros(dimension) if center is None else np.asarray(center)
+    numeric = origin.dtype.kind in "iuf"
+    if origin.shape != (dimension,) or not numeric or not np.isfinite(origin).all():
+        raise InputError(f"center: expected {dimension} finite coordinates, got {center!r}")
+    return np.linalg.norm(position - origin, axis=1)
