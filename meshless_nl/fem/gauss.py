@@ -1,4 +1,4 @@
-"""Gauss-Legendre rules on many intervals at once."""
+"""Gauss rules on many intervals at once."""
 
 import functools
 
@@ -8,13 +8,20 @@ from .._types import Floats
 
 
 @functools.cache
-def _unit_rule(count: int) -> tuple[Floats, Floats]:
-    points, weights = np.polynomial.legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2
+def _unit_rule(count: int, power: float) -> tuple[Floats, Floats]:
+    from scipy.special import roots_jacobi
+
+    points, weights = roots_jacobi(count, 0, power)
+    return (points + 1) / 2, weights / (2 * (points + 1) ** power)
 
 
-def gauss(start: Floats | float, end: Floats | float, count: int) -> tuple[Floats, Floats]:
-    """Points and weights, both (..., count), on the intervals `start` (...) to `end` (...)."""
-    points, weights = _unit_rule(count)
+def gauss(
+    start: Floats | float, end: Floats | float, count: int, power: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Points and weights, both (..., count), on the intervals `start` (...) to `end` (...).
+
+    The rule is exact for |x - start|^power times a polynomial of degree under 2 `count`.
+    """
+    points, weights = _unit_rule(count, power)
     width = np.asarray(end - start)[..., None]
-    return np.asarray(start)[..., None] + width * points, width * weights
+    return np.asarray(start)[..., None] + width * points, abs(width) * weights

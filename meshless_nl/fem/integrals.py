@@ -73,8 +73,10 @@ def apply_operator(u: Function, r: Floats, nodes: Floats, kernel: ReducedKernel)
     """A u = ∫ (u(x) - u(y)) γ dy over the body, at the points `r`, for a smooth `u`."""
     total = np.zeros_like(r)
     here = r[..., None]
+    # Points very near a strong pole would amplify the rounding in u(x) - u(y).
+    count = 32 if isinstance(kernel.shape, str) or kernel.shape < 0.8 else 18
     for side, room in ((-1, r - nodes[0]), (1, nodes[-1] - r)):
-        z, weight = kernel.separations(np.zeros_like(r), np.minimum(room, kernel.horizon), 32)
+        z, weight = kernel.separations(np.zeros_like(r), np.minimum(room, kernel.horizon), count)
         there = here + side * z
         total += ((u(here) - u(there)) * kernel(np.minimum(here, there), z) * weight).sum(-1)
     return total / kernel.measure(r)

@@ -25,7 +25,7 @@ _ANGULAR_POINTS = 16
 class ReducedKernel:
     """K such that ∫∫ f γ over the body is ∫∫ f(r, s) K dr ds for every radial f."""
 
-    name: str
+    shape: str | float  # a name in PROFILES, or the order s of a fractional kernel
     horizon: float
     dimension: int
     hole_radius: float  # not used in 1D
@@ -38,10 +38,21 @@ class ReducedKernel:
 
     def separations(self, start: Floats, end: Floats, count: int) -> tuple[Floats, Floats]:
         """A rule for integrals of K over the separation z = s - r, within [0, horizon]."""
+        regular = self._rule(start, end, count, 0.0)
+        if isinstance(self.shape, str):
+            return regular
+        # Every integrand has two differences of u, which soften K's pole to z^(1 - 2s).
+        singular = self._rule(start, end, count, 1 - 2 * self.shape)
+        points, weights = np.where(start[..., None] == 0, singular, regular)
+        return points, weights
+
+    def _rule(self, start: Floats, end: Floats, count: int, power: float) -> tuple[Floats, Floats]:
         if self.dimension != 2:
-            return gauss(start, end, count)
+            return gauss(start, end, count, power)
         # In 2D, K ends like √(horizon - z), which is smooth in that root.
-        root, weight = gauss(np.sqrt(self.horizon - end), np.sqrt(self.horizon - start), count)
+        root, weight = gauss(
+            np.sqrt(self.horizon - start), np.sqrt(self.horizon - end), count, power
+        )
         return self.horizon - root**2, 2 * root * weight
 
     def __call__(self, r: Floats, z: Floats) -> Floats:
@@ -53,9 +64,12 @@ class ReducedKernel:
         widest = self._widest_angle(r, z)
         if self.dimension == 3:
             longest = _distance(z, product, widest)
-            distance, weight = gauss(z, longest, 1 if self.name == "constant" else _ANGULAR_POINTS)
+            if not isinstance(self.shape, str):
+                near, far = (self._gamma(distance) * distance**2 for distance in (z, longest))
+                return 8 * math.pi**2 * product * (near - far) / (1 + 2 * self.shape)
+            distance, weight = gauss(z, longest, 1 if self.shape == "constant" else _ANGULAR_POINTS)
             return 8 * math.pi**2 * product * (self._gamma(distance) * distance * weight).sum(-1)
-        if self.name == "constant":
+        if self.shape == "constant":
             return 4 * math.pi * product * widest * self._scale
         # angle = unit * sinh(t) resolves the peak that γ has at small angles when z is small.
         unit = z / np.sqrt(product)
@@ -71,14 +85,19 @@ class ReducedKernel:
         return np.minimum(in_reach, in_sight)
 
     def _gamma(self, distance: Floats) -> Floats:
-        return self._scale * PROFILES[self.name](distance / self.horizon)
+        return self._scale * self._profile(distance / self.horizon)
+
+    def _profile(self, q: Floats) -> Floats:
+        if isinstance(self.shape, str):
+            return PROFILES[self.shape](q)
+        return q ** (-self.dimension - 2 * self.shape)
 
     @cached_property
     def _scale(self) -> float:
         """Makes ∫ |z|² γ = 2d over the ball, so that the local limit is the Laplacian."""
         d = self.dimension
-        q, weight = gauss(0.0, 1.0, 32)
-        moment = _UNIT_SPHERE_AREA[d] * float(weight @ (PROFILES[self.name](q) * q ** (d + 1)))
+        q, weight = gauss(0.0, 1.0, 32, 0.0 if isinstance(self.shape, str) else 1 - 2 * self.shape)
+        moment = _UNIT_SPHERE_AREA[d] * float(weight @ (self._profile(q) * q ** (d + 1)))
         return 2 * d / (moment * self.horizon ** (d + 2))
 
 

@@ -30,7 +30,7 @@ def solve(
     source: Data,
     layers: Sequence[str | Data] = ("neumann", "dirichlet"),
     dimension: int = 1,
-    kernel: str = "constant",
+    kernel: Any = "constant",
     spacing: float | None = None,
     method: str = "accurate",
 ) -> Solution:
@@ -42,6 +42,7 @@ def solve(
         carries the surface data.
     layers: for each end of `body`, the strategy that converts the local solution, "neumann" or
         "dirichlet", or else the values that the layer holds.
+    kernel: a kernel's name, or `Fractional(s)`.
     spacing: the largest element; by default horizon / 16.
     method: "accurate" puts u - u_local in the elements and grades them towards the layers'
         edges, where u jumps. "paper" puts u itself in equal elements.
@@ -49,15 +50,14 @@ def solve(
     horizon = positive_number("horizon", horizon)
     spacing = horizon / 16 if spacing is None else positive_number("spacing", spacing)
     start, end = _checked_body(body, horizon, dimension)
-    if not isinstance(kernel, str) or kernel not in PROFILES:
-        raise unknown_name("kernel", "finite-element kernel", kernel, PROFILES)
     if method not in _METHODS:
         raise unknown_name("method", "method", method, _METHODS)
+    shape = _kernel_shape(kernel, method)
     local, heat = _function("local_solution", local_solution), _function("source", source)
     held = [_held_values(layer, local) for layer in _pair("layers", layers)]
 
     accurate = method == "accurate"
-    reduced = ReducedKernel(kernel, horizon, dimension, start)
+    reduced = ReducedKernel(shape, horizon, dimension, start)
     edges = (start + horizon, end - horizon)
     nodes = _mesh((start, *edges, end), horizon, spacing, graded=accurate)
     first, last = np.searchsorted(nodes, edges)
@@ -131,6 +131,23 @@ def _checked_body(body: Sequence[float], horizon: float, dimension: int) -> tupl
             f"{end:g}; give a horizon under {(end - start) / 2:g}"
         )
     return start, end
+
+
+def _kernel_shape(kernel: Any, method: str) -> str | float:
+    """The kernel's name, or the order of a fractional one."""
+    if isinstance(kernel, str) and kernel in PROFILES:
+        return kernel
+    if not hasattr(kernel, "s"):  # known by its attribute, as no particle code is imported
+        raise unknown_name("kernel", "finite-element kernel", kernel, [*PROFILES, "Fractional(s)"])
+    if method == "paper":
+        raise InputError(
+            "method: 'paper' cannot integrate a fractional kernel's load, which is singular at "
+            "the surface; use 'accurate'"
+        )
+    order = finite_number("kernel", kernel.s)
+    if not 0 < order < 1:
+        raise InputError(f"kernel: a fractional order must be between 0 and 1, got {order:g}")
+    return order
 
 
 def _pair(key: str, items: Any) -> tuple[Any, Any]:

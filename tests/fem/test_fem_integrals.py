@@ -13,12 +13,8 @@ MOMENTS = {
     "constant": lambda n: 1 / (n + 1),
     "conical": lambda n: 1 / ((n + 1) * (n + 2)),
     "inverse_distance": lambda n: 1 / n,
-    "gaussian": lambda n: gaussian_moment(n),
+    "gaussian": lambda n: gamma((n + 1) / 2) * gammainc((n + 1) / 2, 9) / 3**n,
 }
-
-
-def gaussian_moment(n):
-    return gamma((n + 1) / 2) * gammainc((n + 1) / 2, 9) / 3**n
 
 
 def quadratic_form(bands, values):
@@ -54,6 +50,24 @@ def test_operator_on_the_fourth_power_of_the_radius(kernel, d):
     fourth_moment = 2 * d * horizon**2 * MOMENTS[kernel](d + 3) / MOMENTS[kernel](d + 1)
     reduced = ReducedKernel(kernel, horizon, d, 0.5)
     applied = apply_operator(lambda r: r**4, r, np.array([0.5, 1.5]), reduced)
+    assert -applied - 4 * (d + 2) * r**2 == pytest.approx(fourth_moment, rel=1e-4)
+
+
+@pytest.mark.parametrize("s", [0.25, 0.5, 0.9])
+def test_fractional_energy_of_x(s):
+    # As for the other kernels, with the moments of z^(-1 - 2s).
+    expected = 1 - 0.237 * (2 - 2 * s) / (3 - 2 * s)
+    nodes, reduced = np.linspace(0, 1, 41), ReducedKernel(s, 0.237, 1, 0.0)
+    assert quadratic_form(stiffness_bands(nodes, reduced), nodes) == pytest.approx(expected, 1e-8)
+    assert energy_norm(lambda x: x, nodes, reduced) ** 2 == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("s", [0.25, 0.5, 0.9])
+def test_fractional_operator_on_the_fourth_power_of_the_radius(s, d):
+    r, reduced = np.array([0.75, 1.2]), ReducedKernel(s, 0.2, d, 0.5)
+    applied = apply_operator(lambda r: r**4, r, np.array([0.5, 1.5]), reduced)
+    fourth_moment = 2 * d * 0.2**2 * (2 - 2 * s) / (4 - 2 * s)
     assert -applied - 4 * (d + 2) * r**2 == pytest.approx(fourth_moment, rel=1e-4)
 
 

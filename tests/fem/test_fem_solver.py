@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from meshless_nl import InputError, fem
+from meshless_nl import Fractional, InputError, fem
 
 
 def quartic(**changes):
@@ -40,6 +40,18 @@ def test_the_two_methods_agree(dimension, layers):
     assert paper.difference(r) == pytest.approx(expected, abs=0.03 * abs(expected).max())
 
 
+@pytest.mark.parametrize("s", [0.25, 0.75])
+def test_fractional_kernel_tends_to_the_local_limit_with_its_fourth_moment(s):
+    # u - x⁴ tends to the solution of -e'' = ∫ z⁴ γ with e = 0 at both ends, at first order.
+    def centre(horizon):
+        body, layers = (-horizon, 1 + horizon), ("dirichlet", "dirichlet")
+        solution = quartic(body=body, horizon=horizon, kernel=Fractional(s), layers=layers)
+        return solution.difference(0.5) / horizon**2
+
+    limit = 2 * (2 - 2 * s) / (4 - 2 * s) / 8
+    assert 2 * centre(0.025) - centre(0.05) == pytest.approx(limit, rel=2e-3)
+
+
 def test_with_no_held_layer_the_mean_is_the_local_one():
     solution = quartic(dimension=2, layers=("neumann", "neumann"))
     r = 0.5 + (np.arange(10_000) + 0.5) / 10_000
@@ -70,6 +82,7 @@ def test_units_do_not_matter(scale):
         ({"body": (0, 1), "dimension": 2}, "inner radius"),
         ({"dimension": 4}, "dimension"),
         ({"kernel": {"fractional": 0.25}}, "kernel: .* Valid: constant, conical"),
+        ({"kernel": Fractional(0.25), "method": "paper"}, "method: .* use 'accurate'"),
         ({"layers": ("neuman", 0)}, "did you mean 'neumann'"),
         ({"layers": "neumann"}, "layers: expected two"),
         ({"method": "exact"}, "method: unknown"),
