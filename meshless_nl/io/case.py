@@ -26,18 +26,10 @@ if TYPE_CHECKING:
 
 __all__ = ["read_case"]
 
-_SECTIONS = [
-    "title",
-    "constants",
-    "body",
-    "model",
-    "particles",
-    "boundary",
-    "local",
-    "exact",
-    "time",
+_SECTIONS = (
+    "title", "constants", "body", "model", "particles", "boundary", "local", "exact", "time",
     "solver",
-]
+)  # fmt: skip
 _SHAPES = ("box", "ball", "cylinder", "polygon", "file")
 _OPERATIONS = {"add": operator.add, "subtract": operator.sub, "intersect": operator.and_}
 _DIFFUSION = ("conductivity", "capacity")

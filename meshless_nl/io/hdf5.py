@@ -56,7 +56,7 @@ def save(result: Result, path: str | os.PathLike[str], team: Team) -> None:
                         write_fields(file, result, turn, counts)
                         if turn == 0:
                             text = write_rest(file, result, Path(path).name)
-                            description.write_bytes(os.fsencode(text))
+                            description.write_bytes(text)
         with team.together():
             replace.close()
 
@@ -98,20 +98,19 @@ def write_fields(
             xdmf.add_padded_view(file, f"fields/{name}")
 
 
-def write_rest(file: h5py.File, result: Result, name: str) -> str:
-    """Complete a self-contained file that will be called `name`; returns its XDMF text."""
+def write_rest(file: h5py.File, result: Result, name: str) -> bytes:
+    """Complete a self-contained file that will be called `name`; returns its XDMF."""
     write_header(file, result)
     steps = result.steps
     if steps is None:
-        return xdmf.describe(file, name)
+        return xdmf.Description(file, name).steady()
     run = steps.u.run if isinstance(steps.u, StoredRows) else os.urandom(4).hex()
     write_histories(file, steps.time, steps.report, run)
     rows = file.create_dataset("steps/u", (len(steps), len(result.u)), "f8")
     block = max(1, 2**20 // len(result.u))
     for start in range(0, len(steps), block):
         rows[start : start + block] = steps.u[start : start + block]
-    file["xdmf/steps"] = h5py.SoftLink("/steps/u")
-    return xdmf.describe(file, name, np.asarray(steps.time, float))
+    return xdmf.Description(file, name).series(steps.time)
 
 
 def write_header(file: h5py.File, result: Result) -> None:

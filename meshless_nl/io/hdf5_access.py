@@ -1,9 +1,11 @@
 """Opening result files, with HDF5's failures turned into plain errors."""
 
+import io
 import os
-import re
+import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +19,56 @@ FORMAT = "meshless_nl"
 FORMAT_VERSION = 1
 
 
+class _ForgivingFile(io.FileIO):
+    """Keeps a failed write from HDF5, which crashes the process when it cannot flush a file."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Ctrl-C inside one of HDF5's calls to the file would be a failed write too."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    pending = []
+    signal.signal(signal.SIGINT, lambda *received: pending.append(received))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pending:
+            handler(*pending[0])
+
+
 @contextmanager
 def writing(path: Path, mode: str = "w") -> Iterator[h5py.File]:
-    """Open a file that no reader can see yet. A full disk raises OSError."""
-    try:
-        file = h5py.File(path, mode, locking=False)
+    """Create ("w") or extend ("r+") a file that no reader sees yet. A full disk raises OSError."""
+    with _interrupts_deferred(), _ForgivingFile(path, f"{mode[0]}+") as raw:
         try:
-            yield file
-        except BaseException:
-            with suppress(Exception):  # closing fails too, and would hide the cause
-                file.close()
-            raise
-        file.close()
-    except RuntimeError as error:
-        if found := re.search(r"errno = (\d+)", str(error)):
-            raise OSError(int(found[1]), os.strerror(int(found[1]))) from error
-        raise
+            with h5py.File(raw, mode) as file:
+                yield file
+        finally:
+            if raw.failure:
+                raise raw.failure
+        os.fsync(raw.fileno())  # the next rank may be on another machine
 
 
 @contextmanager

@@ -45,8 +45,6 @@ class StepWriter:
         self._time: list[float] = []
         self._histories: dict[str, list[Any]] = {}
         self._previous = ""  # name under which an earlier result is kept until this run ends
-        self._offset = 0  # of the block of steps in the side file
-        self._finished = False
         if resume and self._path.exists():
             self._resume(Path(path))
         elif resume:
@@ -67,18 +65,17 @@ class StepWriter:
             self._create_side_file(result)
             self._keep_previous()
         self._write_row(saved, result.u)
-        with hdf5.replacing(self._path) as (description, temporary):
+        with atomic_path(self._path) as temporary:
             with writing(temporary) as file:
                 hdf5.write_header(file, result)
                 hdf5.write_fields(file, result)
                 hdf5.write_histories(file, time, histories, self._run)
                 self._refer_to_side_file(file, len(time), len(result.u))
                 self._write_restart(file, restart, finished=False)
-                text = xdmf.describe(file, self._path.name, np.array(time))
-            description.write_bytes(os.fsencode(text))
             if not saved:  # a result file must never be without its XDMF
-                with atomic_path(xdmf.xdmf_path(self._path)) as early:
-                    shutil.copyfile(description, early)
+                self._describe(time)
+        if saved:
+            self._describe(time)
         self._time, self._histories = time, histories
         if not saved:
             self._remove_leftovers()
@@ -86,7 +83,7 @@ class StepWriter:
     def finish(self) -> Result:
         """Make the result one self-contained file, and return it."""
         result = hdf5.load(self._path)
-        if not self._finished:
+        if self._side.exists():  # the last thing to go, so without it all is done
             with reading(self._path) as file:
                 restart = _read_restart(file)
             with hdf5.replacing(self._path) as (description, temporary), writing(temporary) as file:
@@ -94,9 +91,7 @@ class StepWriter:
                 hdf5.write_fields(file, result)
                 text = hdf5.write_rest(file, result, self._path.name)
                 self._write_restart(file, restart, finished=True)
-                description.write_bytes(os.fsencode(text))
-            self._finished = True
-        if self._side.exists():  # the last thing to go, so its absence means all is tidy
+                description.write_bytes(text)
             if self._previous:
                 self._path.with_name(self._previous).unlink(missing_ok=True)
             self._side.unlink()
@@ -117,15 +112,15 @@ class StepWriter:
                     "case and its data, or run without --resume to start again"
                 )
             self.restart = _read_restart(file)
-            self._finished, self._previous = bool(state["finished"]), _previous_name(file, path)
+            self._previous = _previous_name(file, path)
             self._run = steps.u.run
-            if not self._finished:
+            if not state["finished"]:
                 if not self._side.exists():
                     raise InputError(
                         f"{path}: cannot resume under another name or without {self._side.name}; "
                         "give the run's files their first names back"
                     )
-                self._offset = file["xdmf/steps"].id.get_offset()
+                self._inspect_side_file()
         self._time = steps.time.tolist()
         self._histories = {key: values.tolist() for key, values in steps.report.items()}
         self._remove_leftovers()
@@ -138,13 +133,23 @@ class StepWriter:
             with writing(self._side) as file:
                 hdf5.write_particles(file, result)
                 shape = (self._saves, len(result.u))
-                rows = file.create_dataset("u", shape, "<f8", dcpl=properties)
-                self._offset = rows.id.get_offset()
+                file.create_dataset("steps/u", shape, "<f8", dcpl=properties)
         except OSError as error:
             self._side.unlink(missing_ok=True)
             raise _naming(error, self._path) from error
         with suppress(OSError):
             sync(self._side.parent)
+        self._inspect_side_file()
+
+    def _inspect_side_file(self) -> None:
+        with h5py.File(self._side, "r") as file:
+            self._offset = file["steps/u"].id.get_offset()
+            self._description = xdmf.Description(file, self._side.name)
+
+    def _describe(self, time: list[float]) -> None:
+        """The XDMF refers to the side file alone, so it is valid whichever is replaced first."""
+        with atomic_path(xdmf.xdmf_path(self._path)) as temporary:
+            temporary.write_bytes(self._description.series(time))
 
     def _write_row(self, step: int, u: Floats) -> None:
         row = np.ascontiguousarray(u, "<f8")
@@ -158,13 +163,9 @@ class StepWriter:
             raise _naming(error, self._path) from error
 
     def _refer_to_side_file(self, file: h5py.File, saved: int, particles: int) -> None:
-        name = self._side.name
-        file["particles"] = h5py.ExternalLink(name, "/particles")
-        file["xdmf/cells"] = h5py.ExternalLink(name, "/xdmf/cells")
-        file["xdmf/position"] = h5py.ExternalLink(name, "/xdmf/position")
-        # The whole block, whose shape is fixed: an XDMF file that is one save behind stays valid.
-        file["xdmf/steps"] = h5py.ExternalLink(name, "/u")
-        block = h5py.VirtualSource(name.replace("%", "%%"), "u", (self._saves, particles), "<f8")
+        file["particles"] = h5py.ExternalLink(self._side.name, "/particles")
+        name = self._side.name.replace("%", "%%")  # HDF5 reads this one as a pattern
+        block = h5py.VirtualSource(name, "steps/u", (self._saves, particles), "<f8")
         layout = h5py.VirtualLayout((saved, particles), "<f8")
         layout[...] = block[:saved]
         file.create_virtual_dataset("steps/u", layout, fillvalue=np.nan)

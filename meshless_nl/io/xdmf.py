@@ -4,13 +4,12 @@ Viewers want three coordinates, three-vectors and 3 x 3 tensors. The result file
 holds those as virtual datasets, padded with zeros, which take no space.
 """
 
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
 import h5py
 import numpy as np
-
-from .._types import Floats
 
 
 def xdmf_path(path: Path) -> Path:
@@ -42,48 +41,59 @@ def add_padded_view(file: h5py.File, name: str) -> None:
     file.create_virtual_dataset(f"xdmf/{Path(name).name}", layout, fillvalue=0)
 
 
-def describe(file: h5py.File, name: str, times: Floats | None = None) -> str:
-    """The XDMF text for the open result `file`, whose name on disk will be `name`."""
-    # A colon ends the file's name, unless the name follows the "FILE:" domain.
-    location = escape(f"FILE:{name}" if ":" in name else f"./{name}" if name[0] == " " else name)
+class Description:
+    """The XDMF of an open result `file`, whose name on disk will be `name`."""
 
-    def item(path: str) -> str:
-        data = file[path]
-        kind = "Float" if data.dtype.kind == "f" else "Char" if data.dtype.itemsize == 1 else "Int"
-        return (
-            f'<DataItem Dimensions="{" ".join(map(str, data.shape))}" NumberType="{kind}" '
-            f'Precision="{data.dtype.itemsize}" Format="HDF">{location}:/{path}</DataItem>'
+    def __init__(self, file: h5py.File, name: str) -> None:
+        self._count = len(file["particles/volume"])
+        # A colon ends the file's name, unless the name follows the "FILE:" domain.
+        location = escape(
+            f"FILE:{name}" if ":" in name else f"./{name}" if name[0] == " " else name
         )
 
-    def attribute(path: str) -> str:
-        label, rank = Path(path).name, file[path].ndim - 1
-        kind = ("Scalar", "Vector", "Tensor")[rank]
-        return _attribute(label, kind, item(f"xdmf/{label}" if rank else path))
+        def item(path: str) -> str:
+            data = file[path]
+            kind = "Float" if data.dtype.kind == "f" else "Char" if data.dtype == "i1" else "Int"
+            return (
+                f'<DataItem Dimensions="{" ".join(map(str, data.shape))}" NumberType="{kind}" '
+                f'Precision="{data.dtype.itemsize}" Format="HDF">{location}:/{path}</DataItem>'
+            )
 
-    count = len(file["particles/volume"])
-    particles = (
-        f'<Topology TopologyType="Polyvertex" NumberOfElements="{count}" NodesPerElement="1">'
-        f"{item('xdmf/cells')}</Topology>\n"
-        f'<Geometry GeometryType="XYZ">{item("xdmf/position")}</Geometry>\n'
-        f"{attribute('particles/volume')}{attribute('particles/region')}"
-    )
-    last = "".join(attribute(f"fields/{field}") for field in file["fields"] if field != "u")
-    if times is None:
-        grid = f'<Grid Name="particles">\n{particles}{attribute("fields/u")}{last}</Grid>\n'
-    else:
-        rows = item("xdmf/steps")
+        def attribute(path: str) -> str:
+            label, rank = Path(path).name, file[path].ndim - 1
+            kind = ("Scalar", "Vector", "Tensor")[rank]
+            return _attribute(label, kind, item(f"xdmf/{label}" if rank else path))
+
+        self._particles = (
+            f'<Topology TopologyType="Polyvertex" NumberOfElements="{self._count}" '
+            f'NodesPerElement="1">{item("xdmf/cells")}</Topology>\n'
+            f'<Geometry GeometryType="XYZ">{item("xdmf/position")}</Geometry>\n'
+            f"{attribute('particles/volume')}{attribute('particles/region')}"
+        )
+        fields = sorted(file.get("fields", ()), key=lambda field: field != "u")
+        self._fields = "".join(attribute(f"fields/{field}") for field in fields)
+        self._rows = item("steps/u") if "steps" in file else ""
+
+    def steady(self) -> bytes:
+        return _document(f'<Grid Name="particles">\n{self._particles}{self._fields}</Grid>\n')
+
+    def series(self, times: Iterable[float]) -> bytes:
+        """The first rows of /steps/u, one for each of `times`."""
         grids = "".join(
-            f'<Grid Name="particles">\n<Time Value="{time!r}"/>\n{particles}'
-            f"{_attribute('u', 'Scalar', _row(rows, step, count))}</Grid>\n"
-            for step, time in enumerate(times.tolist())
+            f'<Grid Name="particles">\n<Time Value="{float(time)!r}"/>\n{self._particles}'
+            f"{_attribute('u', 'Scalar', _row(self._rows, step, self._count))}</Grid>\n"
+            for step, time in enumerate(times)
         )
-        grid = (
+        return _document(
             f'<Grid Name="steps" GridType="Collection" CollectionType="Temporal">\n{grids}</Grid>\n'
         )
+
+
+def _document(grid: str) -> bytes:
     return (
         '<?xml version="1.0" encoding="utf-8"?>\n'
         f'<Xdmf Version="3.0">\n<Domain>\n{grid}</Domain>\n</Xdmf>\n'
-    )
+    ).encode(errors="replace")
 
 
 def _attribute(label: str, kind: str, item: str) -> str:

@@ -1,0 +1,5 @@
+"""Figures of results, suited to their dimension and model."""
+
+from .output import plot
+
+__all__ = ["plot"]

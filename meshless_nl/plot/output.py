@@ -1,0 +1,132 @@
+"""Sends a figure to the screen, an image file or an animation."""
+
+import os
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..io.atomic import atomic_path, check_output
+from ..result import Result, Steps
+from .layouts import draw
+from .quantities import Quantity, quantity, scale_of, step_index
+
+_MOST_FRAMES = 200  # a GIF is assembled in memory
+
+
+def plot(
+    result: Result,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    field: str | None = None,
+    step: int | None = None,
+) -> Figure:
+    """Draw `result` into `path`, or without one on the screen, if there is a screen."""
+    if path is not None and _image_format(path) == "gif":
+        return _animate(result, path, field, step)
+    steps, time, final = result.steps, result.report.get("time"), True
+    if step is not None:
+        step = step_index(result, step)
+    if steps is not None:
+        step = len(steps) - 1 if step is None else step
+        time, final = steps.time[step], step == len(steps) - 1
+    if steps is None or final:
+        shown = [quantity(result, name) for name in _names(result, field)]
+    else:
+        u = steps.u[step]
+        shown = [replace(_stored_field(result, field), values=u, scale=scale_of(u))]
+
+    figure = Figure(layout="constrained") if path is not None else _window()
+    draw(figure, result, shown, final)
+    _set_title(figure, result, time)
+    if path is None:
+        _show(figure)
+    else:
+        with atomic_path(path) as temporary:
+            figure.savefig(temporary, format=_image_format(path), dpi=150, bbox_inches="tight")
+    return figure
+
+
+def _names(result: Result, field: str | None) -> list[str]:
+    if field is not None:
+        return [field]
+    if result.model == "diffusion":
+        return ["u", "difference"] if result.dimension < 3 else ["u"]
+    if result.dimension == 1:
+        return ["u_x"] if result.stress is None else ["u_x", "stress_xx"]
+    return ["u" if result.von_mises is None else "von_mises"]
+
+
+def _stored_field(result: Result, field: str | None) -> Quantity:
+    if field not in (None, "u"):
+        raise InputError(f"field: only u is kept at every step; plot {field!r} at the last one")
+    return quantity(result, "u")
+
+
+def _image_format(path: str | os.PathLike[str]) -> str:
+    check_output(path)
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix == "pgf" or suffix not in {"gif", *FigureCanvasBase.get_supported_filetypes()}:
+        raise InputError(f"{path}: not an image's name; end it in .png, .pdf, .svg, .jpg or .gif")
+    return suffix
+
+
+def _set_title(figure: Figure, result: Result, time: float | None) -> None:
+    title = result.title or f"Nonlocal {result.model}, horizon {result.horizon:g}"
+    title = "".join(letter if letter.isprintable() else " " for letter in title)
+    lines = textwrap.wrap(title, int(10 * figure.get_figwidth()), max_lines=3)
+    when = "" if time is None else f", t = {time:.6g}"
+    figure.suptitle("\n".join(lines) + when, parse_math=False, usetex=False)
+
+
+def _window() -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained")
+
+
+def _show(figure: Figure) -> None:
+    from matplotlib import pyplot
+
+    if pyplot.get_backend().lower() in ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template"):
+        pyplot.close(figure)  # no screen: the caller has the figure, and pyplot need not hoard it
+    else:
+        pyplot.show()
+
+
+def _animate(
+    result: Result, path: str | os.PathLike[str], field: str | None, step: int | None
+) -> Figure:
+    from matplotlib.animation import PillowWriter
+
+    steps = result.steps
+    if steps is None:
+        raise InputError(f"{path}: a steady result has no steps to animate; write a .png")
+    if step is not None:
+        raise InputError(f"{path}: an animation shows every step; for one step, write a .png")
+    frames = _frames(steps)
+    extremes = np.array([(u.min(), u.max()) for u in (steps.u[k] for k in frames)])
+    shown = replace(_stored_field(result, field), scale=scale_of(extremes))
+    figure = Figure(layout="constrained")
+    redraws = draw(figure, result, [shown], final=False)
+    _set_title(figure, result, steps.time[0])
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # or the panels would shake from frame to frame
+    writer = PillowWriter(fps=int(np.clip(len(frames) // 5, 4, 20)))
+    with atomic_path(path) as temporary, writer.saving(figure, temporary, dpi=90):
+        for frame in frames:
+            u = steps.u[frame]
+            for redraw in redraws:
+                redraw(u)
+            _set_title(figure, result, steps.time[frame])
+            writer.grab_frame()
+    return figure
+
+
+def _frames(steps: Steps) -> list[int]:
+    count = min(len(steps), _MOST_FRAMES)
+    return np.linspace(0, len(steps) - 1, count).round().astype(int).tolist()
