@@ -92,7 +92,8 @@ def _study(arguments: argparse.Namespace) -> None:
     from .io.case_section import located
 
     stem = arguments.output or f"{arguments.case.stem}_study"
-    check_output(stem if stem.endswith(("/", os.sep)) else f"{stem}.csv")
+    if stem.endswith(("/", os.sep)):
+        raise InputError(f"{stem}: the output is a folder; give a name such as {stem}study")
     stem = stem[:-4] if stem.lower().endswith((".csv", ".png")) else stem
     table, figure = f"{stem}.csv", f"{stem}.png"
     _, inputs = read_case_and_inputs(arguments.case, arguments.set)

@@ -88,7 +88,7 @@ def _plain(key: str, value: Any) -> Any:
 
 
 def _set(holder: Any, parts: list[str], value: Any, key: str) -> None:
-    place: str | int
+    place: Any  # an index in a list, a name in a table
     if isinstance(holder, list):
         place, rest = _entry(holder, parts, key)
         if place == len(holder):

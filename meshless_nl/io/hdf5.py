@@ -149,7 +149,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         tensor = (count, dimension, dimension)
         optional = {"flux": position.shape, "stress": tensor, "strain": tensor}
         optional["von_mises"] = (count,)
-        shapes = {"particles/volume": (count,), "particles/region": (count,)}
+        shapes: dict[str, Any] = {"particles/volume": (count,), "particles/region": (count,)}
         shapes |= {f"fields/{name}": unknown for name in ("u", "u_local", "layer_load")}
         shapes |= {f"fields/{k}": shape for k, shape in optional.items() if k in file["fields"]}
         sets = file["particles"].get("sets", {})

@@ -65,7 +65,7 @@ def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) 
 def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool) -> list[Redraw]:
     cells = cells_of(result)
     shift, note = _exaggerated(result)
-    nodes = np.moveaxis(np.indices(np.add(cells.particle.shape, 1)), 0, -1)
+    nodes = np.moveaxis(np.indices([n + 1 for n in cells.particle.shape]), 0, -1)
     corners = cells.corners(nodes, shift)
     extent = np.ptp(corners, axis=(0, 1))
     aspect = float(np.clip(extent[0] / extent[1], 1 / _LONGEST, _LONGEST))
@@ -152,7 +152,7 @@ def _draw_isolines(axes: Axes, cells: Cells, shown: Quantity) -> None:
     painted = cells.paint(shown.values)
     # Resampled cells repeat their particle's value, and isolines of that would be staircases.
     if min(painted.shape) > 1 and painted.count() <= len(shown.values):
-        levels = np.linspace(*np.array([shown.scale.vmin, shown.scale.vmax], float), 14)[1:-1]
+        levels = shown.scale.inverse(np.arange(1, 13) / 13)
         x, y = (cells.edges(axis)[1:] - cells.size / 2 for axis in (0, 1))
         axes.contour(
             x, y, painted.T, levels, colors="white", linewidths=0.5, alpha=0.45, linestyles="solid"

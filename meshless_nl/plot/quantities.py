@@ -3,6 +3,7 @@
 import numbers
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -30,7 +31,7 @@ class Quantity:
 
 def quantity(result: Result, name: str) -> Quantity:
     """A field by name: a scalar, a vector's or tensor's size, or a component such as `flux_x`."""
-    fields = {**result._fields(), "region": result.region, "volume": result.volume}
+    fields: dict[str, Any] = {**result._fields(), "region": result.region, "volume": result.volume}
     fields["difference"] = result.u - result.u_local
     if result.model == "elasticity":
         fields["displacement"] = result.u
