@@ -1,1 +1,1 @@
-"""fields"""
+"""Data in space and time: numbers, expressions, callables and interpolated samples."""

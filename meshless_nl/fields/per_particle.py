@@ -1,0 +1,52 @@
+"""An array with one value per particle, as data."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+from ..errors import InputError
+from .setting import Setting
+
+
+class PerParticle:
+    """The given values at the particles; interpolated like a table's between them."""
+
+    def __init__(self, values: Floats, particles: Callable[[], Floats], setting: Setting) -> None:
+        self.values = values.reshape(len(values), -1)
+        self.particles, self.setting = particles, setting
+
+    @functools.cached_property
+    def position(self) -> Floats:
+        position = np.asarray(self.particles(), dtype=float)
+        if len(position) != len(self.values):
+            raise InputError(
+                f"{self.setting.key}: the array has {len(self.values)} values, but there are "
+                f"{len(position)} particles; give one value per particle, in their order"
+            )
+        return position.reshape(len(position), -1)
+
+    @functools.cached_property
+    def tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.position, balanced_tree=False)
+
+    @functools.cached_property
+    def samples(self) -> Any:
+        from .samples import Samples
+
+        return Samples(self.position)
+
+    def __call__(self, points: Floats, time: float, normals: Floats | None) -> Floats:
+        if np.array_equal(points, self.position):
+            return self.values.copy()
+        rounding = 1e-12 * np.ptp(self.position, axis=0).max()
+        distance, nearest = self.tree.query(points, distance_upper_bound=rounding)
+        between = np.isinf(distance)
+        values = self.values[np.where(between, 0, nearest)]
+        if between.any():
+            values[between] = self.samples.locate(points[between]).apply(self.values)
+        return values

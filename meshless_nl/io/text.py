@@ -1,0 +1,83 @@
+"""The one place where the bytes of a text file become text."""
+
+import codecs
+import os
+import re
+import stat
+
+from ..errors import InputError
+
+__all__ = ["check_input", "read_text"]
+
+MAX_BYTES = 2 * 10**9
+_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_SNIFFED = 1 << 16
+
+
+def check_input(path: str | os.PathLike[str]) -> None:
+    """Refuse what is not a readable, regular file within the size limit."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file name, got {type(path).__name__}")
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
+            raise InputError(f"{path}: this is {kind}; give the name of a file")
+        open(path, "rb").close()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the file") from None
+    if status.st_size > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e9:g} GB; thin it out")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The file's text, with "\\n" line ends. What is not Unicode is read as Windows-1252."""
+    check_input(path)
+    try:
+        with open(path, "rb") as file:
+            raw = file.read()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the file") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: a workbook or an archive, not text; save it as CSV or text")
+    text = _decode(raw, path).replace("\ufeff", "").rstrip("\x1a")  # DOS ends files with Ctrl-Z
+    if "\0" in text or _CONTROL.search(text, 0, _SNIFFED):
+        raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
+    wide = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
+    if wide:
+        try:
+            return raw.decode(wide)
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{path}: binary data, or {wide.upper()} text that is cut short or damaged; "
+                "save it again as UTF-8 text"
+            ) from None
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return raw.decode("latin-1")
+
+
+def _unmarked(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of ASCII characters fall."""
+    lanes = [raw[start:_SNIFFED:4] for start in range(4)]
+    pattern = "".join("0" if 2 * lane.count(0) > len(lane) else "x" for lane in lanes)
+    names = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+    return names.get(pattern)
