@@ -4,6 +4,7 @@ import functools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 from .errors import InputError, SolveError
@@ -65,12 +66,12 @@ def launched_rank() -> int:
 
 @functools.cache
 def world() -> Team:
-    """The team this process belongs to. Imports MPI only under a launcher with several ranks."""
+    """The team this process belongs to. Imports MPI only under a launcher."""
     sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
     if "PMIX_RANK" in os.environ:
         sizes.append(int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)))
     launched = max(sizes, default=1)
-    if launched == 1:
+    if not sizes or (launched == 1 and find_spec("petsc4py") is None):
         return Team()
     try:
         import petsc4py
@@ -86,5 +87,5 @@ def world() -> Team:
             "this mpiexec belongs to another MPI than mpi4py was built with, so every process "
             "would run the whole case; start with the matching mpiexec"
         )
-    petsc4py.init()
+    petsc4py.init(["meshless-nl", "-no_signal_handler", "-options_left", "0"])
     return Team(MPI.COMM_WORLD)

@@ -1,1 +1,1 @@
-"""linalg"""
+"""Krylov methods, multigrid and the distributed back end; knows no physics."""

@@ -1,1 +1,1 @@
-"""local"""
+"""The local finite-difference problem and its projection onto particles."""

@@ -1,1 +1,1 @@
-"""operators"""
+"""The nonlocal operators."""

@@ -1,1 +1,1 @@
-"""particles"""
+"""Particles: placement, layers and horizon neighbourhoods."""

@@ -1,1 +1,1 @@
-"""quadrature"""
+"""Kernels, their moments and fitted weights."""

@@ -1,0 +1,240 @@
+"""Everything that depends on the body, the horizon and the spacings, but on no boundary data."""
+
+from functools import cached_property
+
+import numpy as np
+
+from . import memory
+from ._types import Floats, Ints, Mask
+from .conditions import On
+from .errors import InputError, unknown_name
+from .geometry.body import Body
+from .geometry.cells import Cells
+from .geometry.grid import TIE, Grid, format_point
+from .geometry.sight import Sight
+from .journal import Journal
+from .linalg.layout import Layout
+from .models import Model
+from .operators.bonds import Bonds
+from .operators.lattice import LatticeBonds
+from .operators.listed import ScatteredBonds
+from .particles.adopt import adopt, enclose, recognise_lattice
+from .particles.cloud import Cloud
+from .particles.lattice import Lattice, place_lattice
+from .particles.neighbours import all_neighbours
+from .particles.particles import Particles
+from .particles.stencil import Stencil
+from .partition import layout_of, own_slab, owned_sites
+from .quadrature.kernels import Kernel
+
+_PARTICLES_PER_HORIZON = 3.5
+_LOCAL_HALO = 7  # cells: the reach of the projection and of the held surface's terms
+_PARALLEL, _ACUTE = 0.999, 0.9  # cosines between the normals of a void's two walls
+
+
+class Discretisation:
+    """The cheap facts are found, and checked, at once; the rest when first needed."""
+
+    def __init__(
+        self, body: Body | None, model: Model, placement: Lattice | Cloud,
+        local_spacing: float | None, solves_locally: bool, journal: Journal,
+    ) -> None:  # fmt: skip
+        self.vector, self.placement, self.journal = model._vector, placement, journal
+        self.horizon, self.team = float(model.horizon), journal.team
+        self.thickness = model._layer_horizons * self.horizon
+        self._through: Floats | None = None
+        if isinstance(placement, Cloud):
+            self.body, self.spacing, self._regular = self._measure(body, placement)
+        elif body is None:
+            raise InputError("body: is missing; give a body, or your own particles")
+        else:
+            self.body, self._regular = body, not placement.jitter
+            self.spacing = float(placement.spacing or self.horizon / _PARTICLES_PER_HORIZON)
+        self.dimension = self.body.dimension
+        if self.dimension == 1:
+            self.team.refuse("a 1D case")
+        if self.horizon < self.spacing * (1 - TIE):
+            raise InputError(
+                f"model.horizon: {self.horizon:g} is under the particle spacing {self.spacing:g}, "
+                "so no particle has a neighbour; make the horizon 3 to 4 times the spacing"
+            )
+        self._bounds = self.body.bounds
+        if np.ptp(self._bounds, axis=0).min() <= 2 * self.thickness * (1 - TIE):
+            raise self.no_interior()
+        if np.abs(self._bounds).max() > 1e9 * self.spacing:
+            raise InputError(
+                f"particles.spacing: {self.spacing:g} is lost in the rounding of coordinates as "
+                f"large as {np.abs(self._bounds).max():g} and would need too much memory near the "
+                "origin; use a larger spacing, or move the body nearer the origin"
+            )
+        self._local_spacing, self._solves_locally = local_spacing, solves_locally
+        self.kernel = Kernel(model.kernel, self.horizon, self.dimension)
+        self.memory = self._require_memory(local_spacing or self.spacing)
+
+    def no_interior(self) -> InputError:
+        return InputError(
+            f"model.horizon: at {self.horizon:g} the layers, {self.thickness:g} thick, leave no "
+            "interior particle in the body; use a smaller horizon"
+        )
+
+    def require_names(self, on: On) -> None:
+        sets = self.placement.sets if isinstance(self.placement, Cloud) else {}
+        for name in on.names:
+            if name in self.body.names and name in sets:
+                raise InputError(f"{on.key}.on: {name!r} is a surface and a set; rename the set")
+            if name not in self.body.surface(np.inf).names and name not in sets:
+                raise unknown_name(f"{on.key}.on", "boundary", name, [*self.body.names, *sets])
+
+    @cached_property
+    def particles(self) -> Particles:
+        with self.journal.stage("geometry"):
+            self.surface = self.body.surface(min(self.spacing, self._local_spacing or np.inf))
+            coarsest = max(self.spacing, self._local_spacing or 0)
+            halo = max(self.thickness + 3 * self.spacing, _LOCAL_HALO * coarsest)
+            self.slab = own_slab(self.surface, self._grid(self.spacing), halo, self.team)
+            cells = self._cells(self.spacing)
+        with self.journal.stage("particles"):
+            if isinstance(self.placement, Cloud):
+                particles = adopt(self.placement, self.body, cells, self._regular, self.horizon)
+            else:
+                particles = place_lattice(self.body, cells, self.placement, self.horizon)
+            if not self.team.sum(len(particles)):
+                raise InputError(
+                    f"particles.spacing: at {self.spacing:g} no particle lands in the body; use a "
+                    "smaller spacing and horizon"
+                )
+            self._report_thin(
+                cells, particles.site, max(2, int(self.horizon / self.spacing)),
+                "the body near {} is too thin to hold particles; use a smaller particles.spacing",
+            )  # fmt: skip
+            return particles
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.layout_on(self.particles.grid, self.particles.site)
+
+    @cached_property
+    def position(self) -> Floats:
+        """The owned particles' positions."""
+        return self.particles.position[self.layout.own]
+
+    @cached_property
+    def volume(self) -> Floats:
+        """The owned particles' volumes, as a column."""
+        return self.particles.volume[self.layout.own, None]
+
+    @cached_property
+    def sight(self) -> Sight:
+        surface = self.particles.cells.panels.surface
+        with self.journal.stage("neighbours"):
+            return Sight(surface, self.thickness, self.slab)
+
+    @cached_property
+    def bonds(self) -> Bonds:
+        particles, sight, elastic = self.particles, self.sight, self.vector
+        with self.journal.stage("neighbours"):
+            if particles.regular:
+                stencil = Stencil(particles, self.horizon)
+                return LatticeBonds(particles, stencil, self.kernel, sight, elastic)
+            points = np.vstack([particles.position, particles.ghosts])
+            neighbours = all_neighbours(points, self.horizon, len(particles))
+        with self.journal.stage("weights"):
+            return ScatteredBonds(particles, neighbours, self.kernel, sight, elastic)
+
+    @cached_property
+    def local_cells(self) -> Cells:
+        """The local problem's grid. Left to itself, it is refined until it sees every slot."""
+        cells = self.particles.cells
+        if not self._solves_locally:
+            return cells
+        with self.journal.stage("geometry"):
+            first = self._local_spacing or self.spacing
+            for halvings in range(1 if self._local_spacing else 6 - self.dimension):
+                spacing = first / 2**halvings
+                if halvings and self._bytes(spacing) > max(3 * self.memory, 2e9):
+                    break
+                cells = cells if spacing == self.spacing else self._cells(spacing)
+                slot = self._place(cells, cells.bridged(_PARALLEL), least_area=1.5)
+                if slot is None:
+                    self._report_narrow_parts(cells)
+                    return cells
+        raise InputError(
+            f"local.spacing: a slot or hole near {slot} is too thin for the finite-difference "
+            f"grid of spacing {cells.grid.spacing:g}, which would close it; give a local.spacing "
+            "under half its width"
+        )
+
+    def layout_on(self, grid: Grid, site: Ints) -> Layout:
+        return layout_of(grid, site, self.slab, self.team)
+
+    def owns(self, grid: Grid, site: Ints) -> Mask:
+        start, stop = owned_sites(grid, self.slab)
+        return (site >= start) & (site < stop)
+
+    def _measure(self, body: Body | None, cloud: Cloud) -> tuple[Body, float, bool]:
+        self.team.refuse("a case with your own particles")
+        count, d = cloud.position.shape
+        if body is not None and body.dimension != d:
+            raise InputError(f"particles: are {d}D, but the body is {body.dimension}D")
+        with self.journal.stage("geometry"):
+            lattice = recognise_lattice(cloud)
+            body = body or enclose(cloud, lattice)
+        if lattice is not None and lattice.regular:
+            self._through = lattice.origin
+            return body, float(lattice.spacing[0]), True
+        return body, (body.surface(np.inf).volume / count) ** (1 / d), False
+
+    def _grid(self, spacing: float) -> Grid:
+        through = self._through if spacing == self.spacing else None
+        return Grid.covering(self._bounds, spacing, through)
+
+    def _cells(self, spacing: float) -> Cells:
+        return Cells(self.surface, self._grid(spacing).window(self.slab))
+
+    def _bytes(self, local_spacing: float) -> float:
+        coarse = self.body.surface(np.inf)
+        return memory.estimate(
+            dimension=self.dimension, volume=coarse.volume / self.team.size,
+            area=coarse.areas.sum() / self.team.size,
+            box=np.ptp(self._bounds, axis=0).prod() / self.team.size, spacing=self.spacing,
+            local_spacing=local_spacing, horizon=self.horizon, scattered=not self._regular,
+            vector=self.vector,
+        )  # fmt: skip
+
+    def _require_memory(self, local_spacing: float) -> float:
+        finest = min(self.spacing, local_spacing)
+        finest = max(finest, 1e-30 * np.ptp(self._bounds, axis=0).max())
+        needed = self._bytes(max(local_spacing, finest))
+        count = self.body.surface(np.inf).volume / finest**self.dimension
+        key = "local.spacing" if finest < self.spacing else "particles.spacing"
+        mend = "use a larger spacing, or more machines under mpiexec"
+        memory.require(needed, f"{key}: {count:.3g} points", mend)
+        return needed
+
+    def _report_narrow_parts(self, cells: Cells) -> None:
+        spacing = cells.grid.spacing
+        if place := self._place(cells, cells.bridged(_ACUTE)):
+            self.journal.note(
+                f"a notch near {place} is too thin for the finite-difference grid (spacing "
+                f"{spacing:g}), which closes its narrowest part; a smaller local.spacing opens it"
+            )
+        self._report_thin(
+            cells, cells.site[cells.support > 0.8], 3,
+            f"the body near {{}} is too thin for the finite-difference grid (spacing {spacing:g}) "
+            "to resolve across; use a smaller local.spacing",
+        )  # fmt: skip
+
+    def _report_thin(self, cells: Cells, resolved: Ints, steps: int, message: str) -> None:
+        if place := self._place(cells, ~cells.grid.around(resolved, steps)[cells.panels.cell]):
+            self.journal.note(message.format(place))
+
+    def _place(self, cells: Cells, flagged: Mask, least_area: float = 1e-3) -> str | None:
+        """One of the flagged panels, if together they exceed `least_area` cell faces."""
+        panels = cells.panels[flagged & self.owns(cells.grid, cells.panels.cell)]
+        if self.team.sum(panels.area.sum()) <= least_area * cells.grid.spacing ** (
+            self.dimension - 1
+        ):
+            return None
+        return format_point(
+            np.concatenate(self.team.gather(panels.centre[len(panels) // 2 :][:1]))[0]
+        )

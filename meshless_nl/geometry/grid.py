@@ -1,0 +1,126 @@
+"""Uniform grids, and the slab of one that a process works on."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+
+TIE = 1e-6
+"""Lengths this close, relative to the spacing or horizon, count as equal."""
+
+
+@dataclass(frozen=True)
+class Slab:
+    """A process owns low <= x < high, and sees `halo` further on either side."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    halo: float = 0.0
+
+
+EVERYWHERE = Slab()
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes at `origin + spacing * index`, numbered in C order.
+
+    A cell has the number of its lowest node. Of the whole grid's planes of constant x, this
+    object covers `shape[0]`, from plane `first` on.
+    """
+
+    origin: Floats
+    spacing: float
+    shape: tuple[int, ...]
+    first: int = 0
+
+    @classmethod
+    def covering(cls, bounds: Floats, spacing: float, through: Floats | None = None) -> "Grid":
+        """Nodes at the cell centres counted from the lowest corner, or else `through` a point."""
+        origin = bounds[0] - spacing / 2
+        if through is not None:
+            origin = through - spacing * np.ceil((through - bounds[0]) / spacing + 0.25)
+        counts = np.ceil((bounds[1] - origin) / spacing + 0.25) + 1
+        return cls(origin, spacing, tuple(int(count) for count in counts))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def strides(self) -> Ints:
+        return np.array([math.prod(self.shape[axis + 1 :]) for axis in range(self.dimension)])
+
+    @property
+    def corners(self) -> Ints:
+        """(2^d, d) index steps to a cell's corners: bit `a` of a corner's number is axis `a`."""
+        return (np.arange(2**self.dimension)[:, None] >> np.arange(self.dimension)) & 1
+
+    def planes(self, low: float, high: float) -> tuple[int, int]:
+        """The range of this grid's planes with low <= x < high."""
+        ends = (np.array([low, high]) - self.origin[0]) / self.spacing
+        start, stop = np.clip(np.ceil(ends) - self.first, 0, self.shape[0])
+        return int(start), int(stop)
+
+    def window(self, slab: Slab) -> "Grid":
+        start, stop = self.planes(slab.low - slab.halo, slab.high + slab.halo)
+        return replace(self, shape=(stop - start, *self.shape[1:]), first=self.first + start)
+
+    def coordinates(self, points: Floats) -> Floats:
+        """Points (..., d) in units of the spacing, with this window's first node at zero."""
+        scaled = (points - self.origin) / self.spacing
+        scaled[..., 0] -= self.first
+        return scaled
+
+    def points(self, coordinates: Floats) -> Floats:
+        points = coordinates.astype(float)
+        points[..., 0] += self.first
+        points *= self.spacing
+        points += self.origin
+        return points
+
+    def index(self, nodes: Ints, whole: bool = False) -> Ints:
+        """(n, d) indices of node numbers, in this window or in the `whole` grid."""
+        index = np.empty((len(nodes), self.dimension), np.int32)
+        for axis in range(self.dimension - 1, 0, -1):
+            quotient = nodes // self.shape[axis]
+            index[:, axis] = nodes - quotient * self.shape[axis]
+            nodes = quotient
+        index[:, 0] = nodes + self.first if whole else nodes
+        return index
+
+    def number(self, index: Ints) -> Ints:
+        """Node numbers of (n, d) indices."""
+        number = index[:, 0].astype(np.int64)
+        for axis in range(1, self.dimension):
+            number *= self.shape[axis]
+            number += index[:, axis]
+        return number
+
+    def cell_of(self, points: Floats) -> Ints:
+        """The cell that holds each point, or the nearest one of the grid."""
+        index = np.clip(self.coordinates(points), 0, np.array(self.shape) - 2)
+        return self.number(index.astype(np.int32))
+
+    def around(self, nodes: Ints, steps: int) -> Mask:
+        """Flat mask of the nodes within `steps` of the given ones along every axis."""
+        mask = np.zeros(self.shape, bool)
+        mask.ravel()[nodes] = True
+        for axis in range(self.dimension):
+            view, reached = np.moveaxis(mask, axis, 0), 0
+            while reached < steps:
+                step = min(reached + 1, steps - reached)
+                view[step:] |= view[:-step]
+                view[:-step] |= view[step:]
+                reached += step
+        return mask.ravel()
+
+
+def format_point(point: Floats) -> str:
+    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"

@@ -1,0 +1,179 @@
+"""The distributed back end: halo exchange, Krylov methods and multigrid from PETSc.
+
+Only a run under mpiexec imports this. Each collective call into PETSc follows a `Team.gather`,
+where a rank that has failed meanwhile can stop the others.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from petsc4py import PETSc
+
+from .._types import Floats, Ints
+from ..progress import detail
+from .coarsening import interpolation
+from .layout import Layout
+from .multigrid import REGULARISATION
+from .sparse import per_component, row_block
+
+Map = Callable[[Floats], Floats]
+
+# Each rank can number two coarser grids from its own halo. They shrink the problem 64-fold in 3D
+# far more cheaply than algebraic multigrid's set-up would; that takes over below them.
+_GEOMETRIC_LEVELS = 2
+
+
+class Halo:
+    """Copies owned rows into the other ranks' halos."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        own, valid = layout.own, layout.valid
+        self._rows = np.r_[valid.start : own.start, own.stop : valid.stop]
+        self._scatters: dict[int, tuple[Any, Any, Any]] = {}
+
+    def fill(self, wide: Floats) -> None:
+        layout, width = self._layout, int(np.prod(wide.shape[1:]))
+        layout.team.gather()
+        if width not in self._scatters:
+            owned = PETSc.Vec().createMPI(
+                (layout.count * width, None), comm=layout.team.communicator
+            )
+            wanted = ((self._rows + layout.shift)[:, None] * width + np.arange(width)).ravel()
+            halo = PETSc.Vec().createSeq(len(wanted), comm=PETSc.COMM_SELF)
+            numbers = PETSc.IS().createGeneral(wanted.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+            self._scatters[width] = owned, halo, PETSc.Scatter().create(owned, numbers, halo, None)
+        owned, halo, scatter = self._scatters[width]
+        owned.array[:] = wide[layout.own].ravel()
+        scatter.scatter(owned, halo)
+        wide[self._rows] = halo.array_r.reshape(len(self._rows), *wide.shape[1:])
+
+
+class PetscMultigrid:
+    """One cycle on the owned rows of a window's matrix; arguments as for `Multigrid`."""
+
+    def __init__(self, matrix: sp.csr_array, index: Ints, components: int, layout: Layout) -> None:
+        self._team = team = layout.team
+        matrices, transfers = [_distribute(matrix, layout, layout, components)], []
+        for _ in range(_GEOMETRIC_LEVELS):
+            up, index, coarse = _coarsen(index, layout)
+            transfers.append(_distribute(per_component(up, components), layout, coarse, components))
+            matrices.append(matrices[-1].ptap(transfers[-1]))
+            layout = coarse
+        matrices[-1].setDiagonal(matrices[-1].getDiagonal() * (1 + REGULARISATION))
+        self._cycle = cycle = PETSc.PC().create(team.communicator)
+        cycle.setOperators(matrices[0])
+        cycle.setType("mg")
+        cycle.setMGLevels(len(matrices))
+        for level, operator in enumerate(reversed(matrices)):
+            solver = cycle.getMGSmoother(level)
+            solver.setOperators(operator)
+            if level:
+                cycle.setMGInterpolation(level, transfers[-level])
+                solver.setType("richardson")
+                solver.setTolerances(max_it=1)
+                solver.getPC().setType("sor")
+            else:
+                _algebraic(solver, operator, index[layout.own], components)
+        cycle.setUp()
+        self._x, self._b = matrices[0].createVecs()
+
+    def __call__(self, residual: Floats) -> Floats:
+        self._b.array[:] = residual
+        self._cycle.apply(self._b, self._x)
+        return self._x.array_r.copy()
+
+
+def _coarsen(index: Ints, layout: Layout) -> tuple[sp.csr_array, Ints, Layout]:
+    """Interpolation for the window; a coarse plane belongs with the fine plane it lies on."""
+    team, origin = layout.team, np.zeros(index.shape[1], np.int32)
+    origin[0] = index[0, 0] // 2
+    up, coarse = interpolation(index - 2 * origin)
+    coarse += origin
+    firsts = team.gather(index[layout.own.start, 0] if layout.count else None)
+    starts = [
+        next((f for f in firsts[rank:] if f is not None), np.inf) for rank in range(team.size)
+    ]
+    ends = [-np.inf, *starts[1:], np.inf][team.rank : team.rank + 2]
+    own = slice(*np.searchsorted(2 * coarse[:, 0], ends).tolist())
+    return up, coarse, Layout(len(coarse), team, own)
+
+
+def _distribute(matrix: sp.csr_array, rows: Layout, columns: Layout, components: int) -> Any:
+    block = row_block(matrix, rows.own.start * components, rows.own.stop * components)
+    numbers = block.indices.astype(PETSc.IntType)
+    numbers += columns.shift * components
+    sizes = [(part.count * components, part.total * components) for part in (rows, columns)]
+    rows.team.gather()
+    return PETSc.Mat().createAIJ(
+        sizes, bsize=components, comm=rows.team.communicator,
+        csr=(block.indptr.astype(PETSc.IntType), numbers, block.data),
+    )  # fmt: skip
+
+
+def _algebraic(solver: Any, matrix: Any, index: Ints, components: int) -> None:
+    """hypre for a scalar if PETSc has it; otherwise GAMG, which can be told of rigid motions."""
+    solver.setType("preonly")
+    if components == 1 and PETSc.Sys.hasExternalPackage("hypre"):
+        kind, options = "hypre", {"pc_hypre_boomeramg_strong_threshold": 0.5}
+    else:
+        kind = "gamg"
+        options = {"mg_levels_ksp_type": "richardson", "mg_levels_pc_type": "sor"}  # type: ignore[dict-item]
+        options["pc_gamg_coarse_eq_limit"] = 3000
+    if components > 1:
+        points = matrix.createVecRight()
+        points.array[:] = index.ravel()
+        matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
+    solver.getPC().setType(kind)
+    solver.setOptionsPrefix("meshless_coarse_")
+    database = PETSc.Options("meshless_coarse_")
+    for name, value in options.items():
+        if name not in database:  # PETSC_OPTIONS has the last word
+            database[name] = value
+    solver.setFromOptions()
+
+
+class _Shell:
+    """A Python function as a PETSc matrix or preconditioner."""
+
+    def __init__(self, function: Map, communicator: Any) -> None:
+        self._function, self._communicator = function, communicator
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        try:
+            y.array[:] = self._function(x.array_r.copy())
+        except Exception as error:  # the other ranks are inside PETSc, where no message reaches
+            rank = self._communicator.rank
+            print(f"error: rank {rank} failed: {error!r}", file=sys.stderr, flush=True)
+            self._communicator.Abort(1)
+
+    apply = mult
+
+
+def iterate(
+    method: str, apply: Map, precondition: Map, b: Floats, reduction: float, limit: int,
+    layout: Layout,
+) -> tuple[Floats, int]:  # fmt: skip
+    """Reduce the residual's own norm, as the serial solver does; the solution and iterations."""
+    communicator = layout.team.communicator
+    size = (len(b), layout.team.sum(len(b)))
+    operator = PETSc.Mat().createPython((size, size), _Shell(apply, communicator), communicator)
+    operator.setUp()
+    solver = PETSc.KSP().create(communicator)
+    solver.setOperators(operator)
+    solver.setType("bcgs" if method == "bicgstab" else method)
+    solver.getPC().setType("python")
+    solver.getPC().setPythonContext(_Shell(precondition, communicator))
+    solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    solver.setTolerances(rtol=reduction, atol=0, divtol=1e12, max_it=limit)
+    solver.setMonitor(lambda _, count, __: detail(f"iteration {count}"))
+    x, right_side = operator.createVecs()
+    right_side.array[:] = b
+    solver.solve(right_side, x)
+    result = x.array_r.copy(), solver.getIterationNumber()
+    for collective in (solver, operator, x, right_side):
+        collective.destroy()
+    return result

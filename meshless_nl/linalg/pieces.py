@@ -1,0 +1,54 @@
+"""Connected pieces of a graph whose rows may be spread over processes."""
+
+import numpy as np
+
+from .._threads import compiled
+from .._types import Ints
+from .layout import Layout
+
+
+class Pieces:
+    """Union-find over the rows of a window."""
+
+    def __init__(self, size: int) -> None:
+        self._parent = np.arange(size, dtype=np.int32)
+
+    def join(self, rows: Ints, indptr: Ints, indices: Ints) -> None:
+        """Connect each of `rows` with the entries of its CSR row."""
+        rows, indices = rows.astype(np.int32, copy=False), indices.astype(np.int32, copy=False)
+        _join(self._parent, rows, indptr.astype(np.int64, copy=False), indices)
+
+    @property
+    def roots(self) -> Ints:
+        """The lowest row of each row's piece, within the window."""
+        return self._parent
+
+    def labels(self, layout: Layout) -> tuple[Ints, int]:
+        """The owned rows' pieces, numbered alike on every process, and how many there are."""
+        roots, team, valid = self.roots, layout.team, layout.valid
+        if team.size == 1:
+            number = np.cumsum(roots == np.arange(len(roots)), dtype=np.int32) - 1
+            return number[roots], int(number[-1]) + 1
+        name = np.arange(layout.size)[layout.own] + float(layout.shift)
+        while True:
+            lowest = np.full(layout.size, np.inf)
+            np.minimum.at(lowest, roots[valid], layout.widen(name)[valid])
+            name, previous = lowest[roots[layout.own]], name
+            if not team.sum(int(np.any(name != previous))):
+                names = np.unique(np.concatenate(team.gather(np.unique(name))))
+                return np.searchsorted(names, name), len(names)
+
+
+@compiled
+def _join(parent: Ints, rows: Ints, indptr: Ints, indices: Ints) -> None:
+    for k in range(len(rows)):
+        for at in range(indptr[k], indptr[k + 1]):
+            a, b = rows[k], indices[at]
+            while parent[a] != parent[b]:
+                if parent[a] < parent[b]:
+                    a, b = b, a
+                above = parent[a]
+                parent[a] = parent[b]
+                a = above
+    for row in range(len(parent)):
+        parent[row] = parent[parent[row]]

@@ -1,0 +1,81 @@
+"""Cubic projection from the grid onto points.
+
+The nonlocal operator amplifies noise by 1/δ², so nothing coarser will do.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._threads import chunks, compiled, in_threads
+from .._types import Floats, Ints
+from ..geometry.cells import Cells
+from ..linalg.sparse import from_rows, narrow
+from ..quadrature.fitting import Fit, monomials
+from .stiffness import Conduction
+
+_WELL_INSIDE = 0.8  # the support above which a node's value is as good as an interior one
+_RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
+
+
+class Projection:
+    """Maps nodal values (n, c) to `points`, exactly for cubics.
+
+    Away from the surface it is Lagrange interpolation on 4^d nodes. Near it, a least-squares cubic
+    on nodes that the body connects, which count by how much of the body they carry.
+    """
+
+    def __init__(self, cells: Cells, points: Floats) -> None:
+        self._cells, grid = cells, cells.grid
+        poor = np.ones(grid.size, bool)
+        poor[cells.site[cells.support > _WELL_INSIDE]] = False
+        rim = grid.around(np.flatnonzero(poor), 2)
+        near = rim[grid.cell_of(points)]
+        self._near, self._far = np.flatnonzero(near), np.flatnonzero(~near)
+        self._coordinates = grid.coordinates(points[self._far])
+        self._node_at = cells.node_at(np.arange(grid.size))
+        links, nodes = abs(Conduction(cells, 1.0).matrix), cells.positions()
+        exponents = monomials(grid.dimension, 0, 3)
+        fit = Fit(exponents, np.eye(1, len(exponents)), 0, limit=12)
+        importance, blocks = cells.support**3, []
+        for part in chunks(len(self._near), 20_000):
+            centres = points[self._near[part]]
+            corners = cells.nodes[cells.locate(centres)[0]]
+            block = from_rows(corners, np.ones(corners.shape), len(cells))
+            for _ in range(_RINGS):
+                block = block @ links
+            weights, _ = fit(centres, nodes, block.indptr, block.indices, importance, grid.spacing)
+            block.data = weights[:, 0]
+            blocks.append(block)
+        self._fitted = narrow(sp.vstack(blocks, format="csr"))
+
+    def __call__(self, values: Floats) -> Floats:
+        result = np.empty((len(self._near) + len(self._far), values.shape[1]))
+        result[self._near] = self._fitted @ values
+        arguments = (self._coordinates, self._far, self._cells.grid.strides, self._node_at)
+        in_threads(_lagrange, len(self._far), *arguments, values, result, cost=50)
+        return result
+
+
+@compiled
+def _lagrange(
+    start: int, stop: int, coordinates: Floats, rows: Ints, strides: Ints, node_at: Ints,
+    values: Floats, result: Floats,
+) -> None:  # fmt: skip
+    weights, sites = np.empty(64), np.empty(64, np.int64)
+    for p in range(start, stop):
+        weights[0], sites[0], count = 1.0, 0, 1
+        for axis in range(len(strides)):
+            cell = int(coordinates[p, axis])
+            t = coordinates[p, axis] - cell
+            a, b, c = t + 1, t - 1, t - 2
+            factors = (-t * b * c / 6, a * b * c / 2, -a * t * c / 2, a * t * b / 6)
+            for step in range(3, -1, -1):
+                for k in range(count):
+                    weights[step * count + k] = weights[k] * factors[step]
+                    sites[step * count + k] = sites[k] + (cell - 1 + step) * strides[axis]
+            count *= 4
+        for component in range(values.shape[1]):
+            total = 0.0
+            for k in range(count):
+                total += weights[k] * values[node_at[sites[k]], component]
+            result[rows[p], component] = total

@@ -1,0 +1,119 @@
+"""The local problem on its grid: -div(stress) = source, with loads, values and exchange."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Floats, Mask
+from ..geometry.panels import Panels
+from ..linalg.krylov import Map, System, multigrid
+from ..linalg.layout import Layout
+from ..linalg.nullspace import NullSpace, find_null_space
+from ..linalg.pieces import Pieces
+from ..linalg.sparse import add, product, row_block
+from .held import HeldSurface, trace
+from .stiffness import Stiffness
+
+_STALE = 4.0  # multigrid is rebuilt once the matrix's diagonal has changed by this factor
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """Panels through which `conductance * u` leaves."""
+
+    panels: Panels
+    conductance: Floats
+
+
+class LocalSolver:
+    """Keeps its matrices and multigrid from one solve to the next.
+
+    `held` (P, c) says which components are given on each of `panels`. Nodal arrays are (n, c) and
+    cover the window.
+    """
+
+    def __init__(self, stiffness: Stiffness, panels: Panels, held: Mask, layout: Layout) -> None:
+        self.cells, self.layout, self._stiffness = stiffness.cells, layout, stiffness
+        self.panels, self.held = panels, held
+        self._width = c = stiffness.components
+        self._rows = slice(layout.own.start * c, layout.own.stop * c)
+        self._system: System | None = None
+        self._built_for: tuple[Floats, ...] = ()
+        self._multigrid: tuple[Map, Floats] | None = None
+
+    @cached_property
+    def surface(self) -> HeldSurface:
+        return HeldSurface(self._stiffness, self.panels, self.held)
+
+    @cached_property
+    def pieces(self) -> tuple[Floats, int]:
+        """The piece of the body that each node belongs to, and how many there are."""
+        nodes, pieces = self.cells.nodes, Pieces(len(self.cells))
+        pieces.join(nodes[:, 0], np.arange(len(nodes) + 1) * nodes.shape[1], nodes.ravel())
+        labels, count = pieces.labels(self.layout)
+        return self.layout.widen(labels), count
+
+    def null_space(self, exchange: Exchange) -> NullSpace | None:
+        """The motions that nothing anchors, on the owned nodes."""
+        (labels, count), own, cells = self.pieces, self.layout.own, self.cells
+        cooled = exchange.panels[exchange.conductance > 0]
+        points = np.vstack([self.panels.centre, cooled.centre])
+        node = cells.nodes[cells.cell_at[np.append(self.panels.cell, cooled.cell)], 0]
+        held = np.vstack([self.held, np.ones((len(cooled), self._width), bool)])
+        mine = (node >= own.start) & (node < own.stop)
+        anchors = (points[mine], labels[node[mine]], held[mine])
+        return find_null_space(
+            lambda: cells.positions()[own], labels[own], count, anchors, self.layout.team
+        )
+
+    def solve(
+        self, load: Floats, value: Floats, exchange: Exchange, null_space: NullSpace | None,
+        tolerance: float, inertia: Floats | None = None, guess: Floats | None = None,
+    ) -> tuple[Floats, int]:  # fmt: skip
+        """Nodal values and iterations. `inertia` (n,) adds to the diagonal, for a time step.
+
+        A floating piece gets zero mean and no mean rotation.
+        """
+        system = self._prepare(exchange, inertia)
+        system.null_space = null_space
+        b = (load.ravel() + self.surface.right_side(value))[self._rows]
+        if null_space is not None:
+            mass = np.repeat(self.cells.mass[self.layout.own], self._width)
+            b = b - mass * null_space.motion(b, mass)
+        start = None if guess is None else guess.ravel()[self._rows]
+        u, iterations, _ = system.solve(b, tolerance, start)
+        if null_space is not None:
+            u = u - null_space.motion(mass * u, mass)
+        return self.layout.widen(u.reshape(-1, self._width)), iterations
+
+    def _prepare(self, exchange: Exchange, inertia: Floats | None) -> System:
+        wanted = (
+            exchange.conductance,
+            exchange.panels.corners,
+            np.asarray(0 if inertia is None else inertia),
+        )
+        if self._system is not None and all(map(np.array_equal, wanted, self._built_for)):
+            return self._system
+        extra = self.surface.matrix()
+        if len(exchange.panels):
+            mean = trace(self.cells, exchange.panels)
+            extra = extra + mean.T @ sp.diags_array(exchange.conductance) @ mean
+        if inertia is not None:
+            extra = extra + sp.diags_array(np.repeat(inertia, self._width))
+        matrix = add(self._stiffness.matrix, extra)
+        diagonal, layout = matrix.diagonal()[self._rows], self.layout
+        if self._multigrid is None or self._drifted(diagonal / self._multigrid[1]):
+            index = self.cells.grid.index(self.cells.site, whole=True)
+            self._multigrid = multigrid(matrix, index, self._width, layout), diagonal
+        owned, width = row_block(matrix, self._rows.start, self._rows.stop), self._width
+        self._built_for, cycle = wanted, self._multigrid[0]
+        self._system = System(
+            "local", lambda x: product(owned, layout.widen(x.reshape(-1, width)).ravel()),
+            lambda: cycle, diagonal, True, layout,
+        )  # fmt: skip
+        return self._system
+
+    def _drifted(self, ratio: Floats) -> bool:
+        return bool(self.layout.team.sum(int(((ratio > _STALE) | (ratio < 1 / _STALE)).any())))

@@ -1,0 +1,32 @@
+"""Nonlocal diffusion: A u(x) = ∫ k (u(x) - u(y)) γ dy over the body."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Floats
+from .bonds import Bonds
+
+
+class DiffusionOperator:
+    """A on (N, 1) arrays. A bond's conductivity is the harmonic mean of its ends'."""
+
+    def __init__(self, bonds: Bonds, conductivity: float | Floats) -> None:
+        self.bonds = bonds
+        self._factor, self._resistivity = 1.0, None
+        if isinstance(conductivity, np.ndarray):
+            self._resistivity = 1 / conductivity
+        else:
+            self._factor = conductivity
+        self.diagonal = conductivity * bonds.total  # exact where the conductivity is uniform
+
+    def __call__(self, u: Floats) -> Floats:
+        result = self.bonds.diffuse(u[:, 0], self._resistivity)
+        if self._factor != 1:
+            result *= self._factor
+        return result[:, None]
+
+    def matrix(self) -> sp.csr_array:
+        bonds = self.bonds.matrix().tocoo(copy=True)
+        if self._resistivity is not None:
+            bonds.data *= 2 / (self._resistivity[bonds.row] + self._resistivity[bonds.col])
+        return self._factor * sp.csr_array(sp.diags_array(bonds.sum(axis=1)) - bonds)

@@ -1,0 +1,91 @@
+"""Stencil loops over runs of particles in consecutive slots of a padded grid.
+
+Each takes one offset at a time along a whole run, so that the inner loop reads memory in order
+and vectorises. Indices are unsigned, which spares the test for negative ones.
+"""
+
+import numpy as np
+from numpy import uint64
+
+from .._threads import vectorised
+from .._types import Floats, Ints
+
+
+@vectorised
+def convolve(
+    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, grid: Floats,
+    centre: Floats, out: Floats,
+) -> None:  # fmt: skip
+    half = len(steps) // 2
+    for run in range(start, stop):
+        first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
+        for i in range(n):
+            out[first + i] = centre[first + i] * grid[uint64(s) + i] if len(centre) else 0.0
+        for k in range(0, half, 2):  # two offsets and their mirror images for each store
+            other = min(k + 1, half - 1)
+            v, w = weights[k], weights[other] if other > k else 0.0
+            a, b = uint64(s + steps[k]), uint64(s - steps[k])
+            c, d = uint64(s + steps[other]), uint64(s - steps[other])
+            for i in range(n):
+                out[first + i] += v * (grid[a + i] + grid[b + i]) + w * (grid[c + i] + grid[d + i])
+
+
+@vectorised
+def diffuse(
+    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, u: Floats,
+    resistivity: Floats, out: Floats,
+) -> None:  # fmt: skip
+    for run in range(start, stop):
+        first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
+        for i in range(n):
+            out[first + i] = 0.0
+        for k in range(len(steps)):
+            w, here, there = 2 * weights[k], uint64(s), uint64(s + steps[k])
+            for i in range(n):
+                a, b = here + i, there + i
+                out[first + i] += w * (u[a] - u[b]) / (resistivity[a] + resistivity[b])
+
+
+@vectorised
+def dilate(
+    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, vectors: Floats,
+    present: Floats, ux: Floats, uy: Floats, uz: Floats, out: Floats,
+) -> None:  # fmt: skip
+    for run in range(start, stop):
+        first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
+        for i in range(n):
+            out[first + i] = 0.0
+        for k in range(len(steps)):
+            w, here, there = weights[k], uint64(s), uint64(s + steps[k])
+            x, y, z = w * vectors[k, 0], w * vectors[k, 1], w * vectors[k, 2]
+            for i in range(n):
+                a, b = here + i, there + i
+                stretch = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
+                out[first + i] += present[b] * stretch
+
+
+@vectorised
+def pull(
+    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, vectors: Floats,
+    present: Floats, ux: Floats, uy: Floats, uz: Floats, pressure: Floats, stiffness: Floats,
+    out: Floats,
+) -> None:  # fmt: skip
+    for run in range(start, stop):
+        first, n, s = runs[run], uint64(runs[run + 1] - runs[run]), slot[runs[run]]
+        force, total = np.empty(n), np.zeros((3, n))
+        for k in range(len(steps)):
+            w, here, there = weights[k], uint64(s), uint64(s + steps[k])
+            x, y, z = vectors[k, 0], vectors[k, 1], vectors[k, 2]
+            inverse_square = 1 / (x * x + y * y + z * z)
+            for i in range(n):
+                a, b = here + i, there + i
+                stretch = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
+                elastic = (stiffness[a] + stiffness[b]) * stretch * inverse_square
+                force[i] = present[b] * (pressure[a] + pressure[b] + elastic)
+            for axis in range(out.shape[1]):
+                along = w * vectors[k, axis]
+                for i in range(n if along else uint64(0)):
+                    total[axis, i] += along * force[i]
+        for p in range(runs[run + 1] - first):
+            for axis in range(out.shape[1]):
+                out[first + p, axis] = total[axis, p]

@@ -1,0 +1,73 @@
+"""Particles at the cell centres of a lattice, perhaps jittered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..errors import InputError, finite_number, positive_number, whole_number
+from ..geometry.body import Body
+from ..geometry.cells import Cells
+from ..geometry.grid import TIE, Grid
+from .particles import Particles, outside_nodes
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Cell centres counted from the corner of the body's bounding box.
+
+    `spacing` defaults to horizon / 3.5. `jitter` moves each point by up to jitter * spacing along
+    each axis, the same way for the same `seed`.
+    """
+
+    spacing: float | None = None
+    jitter: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.spacing is not None:
+            positive_number("particles.spacing", self.spacing)
+        if not 0 <= finite_number("particles.jitter", self.jitter) < 0.5:
+            raise InputError(
+                f"particles.jitter: must be at least 0 and under 0.5, got {self.jitter:g}; "
+                "at 0.5 two particles can coincide"
+            )
+        whole_number("particles.seed", self.seed, 0)
+
+
+def place_lattice(body: Body, cells: Cells, lattice: Lattice, horizon: float) -> Particles:
+    """The nodes of `cells` that lie, after their jitter, inside the body."""
+    grid = cells.grid
+
+    def points(index: Ints) -> Floats:
+        return grid.points(index + _jitter(index, grid, lattice) if lattice.jitter else index)
+
+    position = points(grid.index(cells.site))
+    inside = np.append(True, cells.site[1:] != cells.site[:-1])
+    doubtful = np.flatnonzero(inside & (cells.support < 1 - 1e-9))
+    inside[doubtful] = body.contains(position[doubtful], TIE * grid.spacing)
+    position, site = position.compress(inside, axis=0), cells.site[inside]
+    ghosts = points(outside_nodes(grid, site, horizon)) if lattice.jitter else position[:0]
+    volume = np.full(len(site), grid.spacing**grid.dimension)
+    return Particles(position, volume, cells, site, not lattice.jitter, ghosts)
+
+
+def _jitter(index: Ints, grid: Grid, lattice: Lattice) -> Floats:
+    """A hash of seed and lattice index, so that it does not depend on who places the point."""
+    state = _mix(np.full(len(index), lattice.seed % 2**64, np.uint64))
+    for axis, column in enumerate(index.T.astype(np.int64, order="C")):
+        state = _mix(state ^ (column + (grid.first if axis == 0 else 0)).view(np.uint64))
+    shift = np.empty(index.shape)
+    for axis in range(grid.dimension):
+        state = _mix(state)
+        shift[:, axis] = lattice.jitter * (state * 2.0**-63 - 1)
+    return shift
+
+
+def _mix(state: Ints) -> Ints:
+    """One step of SplitMix64."""
+    state = state + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state ^= state >> np.uint64(shift)
+        state *= np.uint64(factor)
+    return state ^ (state >> np.uint64(31))

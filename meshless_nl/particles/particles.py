@@ -1,0 +1,78 @@
+"""Particles as the solver holds them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+from ..geometry.cells import Cells
+from ..geometry.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """A window's particles, in the order of a background grid of their own spacing.
+
+    position  (N, d)
+    volume    (N,) the share of the body that each stands for
+    cells     the body on the background grid
+    site      (N,) the grid node of each, or the one nearest below
+    regular   whether each sits on its node, so that one stencil serves all
+    ghosts    (G, d) points beyond the surface that complete the balls of irregular particles
+    order     (N,) each one's place among the user's particles, if they are the user's
+    """
+
+    position: Floats
+    volume: Floats
+    cells: Cells
+    site: Ints
+    regular: bool
+    ghosts: Floats
+    order: Ints | None = None
+    sets: dict[str, Ints] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.volume)
+
+    @property
+    def grid(self) -> Grid:
+        return self.cells.grid
+
+    @property
+    def spacing(self) -> float:
+        return self.grid.spacing
+
+    @cached_property
+    def nodes(self) -> Ints | None:
+        """The node of `cells` that each particle sits on, if they all do."""
+        nodes = self.cells.node_at(self.site) if self.regular else None
+        return nodes if nodes is not None and nodes.min(initial=0) >= 0 else None
+
+    def nearest(self, points: Floats) -> Ints:
+        """The particle nearest each point."""
+        return self._tree.query(points)[1] if len(points) else np.empty(0, np.int64)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.position, balanced_tree=False, compact_nodes=False)
+
+    def in_users_order(self, values: Floats) -> Floats:
+        if self.order is None:
+            return values
+        result = np.empty_like(values)
+        result[self.order] = values
+        return result
+
+
+def outside_nodes(grid: Grid, inside: Ints, reach: float) -> Ints:
+    """(G, d) indices, beyond the grid's ends too, of the other nodes near the nodes `inside`."""
+    steps = int(reach / grid.spacing) + 1
+    padded = Grid(grid.origin, grid.spacing, tuple(n + 2 * steps for n in grid.shape))
+    taken = padded.number(grid.index(inside) + steps)
+    near: Mask = padded.around(taken, steps)
+    near[taken] = False
+    return padded.index(np.flatnonzero(near)) - steps

@@ -1,0 +1,173 @@
+"""Weights that are exact on polynomials, by weighted least squares, one row at a time.
+
+One loop serves quadrature weights, projection and gradients: each asks for the weights nearest a
+given start whose sums over the monomials take given values.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from .._threads import in_threads, vectorised
+from .._types import Floats, Ints
+
+
+def monomials(dimension: int, lowest: int, highest: int) -> Ints:
+    """(m, d) exponents with total degree in [lowest, highest], by rising degree."""
+    found = [
+        a for a in product(range(highest + 1), repeat=dimension) if lowest <= sum(a) <= highest
+    ]
+    return np.array(sorted(found, key=lambda a: (sum(a), [-e for e in a])), np.int64)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Asks that Σ_j w_j z_j^α / |z_j|^divisor = targets[:, α] for the `exponents` α.
+
+    With `anchored`, w is the least change from a start weight for each entry. Otherwise it is the
+    smallest w, and the start says how much each point counts; near ones count more. Degrees are given up from the top,
+    down to `least_degree`, while the points cannot carry them or Σ|w| exceeds `limit` (times the
+    start's, if anchored).
+    """
+
+    exponents: Ints
+    targets: Floats
+    least_degree: int
+    limit: float
+    anchored: bool = False
+    divisor: int = 0
+
+    def __call__(
+        self, centres: Floats, points: Floats, indptr: Ints, indices: Ints, start: Floats,
+        scale: float,
+    ) -> tuple[Floats, Ints]:  # fmt: skip
+        """Weights (entries, targets) for CSR rows of `points`, with z = (point - centre) / scale.
+
+        Also each row's degree. A row that carries none has -1, and keeps its start if anchored.
+        """
+        degrees = self.exponents.sum(axis=1) - self.divisor
+        tried = np.arange(degrees.max(), self.least_degree - 1, -1)
+        sizes = np.searchsorted(degrees, tried, side="right")
+        weights = np.empty((len(indices), len(self.targets)))
+        level = np.empty(len(centres), np.int8)
+        longest = int(np.diff(indptr).max(initial=0))
+        in_threads(
+            _fit, len(centres), np.ascontiguousarray(centres, float),
+            np.ascontiguousarray(points, float), indptr.astype(np.int64),
+            indices.astype(np.int32, copy=False), start, 1 / scale, self.exponents, self.divisor,
+            self.targets, sizes, self.anchored, float(self.limit), longest, weights, level,
+            cost=len(degrees) ** 2 * longest,
+        )  # fmt: skip
+        return weights, np.append(tried, -1).astype(np.int8)[level]
+
+
+@vectorised
+def _factorise(basis: Floats, weighted: Floats, n: int, factor: Floats) -> None:
+    """Cholesky of the Gram matrix, with inverted pivots; zero marks a dependent monomial."""
+    for a in range(len(factor)):
+        for b in range(a + 1):
+            gram = 0.0
+            for j in range(np.uint64(n)):
+                gram += weighted[a, j] * basis[b, j]
+            rest = gram
+            for c in range(np.uint64(b)):
+                rest -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = rest * factor[b, b]
+            else:
+                factor[a, a] = 1 / np.sqrt(rest) if rest > 1e-11 * gram + 1e-26 else 0.0
+
+
+@vectorised
+def _correct(
+    basis: Floats, weighted: Floats, n: int, factor: Floats, size: int, target: Floats, w: Floats,
+    work: Floats,
+) -> bool:  # fmt: skip
+    """Move `w` onto the first `size` constraints; whether it got there."""
+    for sweep in range(4):  # the normal equations lose digits, which refinement wins back
+        worst = 0.0
+        for a in range(size):
+            total = 0.0
+            for j in range(np.uint64(n)):
+                total += basis[a, j] * w[j]
+            work[a] = target[a] - total
+            worst += abs(work[a])
+        if worst < 1e-13 or sweep == 3:
+            return worst < 1e-10
+        for a in range(size):
+            for c in range(np.uint64(a)):
+                work[a] -= factor[a, c] * work[c]
+            work[a] *= factor[a, a]
+        for a in range(size - 1, -1, -1):
+            multiplier = work[a] * factor[a, a]
+            for c in range(np.uint64(a)):
+                work[c] -= factor[a, c] * multiplier
+            for j in range(np.uint64(n)):
+                w[j] += weighted[a, j] * multiplier
+    return False
+
+
+@vectorised
+def _fit(
+    first: int, last: int, centres: Floats, points: Floats, indptr: Ints, indices: Ints,
+    start: Floats, inverse_scale: float, exponents: Ints, divisor: int, targets: Floats,
+    sizes: Ints, anchored: bool, limit: float, longest: int, weights: Floats, level: Ints,
+) -> None:  # fmt: skip
+    m, d = exponents.shape
+    top = 0
+    for axis in range(d):
+        top += exponents[m - 1, axis]
+    room = longest + 8
+    powers, radial = np.ones((d, top + 1, room)), np.ones(room)
+    basis, weighted = np.zeros((m, room)), np.zeros((m, room))
+    factor, work, w, prior = np.zeros((m, m)), np.empty(m), np.zeros(room), np.zeros(room)
+    for row in range(first, last):
+        at, count = indptr[row], indptr[row + 1] - indptr[row]
+        n = (count + 7) // 8 * 8  # padded with weightless points, for whole vector registers
+        allowed = 0.0 if anchored else limit
+        for j in range(count, n):
+            prior[j] = 0.0
+        for j in range(count):
+            square = 0.0
+            for axis in range(d):
+                z = (points[indices[at + j], axis] - centres[row, axis]) * inverse_scale
+                square += z * z
+                for power in range(1, top + 1):
+                    powers[axis, power, j] = powers[axis, power - 1, j] * z
+            if divisor:
+                radial[j] = 1 / square
+            if anchored:
+                prior[j] = start[at + j]
+                allowed += limit * prior[j]
+            else:
+                prior[j] = start[indices[at + j]] / (1 + square) ** 4
+        for a in range(m):
+            for j in range(np.uint64(n)):
+                basis[a, j] = radial[j]
+            for axis in range(d):
+                power = exponents[a, axis]
+                for j in range(np.uint64(n if power else 0)):
+                    basis[a, j] *= powers[axis, power, j]
+            for j in range(np.uint64(n)):
+                weighted[a, j] = basis[a, j] * prior[j]
+        _factorise(basis, weighted, n, factor)
+        level[row] = len(sizes)
+        for tried in range(len(sizes)):
+            good = True
+            for k in range(len(targets)):
+                for j in range(n):
+                    w[j] = prior[j] if anchored else 0.0
+                good &= _correct(basis, weighted, n, factor, sizes[tried], targets[k], w, work)
+                magnitude = 0.0
+                for j in range(count):
+                    magnitude += abs(w[j])
+                good &= magnitude <= allowed
+                for j in range(count):
+                    weights[at + j, k] = w[j] if magnitude <= allowed else 0.0
+            if good:
+                level[row] = tried
+                break
+        if anchored and level[row] == len(sizes):
+            for j in range(count):
+                weights[at + j, 0] = prior[j]

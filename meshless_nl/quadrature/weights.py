@@ -1,0 +1,69 @@
+"""Bond weights: the least change from partial volumes that integrates the kernel's moments."""
+
+import numpy as np
+
+from .._threads import compiled, in_threads
+from .._types import Floats, Ints
+from .fitting import Fit, monomials
+from .kernels import Kernel, ball_volume
+
+DEGREE = 4  # the nonlocal effect is itself set by the fourth moments
+_TABLE = 2048
+_CANCELLATION = 1.6  # Σ|w| may exceed the start's by this factor; more makes the operator unstable
+
+
+def fit_weights(
+    kernel: Kernel, centres: Floats, points: Floats, volume: Floats, indptr: Ints, indices: Ints,
+    *, spacing: float, elastic: bool = False,
+) -> tuple[Floats, Ints]:  # fmt: skip
+    """Weights w with Σ_j w_j f(x_j) ≈ ∫ γ f about each centre, for CSR rows of `points`.
+
+    They are exact for the monomials of degree 1 to 4 or, if `elastic`, for z^α/|z|² with |α| from
+    3 to 6. Also returns each row's degree: lower where its points cannot carry 4, and -1 where
+    they cannot carry 2 and the weights are plain partial volumes.
+    """
+    d, horizon = kernel.dimension, kernel.horizon
+    cell = spacing / horizon
+    # Each neighbour carries the |z|²γ of its shell, which stays finite for singular kernels.
+    radius = np.maximum(np.linspace(0, 1, _TABLE + 1), min(0.7 * cell, 1))
+    inner, outer = np.maximum(radius - cell / 2, 0), radius + cell / 2
+    share = kernel.share_within(outer) - kernel.share_within(inner)
+    density = 2 * d * share / (ball_volume(d) * (outer**d - inner**d) * radius**2) / horizon**d
+    own_cell = 2 * d * kernel.share_within(np.array(cell / ball_volume(d) ** (1 / d)))
+    start = np.empty(len(indices))
+    in_threads(
+        _partial_volumes, len(centres), np.ascontiguousarray(centres, float),
+        np.ascontiguousarray(points, float), np.ascontiguousarray(volume, float),
+        indptr.astype(np.int64), indices.astype(np.int32, copy=False), 1 / horizon, radius,
+        density, float(own_cell), start, cost=500,
+    )  # fmt: skip
+    divisor = 2 if elastic else 0
+    exponents = monomials(d, 1 + divisor, DEGREE + divisor)
+    targets = kernel.moments(exponents, divisor)[None]
+    fit = Fit(exponents, targets, 2, _CANCELLATION, anchored=True, divisor=divisor)
+    weights, degree = fit(centres, points, indptr, indices, start, horizon)
+    weights /= horizon**2
+    return weights[:, 0], degree
+
+
+@compiled
+def _partial_volumes(
+    first: int, last: int, centres: Floats, points: Floats, volume: Floats, indptr: Ints,
+    indices: Ints, inverse_horizon: float, radius: Floats, density: Floats, own_cell: float,
+    start: Floats,
+) -> None:  # fmt: skip
+    for row in range(first, last):
+        nearness = 0.0
+        for at in range(indptr[row], indptr[row + 1]):
+            square = 0.0
+            for axis in range(centres.shape[1]):
+                square += (points[indices[at], axis] - centres[row, axis]) ** 2
+            start[at] = min(np.sqrt(square) * inverse_horizon, 1.0)
+            nearness += 1 / max(start[at], radius[0]) ** 12
+        for at in range(indptr[row], indptr[row + 1]):
+            place = start[at] * _TABLE
+            k = min(int(place), _TABLE - 1)
+            shell = density[k] + (place - k) * (density[k + 1] - density[k])
+            # The particle's own cell goes to its nearest neighbours.
+            adopted = own_cell / (nearness * max(start[at], radius[0]) ** 14)
+            start[at] = shell * volume[indices[at]] + adopted

@@ -1,0 +1,142 @@
+"""Turning a solution into a `Result`: derived fields, norms and the report."""
+
+from typing import Any
+
+import numpy as np
+
+from . import memory
+from ._types import Floats, Ints
+from .binding import Sampled
+from .boundaries import DIRICHLET, INTERIOR, NEUMANN
+from .conversion import State
+from .particles.cloud import Cloud
+from .quadrature.weights import DEGREE
+from .result import Result
+from .workspace import Workspace
+
+
+def make_result(
+    work: Workspace, state: State, exact: Sampled | None, entries: dict[str, Any]
+) -> Result:
+    """`entries` go into the report too."""
+    space, layout, region = work.space, work.space.layout, work.regions.region
+    u, u_local, _ = state.fields
+    with work.journal.stage("report"):
+        gradient = space.bonds.gradient(layout.widen(u))[layout.own]
+        fields = work.material.derived(gradient, space.position)
+        layer_load = np.where((region == NEUMANN)[:, None], state.load, 0.0)
+        for name, values in (("u", u), ("u_local", u_local), ("layer_load", layer_load)):
+            fields[name] = values if space.vector else values[:, 0]
+        fields |= {"position": space.position, "region": region}
+        arrays: dict[str, Any] = {k: space.particles.in_users_order(v) for k, v in fields.items()}
+        report = _discretisation(work) | entries | _norms(work, "difference", u - u_local)
+        if exact is not None:
+            report |= _errors(work, state, exact)
+    report |= {
+        name: getattr(state, name) for name in ("iterations", "local_iterations", "residual")
+    }
+    report |= {"conditions": conditions(work), "notes": "\n".join(work.journal.notes)}
+    seconds = space.team.gather(work.journal.seconds)[0]
+    report |= {f"seconds_{name}": value for name, value in seconds.items()}
+    report["seconds_total"] = sum(seconds.values())
+    volume = space.placement.volume if isinstance(space.placement, Cloud) else space.volume[:, 0]
+    for shared in (volume, arrays["position"], arrays["region"]):
+        shared.flags.writeable = False  # the next load case uses them too
+    return Result(
+        model=work.model_name, horizon=space.horizon, spacing=space.spacing, volume=volume,
+        sets=_sets(work), report=report, **arrays,
+    )  # fmt: skip
+
+
+def conditions(work: Workspace) -> str:
+    """A line for each boundary."""
+    lines = [f"{on.label}: {condition!r}" for on, condition in work.conditions.items()]
+    area = work.boundaries.area
+    if work.boundaries.present[-1]:
+        load = "traction" if work.space.vector else "flux"
+        lines.append(f"the rest ({area[-1] / area.sum():.0%} of the surface): zero {load}")
+    return "\n".join(lines)
+
+
+def overview(work: Workspace) -> str:
+    """What `check` prints."""
+    space, facts = work.space, _discretisation(work)
+    counts = space.team.sum(np.bincount(work.regions.region, minlength=3))
+    rows = {
+        "boundaries": ", ".join([*space.body.names, *space.particles.sets]),
+        "conditions": conditions(work),
+        "particles": f"{facts['particles']:,} at spacing {space.spacing:.4g}: {counts[INTERIOR]:,} "
+        f"interior, {counts[NEUMANN]:,} in Neumann layers, {counts[DIRICHLET]:,} in Dirichlet layers",
+        "neighbours": f"{facts['neighbours']:.1f} each on average, within horizon {space.horizon:.4g}",
+        "memory": f"about {memory.in_words(space.memory)}" + " a rank" * (space.team.size > 1),
+        "notes": "\n".join(work.journal.notes),
+    }
+    lines = [f"{space.dimension}D {work.model_name}"]
+    for label, text in rows.items():
+        lines += [f"  {'' if k else label:<13}{line}" for k, line in enumerate(text.splitlines())]
+    return "\n".join(lines)
+
+
+def _discretisation(work: Workspace) -> dict[str, Any]:
+    space, team, own = work.space, work.space.team, work.space.layout.own
+    degree = space.bonds.degree[own][work.regions.interior]
+    facts = {
+        "particles": space.layout.total,
+        "neighbours": team.sum(int(space.bonds.counts[own].sum())) / space.layout.total,
+        "weight_degree": min(team.gather(int(degree.min(initial=DEGREE)))),
+        "lowered_weights": team.sum(int((degree < DEGREE).sum())),
+        "ranks": team.size,
+    }
+    if work.known_local is None:
+        facts["local_spacing"] = space.local_cells.grid.spacing
+    if isinstance(space.placement, Cloud):
+        facts["volume_mismatch"] = space.surface.volume / space.placement.volume.sum() - 1
+    return facts
+
+
+def _norms(work: Workspace, name: str, v: Floats) -> dict[str, float]:
+    """L² and |||v|||² = ½ ∫∫ |v(y) - v(x)|² γ, over the body."""
+    space, layout, energy = work.space, work.space.layout, 0.0
+    volume = space.volume[:, 0]
+    for component in v.T:
+        mean = space.team.sum(component.sum()) / layout.total
+        wide = layout.widen(component - mean)
+        density = wide * space.bonds.diffuse(wide)
+        if not space.bonds.symmetric:
+            density -= space.bonds.diffuse(wide * wide) / 2
+        energy += np.einsum("n,n", volume, density[layout.own])
+    squares = space.team.sum(np.array([np.einsum("n,nc,nc", volume, v, v), energy]))
+    l2, energy = np.sqrt(np.maximum(squares, 0))
+    return {f"{name}_l2": float(l2), f"{name}_energy": float(energy)}
+
+
+def _errors(work: Workspace, state: State, exact: Sampled) -> dict[str, float]:
+    space, null_space = work.space, work.nonlocal_solver.null_space
+    error = state.fields.u - exact(space.position, state.time)
+    if (
+        null_space is not None
+        and work.known_local is None
+        and work.loads(state.time)[1] is not None
+    ):
+        # The data leave a constant or a rigid motion open, so that part is no error.
+        error = null_space.remove(error.ravel()).reshape(error.shape)
+    norms = _norms(work, "error", error)
+    largest = np.sqrt(np.einsum("nc,nc->n", error, error).max(initial=0))
+    return norms | {
+        "error_rms": norms["error_l2"] / float(np.sqrt(space.team.sum(space.volume.sum()))),
+        "error_max": float(max(space.team.gather(largest))),
+    }
+
+
+def _sets(work: Workspace) -> dict[str, Ints]:
+    """The user's sets, and under its label the particles that each condition rules."""
+    particles, owner = work.space.particles, work.regions.owner
+    sets = dict(particles.sets)
+    for number, (on, layer) in enumerate(
+        zip(work.conditions, work.boundaries.layers, strict=False)
+    ):
+        name = f"{on.label} layer" if on.label in particles.sets else on.label
+        ruled = layer.rows[(owner[layer.rows] == number).any(axis=1)]
+        sets[name] = np.union1d(sets[name], ruled) if name in sets else ruled
+    order = particles.order
+    return sets if order is None else {name: np.sort(order[rows]) for name, rows in sets.items()}

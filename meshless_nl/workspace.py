@@ -1,0 +1,154 @@
+"""What a problem builds on the way to a solution, kept for the next load case or time step."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ._types import Floats
+from .binding import Binder, Sampled
+from .boundaries import Boundaries, Regions
+from .conditions import Bound, Condition, On, unloaded
+from .discretisation import Discretisation
+from .linalg.nullspace import NullSpace
+from .loads import Loads
+from .local.projection import Projection
+from .local.solver import LocalSolver
+from .local.stiffness import Stiffness
+from .models import Model, Operator
+from .nonlocal_solver import NonlocalSolver
+
+
+class Workspace:
+    """Each part is built when first needed, and again only if `load` outdates it.
+
+    `rate` is the factor that a typical time step puts on the capacity; zero if steady.
+    `bounds` has one entry for each condition, and a last one for the rest of the surface.
+    """
+
+    def __init__(
+        self, space: Discretisation, model: Model, bind: Binder, known_local: Sampled | None,
+        tolerance: float, rate: float,
+    ) -> None:  # fmt: skip
+        self.space, self.journal, self.model_name, self.bind = (
+            space,
+            space.journal,
+            model._name,
+            bind,
+        )
+        self.known_local, self.tolerance, self.rate = known_local, tolerance, rate
+        self.material = model._material(bind)
+        for message in self.material.warnings:
+            self.journal.note(message)
+        self.conditions: dict[On, Condition] = {}
+        self.bounds: list[Bound] = []
+        self._local_solver: LocalSolver | None = None
+        self._nonlocal_solver: NonlocalSolver | None = None
+
+    def load(self, source: object, conditions: dict[On, Condition]) -> None:
+        """Take on new data. If any is refused, nothing changes."""
+        bounds = [c._bound(self.bind, self.model_name, on.key) for on, c in conditions.items()]
+        bounds.append(unloaded(self.bind.width))
+        self.source = self.bind.unknown(source, "model.source")
+        stale = ["_steady_loads"]
+        if list(conditions) != list(self.conditions):
+            stale += ["boundaries", "regions", "local_solver", "nonlocal_solver"]
+        elif list(map(_role, bounds)) != list(map(_role, self.bounds)):
+            stale += ["regions", "local_solver", "nonlocal_solver"]
+        for name in stale:
+            self.__dict__.pop(name, None)
+        self.conditions, self.bounds = conditions, bounds
+
+    @cached_property
+    def boundaries(self) -> Boundaries:
+        with self.journal.stage("layers"):
+            return Boundaries(self.space, list(self.conditions), self.bind)
+
+    @cached_property
+    def regions(self) -> Regions:
+        with self.journal.stage("layers"):
+            return Regions(self.space, self.boundaries.layers, self.bounds)
+
+    @cached_property
+    def operator(self) -> Operator:
+        return self.material.operator(self.space.bonds)
+
+    @cached_property
+    def local_solver(self) -> LocalSolver:
+        boundaries, cells, last = self.boundaries, self.space.local_cells, self._local_solver
+        held = np.array([bound.held for bound in self.bounds])[boundaries.label]
+        panels, held = boundaries.panels[held.any(axis=1)], held[held.any(axis=1)]
+        if last is None or self._anywhere(
+            not (
+                np.array_equal(last.held, held)
+                and np.array_equal(last.panels.corners, panels.corners)
+            )
+        ):
+            shared = cells is self.space.particles.cells
+            stiffness = self._stiffness if shared else self.material.stiffness(cells)
+            last = LocalSolver(
+                stiffness, panels, held, self.space.layout_on(cells.grid, cells.site)
+            )
+        self._local_solver = last
+        return last
+
+    @cached_property
+    def nonlocal_solver(self) -> NonlocalSolver:
+        fixed, last = self.regions.fixed, self._nonlocal_solver
+        if last is None or self._anywhere(not np.array_equal(last.fixed, fixed)):
+            capacity = (
+                self.material.capacity(self.space.position) if self.rate else np.zeros((1, 1))
+            )
+            last = NonlocalSolver(
+                self.space, self.operator, self._stiffness, fixed, capacity, self.rate
+            )
+        self._nonlocal_solver = last
+        return last
+
+    @cached_property
+    def nodal_capacity(self) -> Floats:
+        """(n, 1) capacity times volume on the local grid."""
+        cells = self.space.local_cells
+        return self.material.capacity(cells.samples) * cells.mass[:, None]
+
+    def loads(self, time: float) -> tuple[Loads, NullSpace | None]:
+        """The local problem's data, and the motions that it leaves open."""
+        data = [self.source, *(datum for bound in self.bounds for datum in bound.data)]
+        varies = any(datum.field.depends_on_time for datum in data)
+        return self._loads(time) if varies else self._steady_loads
+
+    def project(self, nodal: Floats) -> Floats:
+        """A field on the local grid, at the owned particles."""
+        space = self.space
+        with self.journal.stage("projection"):
+            if space.local_cells is space.particles.cells and space.particles.nodes is not None:
+                return nodal.take(space.particles.nodes[space.layout.own], axis=0)
+            return self._projection(nodal)
+
+    @cached_property
+    def _steady_loads(self) -> tuple[Loads, NullSpace | None]:
+        return self._loads(0.0)
+
+    def _loads(self, time: float) -> tuple[Loads, NullSpace | None]:
+        with self.journal.stage("loads"):
+            loads = Loads(self.space, self.boundaries, self.regions, self.bounds, self.source, time)
+            null_space = None if self.rate else self.local_solver.null_space(loads.exchange)
+            if null_space is not None and self.known_local is None:
+                extent = np.ptp(self.space.body.bounds, axis=0).max()
+                loads.require_balance(self.local_solver, null_space, extent)
+            return loads, null_space
+
+    @cached_property
+    def _stiffness(self) -> Stiffness:
+        """On the particles' own grid: the preconditioner's, and mostly the local problem's too."""
+        return self.material.stiffness(self.space.particles.cells)
+
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(self.space.local_cells, self.space.position)
+
+    def _anywhere(self, condition: bool) -> bool:
+        return bool(self.space.team.sum(int(condition)))
+
+
+def _role(bound: Bound) -> tuple[object, ...]:
+    return bound.precedence, bound.held.tolist(), bound.fixed.tolist()
