@@ -156,6 +156,10 @@ class Shape(Body):
     def _shapes(self) -> list["Shape"]:
         return [self]
 
+    def _operand(self, resolution: float) -> Surface:
+        """The surface for booleans, which need each edge shared, even if by a facet of no area."""
+        return self.surface(resolution)
+
     def _surface(
         self,
         vertices: Floats,
@@ -243,7 +247,7 @@ class Combination(Body):
         tree = self._tree(shapes)
         surface = None
         if (self._hull[1] > self._hull[0]).all():
-            parts = [shape.surface(resolution) for shape in shapes]
+            parts = [shape._operand(resolution) for shape in shapes]
             names = [shape._patches(self._labels[shape]) for shape in shapes]
             surface = combine(tree, parts, names, self._hull)
         if surface is None:

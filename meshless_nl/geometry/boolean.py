@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Floats, Ints
+from .flush import split_overlaps
 from .overlay import Tree, overlay
 from .seams import settle_seams
 from .surface import Surface, area_vectors, bounding_box, dot, nearest_facet, rounding
@@ -36,6 +37,11 @@ def combine(
     elif len(origin) == 2:
         normals *= np.sign(dot(normals, area_vectors(vertices, facets)))[:, None]
         normals += 0.0
+    else:
+        vertices, facets, parent = split_overlaps(
+            vertices, facets, normals, own, local, starts, 16 * tolerance
+        )
+        normals, own = normals[parent], own[parent]
     members = _coincident(vertices, facets, normals, own, local, starts, 16 * tolerance)
     members, patch = np.unique(members, axis=0, return_inverse=True)
 

@@ -112,7 +112,8 @@ def _refine(
         least[which[won]], best[which[won]] = distance[won], candidate[won]
 
     for corner in corners.T:
-        offer(np.arange(len(rows)), surface.vertices[corner])
+        on_all, miss = onto_seam(surface, faces[corner], surface.vertices[corner])
+        offer(np.flatnonzero(miss <= _step(surface)), on_all[miss <= _step(surface)])
     if points.shape[1] == 3 and len(rows):
         others = faces[corners].reshape(len(rows), -1)
         pairs = np.unique(np.arange(len(rows))[:, None] * len(surface.facets) + others)

@@ -66,7 +66,7 @@ def settle_seams(surface: Surface) -> Surface:
     old, facets = surface.vertices, surface.facets
     curved = np.isin(surface.patch, list(surface.curved))
     if not curved.any():
-        return _without_flat_facets(surface)
+        return without_flat_facets(surface)
     noise = rounding(bounding_box(old))
     corner, owner = facets[curved].ravel(), np.repeat(np.flatnonzero(curved), facets.shape[1])
     off = np.abs(tangent_planes(surface, owner, old[corner])[0])
@@ -86,10 +86,10 @@ def settle_seams(surface: Surface) -> Surface:
             break
         new[facets[folded]] = old[facets[folded]]
     normals = np.where((changed & curved)[:, None], normals, surface.normals)
-    return _without_flat_facets(replace(surface, vertices=new, normals=normals))
+    return without_flat_facets(replace(surface, vertices=new, normals=normals))
 
 
-def _without_flat_facets(surface: Surface) -> Surface:
+def without_flat_facets(surface: Surface) -> Surface:
     keep = surface.areas > 0
     used, facets = np.unique(surface.facets[keep], return_inverse=True)
     return replace(
