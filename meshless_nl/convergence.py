@@ -119,7 +119,7 @@ class Study:
         for name, values in self.columns.items():
             heading, style = name, ".6g" if name in ("horizon", "spacing") else ".3e"
             if name.endswith("_rate"):
-                heading, style = "rate", ".2f"
+                heading, style = "rate", "z.2f"
             elif name in _COUNTS:
                 style = ",.0f"
             cells = [heading] + ["-" if math.isnan(v) else format(v, style) for v in values]
@@ -164,7 +164,7 @@ class Study:
         for name, marker in zip((*_NORMS, "change_l2"), "os^vD<*", strict=True):
             if name in self and (shown := self[name] > 0).any():
                 rate = self[f"{name}_rate"][-1]
-                label = name if math.isnan(rate) else f"{name}, rate {rate:.2f}"
+                label = name if math.isnan(rate) else f"{name}, rate {rate:z.2f}"
                 axes.plot(length[shown], self[name][shown], marker=marker, mfc="none", label=label)
                 lowest = min(lowest, (self[name] / length**2)[shown].min())
         if math.isfinite(lowest):
@@ -194,8 +194,8 @@ def _builder(case: Any, overrides: Overrides) -> tuple[Build, Problem | None]:
 
         def reread(horizon: float, spacing: float) -> Problem:
             lengths = {"model.horizon": horizon, "particles.spacing": spacing}
-            if base.local_spacing is not None:
-                lengths["local.spacing"] = base.local_spacing * spacing / base.spacing
+            if base._local_spacing is not None:
+                lengths["local.spacing"] = base._local_spacing * spacing / base.spacing
             if isinstance(overrides, Mapping):
                 return read_case(case, {**overrides, **lengths})
             return read_case(case, [*overrides, *(f"{k}={v:.17g}" for k, v in lengths.items())])
@@ -215,7 +215,7 @@ def _refinable(problem: Any) -> Problem:
             "case: expected a case file, a Problem or a function (horizon, spacing) that returns "
             f"a Problem, got {type(problem).__name__}"
         )
-    if isinstance(problem.particles, Cloud):
+    if isinstance(problem._space.placement, Cloud):
         raise InputError(
             "particles: a study places new particles for each run, so it cannot use your own; "
             "give a body and a spacing"
