@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
-from ..errors import InputError
+from .._types import Floats, Mask
+from ..errors import InputError, warn
 
 Evaluator = Callable[[Floats, float, Floats | None], Any]
 """Values from points (n, d), a time and normals (n, d)."""
@@ -60,6 +60,25 @@ class Interpolant(ABC):
     @abstractmethod
     def _contents(self) -> tuple[Any, ...]:
         """Everything the values depend on."""
+
+
+@dataclass
+class Coverage:
+    """Warns, once, when data are needed where their samples do not reach."""
+
+    key: str
+    source: str
+    warned: bool = False
+
+    def check(self, points: Floats, uncovered: Mask) -> None:
+        if self.warned or not uncovered.any():
+            return
+        self.warned, missed = True, points[uncovered]
+        warn(
+            f"{self.key}: {self.source} does not cover {100 * uncovered.mean():.3g}% of the "
+            f"{len(points)} points where it is needed, such as {place(missed[len(missed) // 2])}; "
+            "values from its edge are used there. Extend the data, or check their units"
+        )
 
 
 def fit_columns(values: Floats, setting: Setting, source: str) -> Floats:

@@ -1,0 +1,84 @@
+"""How people spell numbers and column names in text tables."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|[/*%!])')  # but not a spreadsheet's #DIV/0!
+PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
+AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_WORD = re.compile(r'"([^"]*)"|((?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+|\S+)')
+_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:/|,| in )(.*))")
+_SUFFIX = re.compile(r"([xyzt]|time|vol|volume)[_ ]((?:[kcmuµμn]?m|in|ft)\^?[23²³]?|m?s|sec|min|h)")
+_AXIS = re.compile(
+    r"(?:(?:coord(?:inate)?s?|pos(?:ition)?|points?)_?)?([xyz])"
+    r"(?:_?(?:coord(?:inate)?|pos(?:ition)?|location))?"
+)
+_ALIASES = {
+    "points_0": "x", "points_1": "y", "points_2": "z", "vol": "volume", "volumes": "volume",
+    "block_id": "block", "blockid": "block",
+}  # fmt: skip
+
+
+def number(cell: str) -> float | None:
+    """The number in a cell, with either decimal mark; None if it holds none."""
+    text = cell.translate(PLAIN).strip().lstrip("'")
+    if _NUMBER.fullmatch(text):
+        return float(text.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(text):
+        return float(text.replace(grouped[1], "").replace(",", "."))
+    return None
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line, without empty ones at its end. None splits at white space."""
+    if delimiter is None:
+        if '"' in line or "[" in line or "(" in line:
+            return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return line.split()
+    cells = line.split(delimiter)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_delimiter(lines: Sequence[str]) -> str | None:
+    """The delimiter that finds the most numbers. Commas come last: they may be decimal marks."""
+
+    def score(delimiter: str | None) -> int:
+        rows = [split(line, delimiter) for line in lines]
+        return sum(number(cell) is not None for row in rows if len(row) > 1 for cell in row)
+
+    def usual(mark: str) -> bool:
+        return 2 * sum(mark in line.strip() for line in lines) > len(lines)
+
+    for mark in ";|":
+        if usual(mark):
+            return mark
+    words = [word for line in lines for word in line.split()]
+    spaced = len(words) >= 2 * len(lines) and all(number(word) is not None for word in words)
+    if usual("\t") and not any(",\t" in line for line in lines):
+        ragged = spaced and len({len(line.split()) for line in lines}) == 1
+        return None if ragged or score(None) > score("\t") else "\t"
+    return "," if usual(",") and not spaced and score(",") >= score(None) else None
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """A heading's name, in lower case and standard spelling, and its unit.
+
+    >>> name_and_unit("X-Coordinate [mm]")
+    ('x', 'mm')
+    """
+    name, unit = heading.strip(), ""
+    if (found := _UNIT.fullmatch(name)) and found[1]:
+        name, unit = found[1], "".join(part or "" for part in found.groups()[1:]).strip()
+    elif found := _SUFFIX.fullmatch(name.lower()):
+        name, unit = found.groups()
+    name = re.sub(r"[\s:._-]+", "_", name.casefold()).strip("_")
+    axis = _AXIS.fullmatch(name)
+    return (axis[1] if axis else _ALIASES.get(name, name)), unit
