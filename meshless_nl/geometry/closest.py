@@ -140,8 +140,9 @@ def _slide(
     small = _step(surface)
     probe = 1e-5 * np.ptp(surface.vertices, axis=0).max()
 
-    def normals(rows: Ints, x: Floats) -> list[Floats]:
-        return [tangent_planes(surface, facet, x)[1] for facet in facets[rows].T]
+    def normals(rows: Ints, x: Floats) -> tuple[Floats, Floats]:
+        first, second = (tangent_planes(surface, facet, x)[1] for facet in facets[rows].T)
+        return first, second
 
     def force(rows: Ints, x: Floats) -> tuple[Floats, Floats]:
         tangent = unit(np.cross(*normals(rows, x)))

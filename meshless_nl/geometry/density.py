@@ -45,7 +45,7 @@ class Field:
             3: [(1, "01 02 03"), (3, "03 13 23"), (2, "02 03 13"), (2, "02 13 12")],
         }[d]
         edges = np.vstack(
-            [nodes[inside == k][:, [[int(a), int(b)] for a, b in cut.split()]] for k, cut in cuts]
+            [nodes[inside == k][:, [list(map(int, e)) for e in cut.split()]] for k, cut in cuts]
         )
         keys, facets = np.unique(edges @ [len(values), 1], return_inverse=True)
         first, second = np.divmod(keys, len(values))

@@ -21,8 +21,8 @@ def split_overlaps(
     """New vertices and facets, and each facet's parent. `own` (F,) are patches from `starts` on."""
     parent = np.arange(len(facets))
     anchors = vertices[facets[:, 0]]
-    middles = (vertices[facets] + vertices[np.roll(facets, 1, axis=1)]).reshape(-1, 3)
-    drawn = set(map(bytes, middles))  # a rim that is already an edge needs no cut
+    edges = vertices[facets[:, [0, 1, 1, 2, 2, 0]]].reshape(-1, 6)
+    drawn = set(map(bytes, edges))  # a rim that is already an edge needs no cut
     for part, start, stop in zip(parts, starts, starts[1:], strict=False):
         foreign = np.flatnonzero((own < start) | (own >= stop))
         for patch in np.unique(part.patch):
@@ -34,7 +34,7 @@ def split_overlaps(
             flush = foreign[np.abs(level[foreign]) <= tolerance]
             flush = flush[np.abs(normals[flush] @ normal) > 1 - 1e-12]
             for ends in part.vertices[_rim(face)] if len(flush) else []:
-                if bytes(ends[0] + ends[1]) in drawn:
+                if bytes(ends) in drawn:
                     continue
                 chosen = np.isin(parent, flush)
                 chosen[chosen] = _meets(vertices[facets[chosen]], ends, tolerance)

@@ -53,7 +53,7 @@ def close_up(key: str, vertices: Floats, facets: Ints) -> tuple[Ints, Ints]:
     if (uses != 2).any():
         worst = np.argmax(uses == 1) if (uses == 1).any() else np.argmax(uses != 2)
         ends = " to ".join(place(vertices[v]) for v in joints[worst])
-        where = f"the edge from {ends}" if facets.shape[1] == 3 else f"the vertex at {ends}"
+        where = f"the edge from {ends}" if joints.shape[1] == 2 else f"the vertex at {ends}"
         count = len(np.unique(number[uses == uses[worst]]))
         where += f" (one of {count})" if count > 1 else ""
         if uses[worst] == 1:

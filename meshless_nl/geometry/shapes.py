@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from ..errors import InputError, finite_number, positive_number
 from .body import Shape, probes
 from .rounds import Sphere, Tube, circle, segment_count, unit_sphere
@@ -214,7 +214,12 @@ def outline_sides(outline: Any, points: Floats, reach: float) -> Ints:
     shapely.prepare(outline)
     steps = reach * probes(2) if reach else np.zeros((1, 2))
     inside = np.array([shapely.contains_xy(outline, points + step) for step in steps])
-    return (~inside.any(axis=0)).view(np.int8) - inside.all(axis=0).view(np.int8)
+    return agreed_sides(inside)
+
+
+def agreed_sides(inside: Mask) -> Ints:
+    """(n,) -1 where all probes (k, n) are inside, 1 where none is, otherwise 0."""
+    return np.subtract(~inside.any(axis=0), inside.all(axis=0), dtype=np.int8)
 
 
 def _items(key: str, value: Any, expected: str) -> list[Any]:

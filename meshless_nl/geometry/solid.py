@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._types import Floats, Ints
-from .surface import area_vectors, bounding_box, unit
+from .surface import area_vectors, bounding_box, dot, unit
 
 _SIZE = 2.0**24  # libigl's ray test has an absolute threshold, which small facets must clear
 _RAY = unit(np.array([0.90617985, 1.0, 1.14142136]))  # along no edge that anyone would draw
+_ASIDE = np.array([0.1732, -0.2236, 0.0577])
 
 
 class Solid:
@@ -18,9 +19,18 @@ class Solid:
         self._bounds = bounding_box(vertices)
         self._scale = _SIZE / np.ptp(self._bounds, axis=0).max()
         self._mesh = (vertices - self._bounds[0]) * self._scale, np.ascontiguousarray(facets)
-        self._slope = unit(area_vectors(*self._mesh)) @ _RAY
+        normals = unit(area_vectors(*self._mesh))
+        self._slope = normals @ _RAY
         self._tree = igl.AABB()
         self._tree.init(*self._mesh)
+        # The few facets at sharp edges get a small tree of their own.
+        mean = np.zeros_like(vertices)
+        np.add.at(mean, facets, normals[:, None])
+        sharp = (dot(unit(mean)[facets], normals[:, None]) < 0.99).any(axis=1)
+        sharp[0] = True  # a tree cannot be empty
+        self._creases = self._mesh[0], facets[sharp]
+        self._crease_tree = igl.AABB()
+        self._crease_tree.init(*self._creases)
 
     def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
         return Solid, (self._mesh[0] / self._scale + self._bounds[0], self._mesh[1])
@@ -38,13 +48,23 @@ class Solid:
             side[rows] = np.where(near, 0, self._cast(local)[0])
             return side
         # A ray that starts a little behind its point also meets a surface through that point.
-        back = 1000 * reach
+        # A step aside keeps it from slipping between the facets at an edge through the point.
+        back, local = 1000 * reach, local + reach * _ASIDE
         found, length, slope = self._cast(local - back * _RAY)
         near = np.abs((length - back) * slope) <= reach
         crossed = np.flatnonzero(~near & (length < back))
         if len(crossed):
             found[crossed], length, slope = self._cast(local[crossed])
             near[crossed] = np.abs(length * slope) <= reach
+        # One ray can pass a re-entrant edge without leaving the body; one of three will not.
+        for ray in _RAY * [[1, -1, -1], [1, 1, -1]] if reach else []:
+            inner = np.flatnonzero(~near & (found < 0))
+            if len(inner):
+                starts, rays = local[inner] - 2 * reach * ray, np.tile(ray, (len(inner), 1))
+                hit, length, _ = self._crease_tree.intersect_ray_first(
+                    *self._creases, starts, rays, 4 * reach
+                )
+                near[inner] = (hit >= 0) & (length <= 4 * reach)
         side[rows] = np.where(near, 0, found)
         return side
 

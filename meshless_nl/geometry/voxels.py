@@ -6,6 +6,7 @@ from .._types import Floats, Ints, Mask
 from .body import probes
 from .mend import row_numbers
 from .mesh import Faceted, side_groups
+from .shapes import agreed_sides
 from .surface import Surface, area_vectors, unit
 
 
@@ -36,7 +37,7 @@ class Voxels(Faceted):
         wall = np.abs(fraction - np.round(fraction)) * self._spacing <= 1.3 * reach
         rows = np.flatnonzero(wall.any(axis=1))
         inside = np.array([filled(points[rows] + reach * step) for step in probes(self.dimension)])
-        side[rows] = (~inside.any(axis=0)).view(np.int8) - inside.all(axis=0).view(np.int8)
+        side[rows] = agreed_sides(inside)
         return side
 
     def _build(self, resolution: float) -> Surface:

@@ -99,10 +99,10 @@ def read_abaqus(path: Path) -> Cells:
             elements.define(card, scope, labels, card.options.get("elset"))
             blocks.append((kind, corners))
     for card, scope, _ in cards:
-        scope = card.options.get("instance", scope).lower()
+        instance = card.options.get("instance", scope).lower()
         if card.keyword in ("nset", "elset"):
             owner = nodes if card.keyword == "nset" else elements
-            owner.add(scope, card.option(card.keyword), _members(card, scope, owner))
+            owner.add(scope, card.option(card.keyword), _members(card, instance, owner))
         elif card.keyword == "surface":
             _surface(card, scope, nodes, elements, blocks)
     used = np.unique(np.concatenate([np.empty(0, int)] + [block.ravel() for _, block in blocks]))
@@ -120,7 +120,7 @@ def _cards(path: Path, parents: tuple[Path, ...], cards: list[_Card] | None = No
     begun = ""
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         line = line.strip()
-        if not line.strip(",\x1a") or line.startswith("**"):
+        if not line.strip(",") or line.startswith("**"):
             continue
         if line[0] != "*" and begun and re.match(r"[^,]*=", line):
             line = begun + line

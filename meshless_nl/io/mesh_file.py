@@ -15,6 +15,7 @@ from .mesh_abaqus import read_abaqus
 from .mesh_cells import Cells, boundary, cell_dimension
 from .mesh_library import FORMATS, read_with_meshio, to_cells
 from .mesh_surface import read_obj, read_polydata, read_stl
+from .text import check_input
 
 __all__ = ["read_body", "read_mesh"]
 
@@ -54,18 +55,11 @@ def read_mesh(path: str | PathLike[str]) -> Any:
 
 
 def _checked(path: str | PathLike[str], suffixes: list[str]) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"file: expected a path, got {path!r}")
+    check_input(path)
     file = Path(path)
     if file.suffix.lower() not in suffixes:
         raise InputError(f"{file}: unknown kind of mesh file; use one of {', '.join(suffixes)}")
-    try:
-        if not file.is_file():
-            raise InputError(f"{file}: no such file; check the path")
-        with file.open("rb") as stream:
-            size = stream.seek(0, 2)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read ({error.strerror}); check the path") from None
+    size = file.stat().st_size
     if size == 0:
         raise InputError(f"{file}: is empty; export it again")
     if size > MAX_BYTES:

@@ -99,7 +99,9 @@ def _clean_text(path: Path, kind: str) -> str | None:
     }
     if kind in binary and re.search(binary[kind], data if kind == "vtu" else data[:4096]):
         return None
-    text = read_text(path).rstrip("\x1a")
+    text = read_text(path)
+    if kind == "vtk" and re.search(r"CELL_TYPES[\s\d]*\s[12]\Z", text):  # half of a cell's type
+        raise InputError(f"{path}, line {line_at(text, len(text))}: is cut short; export it again")
     if kind in ("gmsh", "vtk"):
         lines = [line.strip() for line in text.lstrip().split("\n")]
         title = 2 if kind == "vtk" else 0
@@ -175,7 +177,7 @@ def _prepare_gmsh(path: Path, text: str) -> tuple[str, dict[tuple[int, int], lis
         if not section.startswith("End") and f"End{section}" not in sections:
             last = read_text(path).rstrip().count("\n") + 1
             raise InputError(
-                f"{path}, line {last}: ${section} never ends: the file is cut short; export it again"
+                f"{path}, line {last}: ${section} never ends: it is cut short; export it again"
             )
     entities = re.search(r"(?ms)^\$Entities\n(.*?)\n\$EndEntities\n", text)
     if not entities or not re.search(r"\$MeshFormat\n4\.1", text):

@@ -68,7 +68,7 @@ def _text_stl(path: Path) -> Cells:
             name, closed = " ".join(rest), False
         elif word in ("endsolid", "end"):
             closed = True
-        elif word not in ("", "facet", "outer", "endfacet", "color", "\x1a"):
+        elif word not in ("", "facet", "outer", "endfacet", "color"):
             raise InputError(f"{path}, line {number}: {word[:40]!r} is no STL keyword; mend it")
     if not closed or loop != len(rows):
         raise InputError(f"{path}, line {number}: the last solid does not end: {_CUT_SHORT}")
@@ -108,7 +108,8 @@ def read_obj(path: Path) -> Cells:
         elif word in ("surf", "curv"):
             raise InputError(f"{path}, line {number}: free-form geometry; export polygons instead")
 
-    blocks, membership = [], []
+    blocks = []
+    membership: list[int] = []
     for (kind, width), entries in found.items():
         rows, lines, before, member = zip(*entries, strict=True)
         nodes = numbers(str(path), rows, lines, int).reshape(-1, width)
@@ -125,7 +126,7 @@ def read_obj(path: Path) -> Cells:
     for k, names in enumerate(memberships):
         for name in names:
             spans[name].append(k)
-    of_cell = np.array(membership, dtype=int)
+    of_cell = np.asarray(membership)
     sets = {name: np.flatnonzero(np.isin(of_cell, span)) for name, span in spans.items()}
     return Cells(numbers(str(path), vertices, vertex_lines, float).reshape(-1, 3), blocks, sets)
 
