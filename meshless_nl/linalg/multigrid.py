@@ -28,20 +28,14 @@ class Multigrid:
             down, up = (per_component(narrow(m), components) for m in (down, up))
             self._levels.append((_Smoother(matrix), down, up))
             matrix = narrow(triple_product(down, matrix, up))
-        # Unit diagonal: nodes that barely touch the body have entries many orders smaller.
-        self._scale = 1 / np.sqrt(_safe_diagonal(matrix))
-        scaling = sp.diags_array(self._scale)
-        coarsest = scaling @ matrix @ scaling + REGULARISATION * sp.eye_array(len(self._scale))
-        self._factors = splu(
-            coarsest.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        self._coarsest = _Direct(matrix)
 
     def __call__(self, residual: Floats) -> Floats:
         return self._cycle(0, residual)
 
     def _cycle(self, level: int, b: Floats) -> Floats:
         if level == len(self._levels):
-            return self._scale * self._factors.solve(self._scale * b)
+            return self._coarsest.solve(b)
         smoother, down, up = self._levels[level]
         x = np.zeros(len(b))
         smoother.sweep(x, b, forward=True)
@@ -57,6 +51,22 @@ class Multigrid:
 def _safe_diagonal(matrix: sp.csr_array) -> Floats:
     diagonal = matrix.diagonal()
     return np.where(diagonal > 0, diagonal, diagonal.max())
+
+
+class _Direct:
+    def __init__(self, matrix: sp.csr_array) -> None:
+        # Unit diagonal: nodes that barely touch the body have entries many orders smaller.
+        self._scale = 1 / np.sqrt(_safe_diagonal(matrix))
+        scaling = sp.diags_array(self._scale)
+        shifted = scaling @ matrix @ scaling + REGULARISATION * sp.eye_array(len(self._scale))
+        self._factors = splu(
+            shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+
+    def solve(self, b: Floats) -> Floats:
+        x = self._factors.solve(self._scale * b)
+        # The shift's own error is smooth, so no residual would show it: take it out again.
+        return self._scale * (x + REGULARISATION * self._factors.solve(x))
 
 
 class _Smoother:
