@@ -75,7 +75,7 @@ class Gridded:
 
 
 def _beyond(ticks: Floats, rows: Floats) -> Floats:
-    """Values at ticks[0], from `rows` at ticks[1:]. The next slope limits the last: no jump grows."""
+    """Values at ticks[0], from `rows` at ticks[1:]. Limited, so that a jump does not grow."""
     slope = (rows[1] - rows[0]) / (ticks[2] - ticks[1])
     if len(rows) > 2:
         limit = 2 * (rows[2] - rows[1]) / (ticks[3] - ticks[2])

@@ -45,6 +45,29 @@ class Scattered:
             self.levels.append((subset, KDTree(points[subset])))
 
     def locate(self, queries: Floats) -> tuple[Callable[[Floats], Floats], Mask]:
+        blend, uncovered, nearest = self._blend(queries)
+        rows = np.flatnonzero(uncovered)
+        opposite = self._opposite(queries[rows], nearest[rows])
+        rows, opposite = rows[opposite >= 0], opposite[opposite >= 0]
+        if not len(rows):
+            return blend, uncovered
+        # Far from every sample but between two, as between rows of close sensors: go straight.
+        uncovered[rows] = False
+        start = self.points[nearest[rows]]
+        gap = self.points[opposite] - start
+        share = (((queries[rows] - start) * gap).sum(axis=1) / (gap**2).sum(axis=1))[:, None]
+        near = queries[rows] - share * gap
+        ends = self._blend(np.vstack([near, near + gap]))[0]
+
+        def apply(values: Floats) -> Floats:
+            result, (first, second) = blend(values), np.split(ends(values), 2)
+            result[rows] = first + share * (second - first)
+            return result
+
+        return apply, uncovered
+
+    def _blend(self, queries: Floats) -> tuple[Callable[[Floats], Floats], Mask, Ints]:
+        """Shepard's blend, the queries that no sample reaches, and the nearest samples."""
         distance, index = self.tree.query(queries, 2 * self.dimension + 3)
         distance[np.isinf(distance)] = 1e9  # fewer samples than were asked for
         index = np.minimum(index[:, :-1], len(self.points) - 1)
@@ -57,11 +80,10 @@ class Scattered:
         used, index = np.flatnonzero(needed), (np.cumsum(needed) - 1)[index]
         reach, stencils = self._stencils(used)
         uncovered = (distance[:, :-1] > reach[index]).all(axis=1)
-        uncovered[uncovered] = ~self._between(queries[uncovered], used[index[uncovered, 0]])
         centres = self.points[used]
         targets = queries.copy()
         start = centres[index[uncovered, 0]]
-        shrink = np.minimum(reach[index[uncovered, 0]] / nearest[uncovered], 1)
+        shrink = np.minimum(2 * reach[index[uncovered, 0]] / nearest[uncovered], 1)
         targets[uncovered] = start + (queries[uncovered] - start) * shrink[:, None]
 
         def apply(values: Floats) -> Floats:
@@ -79,7 +101,7 @@ class Scattered:
                     result[part, column] = np.einsum("nk,nk->n", weight[part], bounded)
             return result
 
-        return apply, uncovered
+        return apply, uncovered, used[index[:, 0]]
 
     def _stencils(self, used: Ints) -> tuple[Floats, list[_Stencil]]:
         """How far each used sample reaches, and the fits for its slope from dense to sparse."""
@@ -90,15 +112,17 @@ class Scattered:
             if tree is self.tree:
                 usual = 1.5 * distance[:, min(2 * self.dimension, len(subset) - 1)]
                 reach = np.minimum(usual, np.maximum(1.5 * distance[:, 1], 0.2))
-            offsets = self.points[subset[index]] - centres[:, None]
-            radius = distance[:, -1:]
-            weight = (1.001 - distance / radius) / (distance + 0.3 * radius) ** 2
+            radius = distance[:, -1:] * (1.5 if index.shape[1] == len(subset) else 1 - 1e-6)
+            # Rounding decides which of the equally far ones come last, so none of them is used.
+            neighbours = np.where(distance < radius, subset[index], used[rows, None])
+            offsets = self.points[neighbours] - centres[:, None]
+            weight = (1 - distance / radius) / (distance + 0.3 * radius) ** 2
             weighted = (offsets * weight[:, :, None]).transpose(0, 2, 1)
             spread, axes = np.linalg.eigh(weighted @ offsets)
             spanned = spread > _SPANNED**2 * spread[:, -1:]
             scaled = axes * (spanned / np.where(spanned, spread, 1))[:, None]
             inverse = scaled @ axes.transpose(0, 2, 1) @ weighted
-            stencils.append(_Stencil(rows, subset[index], offsets, inverse))
+            stencils.append(_Stencil(rows, neighbours, offsets, inverse))
             rows = rows[~spanned[:, 0]]
             if not len(rows):
                 break
@@ -128,17 +152,17 @@ class Scattered:
         wide_misfit, misfit = (np.linalg.norm(rise - centred @ slope) for slope in (wide, full))
         return full if misfit < 0.1 * wide_misfit else wide
 
-    def _between(self, queries: Floats, nearest: Ints) -> Mask:
-        """Whether a sample lies opposite the nearest one, as between two rows of close sensors."""
+    def _opposite(self, queries: Floats, nearest: Ints) -> Ints:
+        """A sample on the far side of each query from its nearest one, or -1."""
         start = self.points[nearest]
         away = queries - start
         length = np.linalg.norm(away, axis=1)
-        found, rows, factor = np.zeros(len(queries), bool), np.arange(len(queries)), 2.0
-        while len(rows := rows[~found[rows] & (factor * length[rows] < 1.5 * _WIDEST_GAP)]):
-            other = self.points[self.tree.query(start[rows] + factor * away[rows], eps=0.1)[1]]
-            onward = other - queries[rows]
+        found, rows, factor = np.full(len(queries), -1), np.arange(len(queries)), 2.0
+        while len(rows := rows[(found[rows] < 0) & (factor * length[rows] < 1.5 * _WIDEST_GAP)]):
+            other = self.tree.query(start[rows] + factor * away[rows])[1]
+            onward = self.points[other] - queries[rows]
             rest = np.linalg.norm(onward, axis=1)
             opposite = (onward * away[rows]).sum(axis=1) > 0.5 * rest * length[rows]
-            found[rows] = opposite & (rest + length[rows] < _WIDEST_GAP)
+            found[rows] = np.where(opposite & (rest + length[rows] < _WIDEST_GAP), other, -1)
             factor *= 2
         return found

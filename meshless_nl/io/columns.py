@@ -41,11 +41,18 @@ class Columns:
         self._delimiter = find_delimiter(lines)
         widths = Counter(len(split(line, self._delimiter)) for line in lines[::-1])
         self.width = max(widths, key=lambda width: (widths[width], width), default=0)
+        if self._delimiter and all(
+            number(line.split(self._delimiter)[0]) is None for line in lines
+        ):
+            self._rows = sorted({*self._rows, *self._labelled_like_comments()})
         self.headings: list[str] = []
+        self.header_is_comment = False
         self._read_header()
         self.names = [name_and_unit(heading)[0] for heading in self.headings]
         if not self._rows:
             raise InputError(f"{path}: holds no rows of numbers; check that it was saved in full")
+        if re.match(r"\W*(?i:(grand )?total|sum|mean|average)\b", self._lines[self._rows[-1]]):
+            raise InputError(f"{path}, {self.line(-1)}: a summary row is not data; remove it")
         self._cells: list[tuple[str, ...]] = []
         self._numbers = self._read_plain()
         if self._numbers is None:
@@ -94,6 +101,11 @@ class Columns:
             line = _REMARK.sub("", line)
         return split(line, self._delimiter)
 
+    def _labelled_like_comments(self) -> list[int]:
+        """Rows of a table whose first column is a label, such as *A or #3."""
+        marked = [k for k, line in enumerate(self._lines) if re.match(r'"?(?:[/*%!`]|#\d)', line)]
+        return [k for k in marked if len(self._split(k)) == self.width and self._is_data(k)]
+
     def _heading_cells(self, index: int) -> list[str]:
         line = _PREFIX.sub("", self._lines[index][:10_000])
         options = [split(line, mark) for mark in (self._delimiter, ",", ";", "\t", None)]
@@ -115,12 +127,12 @@ class Columns:
                 continue
             known = sum(name_and_unit(cell)[0] in _KNOWN for cell in cells)
             if index in rows:
-                fits = len(cells) == self.width or 2 * known >= len(cells) or self._delimiter
+                fits = len(cells) == self.width or 2 * known >= len(cells) or bool(self._delimiter)
             else:  # a comment is the header only if nothing else is, and if it reads like one
                 fits = len(cells) == self.width and header not in rows and not seen
                 fits = fits and name_and_unit(cells[0] if cells else "")[0] in _KNOWN + COUNTERS
             if known and fits:
-                header, self.headings = index, cells
+                header, self.headings, self.header_is_comment = index, cells, index not in rows
         if header is None:
             start = next((k for k, i in enumerate(self._rows) if self._is_data(i)), len(self))
             if start and len(cells := self._heading_cells(self._rows[start - 1])) == self.width:
@@ -193,8 +205,8 @@ class Columns:
             usual = mark == "." or self._delimiter == ";"
             if marks - {mark} or not (marks or (usual and len(doubtful) == 1)):
                 raise InputError(
-                    f"{self.path}, {self.line(row)}: {cells[row]!r} is ambiguous: {mark!r} may be a "
-                    "decimal mark or a thousands separator; save the numbers with decimal points "
+                    f"{self.path}, {self.line(row)}: {cells[row]!r} is ambiguous: {mark!r} may be "
+                    "a decimal mark or a thousands separator; save the numbers with decimal points "
                     "and no thousands separators"
                 )
 

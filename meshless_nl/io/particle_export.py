@@ -103,7 +103,7 @@ def _deck(
     """Both codes take one value per node set, so particles are grouped by their values."""
     elastic = result.model == "elasticity"
     sets = {f"Node Set {k}": file.name for k, file in enumerate(files, start=1)}
-    conditions = []
+    conditions: list[str] = []
     kinds = [("displacement" if elastic else "temperature", held, result.u)]
     for kind, members, values in kinds + [("load", loaded, result.layer_load)] * elastic:
         for value, group in _groups(members, values):
@@ -116,7 +116,7 @@ def _deck(
                 entries += [f'Coordinate: "{axis}"'] * elastic + [f'Value: "{component!r}"']
                 conditions.append(f"    {kind.title()} {len(conditions) + 1}:\n")
                 conditions[-1] += "".join(f"      {entry}\n" for entry in entries)
-    yield f"# Merge into your input deck. The layers were made for a horizon of {result.horizon:g}.\n"
+    yield f"# Merge into your input deck. The layers suit a horizon of {result.horizon:g}.\n"
     if not elastic:
         yield "# The layer loads are not in this file: add those in *_loads.csv as a heat source.\n"
     yield f"{'Peridigm' if dialect == 'peridigm' else 'PeriLab'}:\n  Discretization:\n"

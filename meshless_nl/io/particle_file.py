@@ -71,7 +71,9 @@ def _without_flat_axes(path: Path, position: Floats) -> Floats:
 
 def _read_text(path: Path) -> _Contents:
     table = Columns(path)
-    if table.width == len(_PERIDIGM) and not set(table.names) & set(_PERIDIGM):
+    named = set(table.names) & set(_PERIDIGM)
+    is_title = len(named) < 2 or (table.header_is_comment and "volume" not in named)
+    if table.width == len(_PERIDIGM) and is_title:
         table.headings, table.names = list(_PERIDIGM), list(_PERIDIGM)
     if not table.names:
         raise InputError(

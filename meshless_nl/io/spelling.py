@@ -2,9 +2,10 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 
-COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|[/*%!])')  # but not a spreadsheet's #DIV/0!
+COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|[/*%!`])')  # but not a spreadsheet's #DIV/0!
 PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
 AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
@@ -25,6 +26,8 @@ _ALIASES = {
 def number(cell: str) -> float | None:
     """The number in a cell, with either decimal mark; None if it holds none."""
     text = cell.translate(PLAIN).strip().lstrip("'")
+    if not text.isascii() and not set(text) & set("¹²³"):
+        text = unicodedata.normalize("NFKC", text)  # full-width digits
     if _NUMBER.fullmatch(text):
         return float(text.replace(",", "."))
     if grouped := _GROUPED.fullmatch(text):
