@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Floats, Ints
-from .surface import area_vectors, bounding_box, dot, unit
+from .surface import area_vectors, bounding_box, unit
 
 _SIZE = 2.0**24  # libigl's ray test has an absolute threshold, which small facets must clear
 _RAY = unit(np.array([0.90617985, 1.0, 1.14142136]))  # along no edge that anyone would draw
@@ -19,18 +19,9 @@ class Solid:
         self._bounds = bounding_box(vertices)
         self._scale = _SIZE / np.ptp(self._bounds, axis=0).max()
         self._mesh = (vertices - self._bounds[0]) * self._scale, np.ascontiguousarray(facets)
-        normals = unit(area_vectors(*self._mesh))
-        self._slope = normals @ _RAY
+        self._slope = unit(area_vectors(*self._mesh)) @ _RAY
         self._tree = igl.AABB()
         self._tree.init(*self._mesh)
-        # The few facets at sharp edges get a small tree of their own.
-        mean = np.zeros_like(vertices)
-        np.add.at(mean, facets, normals[:, None])
-        sharp = (dot(unit(mean)[facets], normals[:, None]) < 0.99).any(axis=1)
-        sharp[0] = True  # a tree cannot be empty
-        self._creases = self._mesh[0], facets[sharp]
-        self._crease_tree = igl.AABB()
-        self._crease_tree.init(*self._creases)
 
     def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
         return Solid, (self._mesh[0] / self._scale + self._bounds[0], self._mesh[1])
@@ -61,8 +52,8 @@ class Solid:
             inner = np.flatnonzero(~near & (found < 0))
             if len(inner):
                 starts, rays = local[inner] - 2 * reach * ray, np.tile(ray, (len(inner), 1))
-                hit, length, _ = self._crease_tree.intersect_ray_first(
-                    *self._creases, starts, rays, 4 * reach
+                hit, length, _ = self._tree.intersect_ray_first(
+                    *self._mesh, starts, rays, 4 * reach
                 )
                 near[inner] = (hit >= 0) & (length <= 4 * reach)
         side[rows] = np.where(near, 0, found)

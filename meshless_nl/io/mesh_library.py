@@ -103,6 +103,8 @@ def _clean_text(path: Path, kind: str) -> str | None:
     if kind == "vtk" and re.search(r"CELL_TYPES[\s\d]*\s[12]\Z", text):  # half of a cell's type
         raise InputError(f"{path}, line {line_at(text, len(text))}: is cut short; export it again")
     if kind in ("gmsh", "vtk"):
+        # Blank lines are dropped below, and one is all that ends VTK's METADATA.
+        text = re.sub(r"(?m)^METADATA *\n(?: *\S.*\n)*", "", text)
         lines = [line.strip() for line in text.lstrip().split("\n")]
         title = 2 if kind == "vtk" else 0
         return "\n".join(

@@ -147,6 +147,14 @@ def test_vtk_polygons_and_lines(tmp_path):
     assert (rod.surface(1).volume, rod.closest([[1]], on="tip").distance) == (3, -2)
 
 
+def test_vtk_text_with_metadata(tmp_path):
+    text = """# vtk DataFile Version 4.2\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 4 float
+0 0 0 1 0 0 0 1 0 0 0 1\nMETADATA\nINFORMATION 0\n\nCELLS 1 5\n4 0 1 2 3\nCELL_TYPES 1\n10\n"""
+    assert_allclose(read_body(saved(tmp_path, "t.vtk", text)).surface(1).volume, 1 / 6)
+    with pytest.raises(InputError, match="line 13: is cut short"):
+        read_body(saved(tmp_path, "t.vtk", text[:-2]))
+
+
 def test_bracket(tmp_path):
     script = runpy.run_path(str(ROOT / "scripts/make_bracket.py"))
     path = tmp_path / "bracket.stl"
