@@ -35,6 +35,7 @@ class Boundaries:
             picked = self._named(on)
             if on.where is not None:
                 picked = self._refine(self._where(on, bind), picked)
+                picked &= ~self.panels.spill(picked)
             if not space.team.sum(self.panels.area[picked].sum()) > 0:
                 cause = "none of the set's particles is next to the surface; choose another set"
                 if on.where is not None:

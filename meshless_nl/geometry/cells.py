@@ -117,13 +117,7 @@ class Cells:
 
     def bridged(self, cosine: float) -> Mask:
         """Panels that face another across a void inside one cell, their normals this opposed."""
-        panels = self.panels
-        largest = np.zeros(self._cut_of_panel.max(initial=-1) + 1)
-        np.maximum.at(largest, self._cut_of_panel, panels.area)
-        leaders = np.flatnonzero(panels.area == largest[self._cut_of_panel])
-        leader = np.zeros(len(largest), np.int64)
-        leader[self._cut_of_panel[leaders]] = leaders
-        other = leader[self._cut_of_panel]
+        panels, other = self.panels, self._leaders
         facing = np.einsum("ij,ij->i", panels.normal, panels.normal[other]) < -cosine
         some = np.flatnonzero(facing)
         gap = panels.centre_coordinates[other[some]] - panels.centre_coordinates[some]
@@ -131,11 +125,15 @@ class Cells:
         facing[some] = np.einsum("ij,ij->i", gap, across) > 0
         return facing
 
+    @cached_property
+    def _leaders(self) -> Ints:
+        return self.panels.leaders()
+
     def _sum_by_cell(self, values: Floats, count: int) -> Floats:
         return np.stack([np.bincount(self._cut_of_panel, v, count) for v in values.T], axis=1)
 
     def _integrate(self, cut: Ints) -> tuple[Floats, Mask]:
-        """The divergence theorem along the last axis: the cut cells' moments, and the full cells."""
+        """The divergence theorem along the last axis: cut cells' moments, and the full cells."""
         panels, column_length = self.panels, self.grid.shape[-1]
         shadow = panels.vector_area[:, -1:]
         own = self._sum_by_cell(panels.shape_means(integrated=True) * shadow, len(cut))

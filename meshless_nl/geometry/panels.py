@@ -14,6 +14,7 @@ from .surface import Surface
 
 _INSET = 1e-4  # a panel is tested just inside its corners, so that its neighbours do not count
 _BISECTIONS = 24
+_HAIRLINE = 0.05  # of a face's part of a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,26 @@ class Panels:
         lowest = self.grid.index(self.cell)
         in_threads(_means, len(self), self.corners, lowest, rule, integrated, means, cost=200)
         return means
+
+    def leaders(self, among: Mask | bool = True) -> Ints:
+        """For each panel, the largest one `among` those in its cell."""
+        cells, group = np.unique(self.cell, return_inverse=True)
+        size, largest = self.area * among, np.zeros(len(cells))
+        np.maximum.at(largest, group, size)
+        best = np.flatnonzero(size == largest[group])
+        leader = np.empty(len(cells), np.int64)
+        leader[group[best]] = best
+        return leader[group]
+
+    def spill(self, chosen: Mask) -> Mask:
+        """Chosen panels that form a hairline just round a sharp edge from the rest.
+
+        "x < 1e-6" means the end face, not a strip of that width on the sides as well.
+        """
+        leader = self.leaders(chosen)
+        turned = np.einsum("ij,ij->i", self.normal, self.normal[leader]) < 0.9
+        taken, whole = (np.bincount(leader, self.area * part) for part in (turned & chosen, turned))
+        return chosen & turned & (taken < _HAIRLINE * whole)[leader]
 
     def split(
         self, holds: Callable[["Panels", Floats], Mask], among: Mask

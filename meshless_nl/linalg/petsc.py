@@ -24,6 +24,7 @@ Map = Callable[[Floats], Floats]
 # Each rank can number two coarser grids from its own halo. They shrink the problem 64-fold in 3D
 # far more cheaply than algebraic multigrid's set-up would; that takes over below them.
 _GEOMETRIC_LEVELS = 2
+_COARSE_CYCLES = 3
 
 
 class Halo:
@@ -116,7 +117,9 @@ def _distribute(matrix: sp.csr_array, rows: Layout, columns: Layout, components:
 
 def _algebraic(solver: Any, matrix: Any, index: Ints, components: int) -> None:
     """hypre for a scalar if PETSc has it; otherwise GAMG, which can be told of rigid motions."""
-    solver.setType("preonly")
+    solver.setType("richardson")
+    solver.setNormType(PETSc.KSP.NormType.NONE)
+    solver.setTolerances(rtol=0, max_it=_COARSE_CYCLES)
     if components == 1 and PETSc.Sys.hasExternalPackage("hypre"):
         kind, options = "hypre", {"pc_hypre_boomeramg_strong_threshold": 0.5}
     else:

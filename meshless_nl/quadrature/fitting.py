@@ -26,9 +26,9 @@ class Fit:
     """Asks that Σ_j w_j z_j^α / |z_j|^divisor = targets[:, α] for the `exponents` α.
 
     With `anchored`, w is the least change from a start weight for each entry. Otherwise it is the
-    smallest w, and the start says how much each point counts; near ones count more. Degrees are given up from the top,
-    down to `least_degree`, while the points cannot carry them or Σ|w| exceeds `limit` (times the
-    start's, if anchored).
+    smallest w, and the start says how much each point counts; near ones count more. Degrees are
+    given up from the top, down to `least_degree`, while the points cannot carry them or Σ|w|
+    exceeds `limit` (times Σw, if anchored).
     """
 
     exponents: Ints
@@ -125,7 +125,6 @@ def _fit(
     for row in range(first, last):
         at, count = indptr[row], indptr[row + 1] - indptr[row]
         n = (count + 7) // 8 * 8  # padded with weightless points, for whole vector registers
-        allowed = 0.0 if anchored else limit
         for j in range(count, n):
             prior[j] = 0.0
         for j in range(count):
@@ -139,7 +138,6 @@ def _fit(
                 radial[j] = 1 / square
             if anchored:
                 prior[j] = start[at + j]
-                allowed += limit * prior[j]
             else:
                 prior[j] = start[indices[at + j]] / (1 + square) ** 4
         for a in range(m):
@@ -159,9 +157,12 @@ def _fit(
                 for j in range(n):
                     w[j] = prior[j] if anchored else 0.0
                 good &= _correct(basis, weighted, n, factor, sizes[tried], targets[k], w, work)
-                magnitude = 0.0
+                magnitude, total = 0.0, 0.0
                 for j in range(count):
                     magnitude += abs(w[j])
+                    total += w[j]
+                allowed = limit * (total if anchored else 1.0)
+                allowed *= 2 if tried == len(sizes) - 1 else 1  # the last resort
                 good &= magnitude <= allowed
                 for j in range(count):
                     weights[at + j, k] = w[j] if magnitude <= allowed else 0.0

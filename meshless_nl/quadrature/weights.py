@@ -9,7 +9,7 @@ from .kernels import Kernel, ball_volume
 
 DEGREE = 4  # the nonlocal effect is itself set by the fourth moments
 _TABLE = 2048
-_CANCELLATION = 1.6  # Σ|w| may exceed the start's by this factor; more makes the operator unstable
+_CANCELLATION = 1.7  # the most Σ|w| / Σw; with more negative weight the operator turns indefinite
 
 
 def fit_weights(
