@@ -168,8 +168,6 @@ class Problem:
             self._work.journal.seconds.clear()
             if output is not None:
                 result.save(output)
-            if on_save is not None:
-                on_save(result)
             return result
 
     def steps(self) -> Iterator[Step]:

@@ -9,7 +9,8 @@ from .kernels import Kernel, ball_volume
 
 DEGREE = 4  # the nonlocal effect is itself set by the fourth moments
 _TABLE = 2048
-_CANCELLATION = 1.7  # the most Σ|w| / Σw; with more negative weight the operator turns indefinite
+# The most Σ|w| / Σw, without and with `elastic`: beyond it the operator turns indefinite.
+_CANCELLATION = {False: 1.7, True: 1.5}
 
 
 def fit_weights(
@@ -40,7 +41,7 @@ def fit_weights(
     divisor = 2 if elastic else 0
     exponents = monomials(d, 1 + divisor, DEGREE + divisor)
     targets = kernel.moments(exponents, divisor)[None]
-    fit = Fit(exponents, targets, 2, _CANCELLATION, anchored=True, divisor=divisor)
+    fit = Fit(exponents, targets, 2, _CANCELLATION[elastic], anchored=True, divisor=divisor)
     weights, degree = fit(centres, points, indptr, indices, start, horizon)
     weights /= horizon**2
     return weights[:, 0], degree
