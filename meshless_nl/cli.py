@@ -58,7 +58,8 @@ def _run(arguments: argparse.Namespace) -> None:
     from .io.xdmf import xdmf_path
 
     def announce(saved: "Result") -> None:
-        _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
+        if "step" in saved.report:
+            _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
 
     output = arguments.output or f"{arguments.case.stem}.h5"
     with team.world().together():

@@ -111,8 +111,6 @@ def _problem(case: Section) -> Problem:
         local.refuse(["spacing"], "there is no local grid when local.solution is given")
     if kind == "elasticity":
         case.refuse(["time"], "transient runs are for diffusion only, and elasticity is static")
-    elif "time" not in case:
-        model.refuse(["capacity"], "it applies only to a transient run, and there is no [time]")
 
     options: dict[str, Any] = {
         "title": case.text("title") if "title" in case else "",
@@ -154,7 +152,9 @@ def _model(section: Section, kind: str) -> models.Diffusion | models.Elasticity:
             section.refuse(_ELASTICITY, 'it applies only with type = "elasticity"')
             return models.Diffusion(horizon, **options)
         section.refuse(_DIFFUSION, "it applies only to diffusion")
-        options |= {name: section.number(name) for name in ("young", "poisson")}
+        options["young"] = section.number("young")
+        if "poisson" in section:
+            options["poisson"] = section.number("poisson")
         if "plane" in section:
             options["plane"] = section.choice("plane", ("strain", "stress"))
         return models.Elasticity(horizon, **options)

@@ -34,7 +34,7 @@ value = 1
 where = "x > 1"
 flux = "-q"
 """
-ELASTIC = 'model={type="elasticity", horizon=0.1, young=4, poisson=0.25}'
+ELASTIC = 'model={type="elasticity", horizon=0.1, young=4}'
 
 
 @pytest.fixture
@@ -89,7 +89,6 @@ def test_the_manuals_example_runs(tmp_path):
         ("model.kernel=conic", "model.kernel: .*did you mean 'conical'"),
         ("model.kernel.fractional=1", "model.kernel"),
         ("model.young=1", "model.young: .*only with type"),
-        ("model.capacity=2", r"model.capacity: .*no \[time\]"),
         ("model.source=true", "model.source: expected a number, an expression"),
         ("model.source=nan", "model.source: nan is not finite"),
         ("model.source=2*w", "model.source: .*'w'"),
