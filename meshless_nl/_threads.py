@@ -17,8 +17,10 @@ import numpy as np
 from ._types import Ints
 from .team import world
 
-# Geometry relies on exact comparisons, so only `vectorised` loops may reorder arithmetic.
+# Geometry relies on exact comparisons, so `compiled` keeps to the arithmetic as written. `in_order`
+# may fuse it, and suits short sparse rows; only `vectorised` may reorder it.
 compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+in_order: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 vectorised: Any = numba.njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
 )
@@ -45,7 +47,10 @@ def map_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[An
     jobs = list(items)
     if len(jobs) < 2 or thread_count() == 1:
         return [function(job) for job in jobs]
-    return list(_pool(os.getpid()).map(function, jobs))
+    if len(jobs) > thread_count():
+        return list(_pool(os.getpid()).map(function, jobs))
+    others = _pool(os.getpid()).map(function, jobs[1:])  # the caller works too: one wake-up fewer
+    return [function(jobs[0]), *others]
 
 
 def ranges(count: int, parts: int) -> list[tuple[int, int]]:

@@ -9,7 +9,7 @@ from ._types import Floats, Mask
 from .discretisation import Discretisation
 from .linalg.krylov import Map, System, multigrid
 from .linalg.nullspace import NullSpace, find_null_space
-from .linalg.sparse import add, from_rows, narrow, per_component, product, row_block
+from .linalg.sparse import diagonal_matrix, from_rows, narrow, per_component, product, row_block
 from .local.stiffness import Stiffness
 from .models import Operator
 
@@ -89,11 +89,8 @@ class NonlocalSolver:
         share = self.diagonal / short_waves
         spring = space.volume * np.where(self.fixed, self.diagonal, shift * share)
         to_particles = per_component(self._interpolation(), width)
-        matrix = add(
-            self._stiffness.matrix,
-            sp.diags_array(np.maximum(to_particles.T @ layout.widen(spring).ravel(), 0)),
-        )
-        cycle = multigrid(matrix, cells.grid.index(cells.site, whole=True), width, nodes)
+        ties = np.maximum(to_particles.T @ layout.widen(spring).ravel(), 0)
+        cycle = multigrid(self._stiffness.hierarchy, diagonal_matrix(ties), nodes)
         to_particles.data *= np.repeat(
             layout.widen(self._free * share), np.diff(to_particles.indptr)
         )

@@ -92,6 +92,11 @@ def _restore(
     return world
 
 
+def _plane_key(points: Floats, normals: Floats) -> Floats:
+    """Each plane's distance from an arbitrary point."""
+    return np.abs(dot(points - [0.7319, 0.2617, 0.4903][: points.shape[1]], normals))
+
+
 def _coincident(
     vertices: Floats,
     facets: Ints,
@@ -108,6 +113,10 @@ def _coincident(
         low, high = bounding_box(part.vertices)
         near = ((centres >= low - tolerance) & (centres <= high + tolerance)).all(axis=1)
         rows = np.flatnonzero(near & ((own < start) | (own >= stop)))
+        # Distance queries from afar are slow, so first require a plane in common.
+        planes = np.sort(_plane_key(part.vertices[part.facets[:, 0]], part.normals))
+        key, slack = _plane_key(centres[rows], normals[rows]), 1e-7 + 100 * tolerance
+        rows = rows[np.searchsorted(planes, key - slack) < np.searchsorted(planes, key + slack)]
         distance, index, _ = nearest_facet(part.vertices, part.facets, centres[rows])
         shared = (distance <= tolerance) & (abs(dot(normals[rows], part.normals[index])) > 1 - 1e-9)
         if shared.any():

@@ -31,7 +31,7 @@ class Cells:
     def __init__(self, surface: Surface, grid: Grid) -> None:
         self.grid = grid
         self.panels = panels = Panels.cut(surface, grid)
-        cut, self._cut_of_panel = np.unique(panels.cell, return_inverse=True)
+        cut, self._cut_of_panel = grid.distinct(panels.cell)
         moments, occupied = self._integrate(cut)
         volume = moments.sum(axis=1)
         occupied[cut] = volume > _EMPTY

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._threads import compiled, in_threads
 from .._types import Floats, Ints, Mask
 
 TIE = 1e-6
@@ -88,11 +89,8 @@ class Grid:
     def index(self, nodes: Ints, whole: bool = False) -> Ints:
         """(n, d) indices of node numbers, in this window or in the `whole` grid."""
         index = np.empty((len(nodes), self.dimension), np.int32)
-        for axis in range(self.dimension - 1, 0, -1):
-            quotient = nodes // self.shape[axis]
-            index[:, axis] = nodes - quotient * self.shape[axis]
-            nodes = quotient
-        index[:, 0] = nodes + self.first if whole else nodes
+        arguments = (nodes.astype(np.int64, copy=False), self.strides, self.first * whole, index)
+        in_threads(_unravel, len(nodes), *arguments)
         return index
 
     def number(self, index: Ints) -> Ints:
@@ -108,6 +106,14 @@ class Grid:
         index = np.clip(self.coordinates(points), 0, np.array(self.shape) - 2)
         return self.number(index.astype(np.int32))
 
+    def distinct(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """`np.unique` with the inverse, but without a sort."""
+        rank = np.zeros(self.size, np.int32)
+        rank[nodes] = 1
+        found = np.flatnonzero(rank)
+        rank[found] = np.arange(len(found))
+        return found, rank[nodes].astype(np.int64)
+
     def around(self, nodes: Ints, steps: int) -> Mask:
         """Flat mask of the nodes within `steps` of the given ones along every axis."""
         mask = np.zeros(self.shape, bool)
@@ -120,6 +126,16 @@ class Grid:
                 view[:-step] |= view[step:]
                 reached += step
         return mask.ravel()
+
+
+@compiled
+def _unravel(start: int, stop: int, nodes: Ints, strides: Ints, first: int, index: Ints) -> None:
+    for row in range(start, stop):
+        rest = np.uint64(nodes[row])
+        for axis in range(len(strides) - 1):
+            index[row, axis], rest = divmod(rest, np.uint64(strides[axis]))
+        index[row, len(strides) - 1] = rest
+        index[row, 0] += first
 
 
 def format_point(point: Floats) -> str:

@@ -90,7 +90,7 @@ class Panels:
 
     def leaders(self, among: Mask | bool = True) -> Ints:
         """For each panel, the largest one `among` those in its cell."""
-        cells, group = np.unique(self.cell, return_inverse=True)
+        cells, group = self.grid.distinct(self.cell)
         size, largest = self.area * among, np.zeros(len(cells))
         np.maximum.at(largest, group, size)
         best = np.flatnonzero(size == largest[group])

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._threads import compiled, in_threads, row_starts
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 
 
 def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
@@ -15,9 +15,10 @@ def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
     indptr = row_starts(1 << odd)
     columns, weights = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
     used = np.zeros(shape.prod(), bool)
-    in_threads(_parents, len(index), index, strides, indptr, columns, weights, used, cost=30)
-    columns = (np.cumsum(used, dtype=np.int32) - 1).take(columns)
+    arguments = (index, strides, indptr, used, columns, weights)
+    in_threads(_parents, len(index), *arguments, cost=30)
     coarse = np.argwhere(used.reshape(shape)).astype(np.int32, order="C")
+    in_threads(_renumber, len(columns), np.cumsum(used, dtype=np.int32) - 1, columns, cost=1)
     return sp.csr_array((weights, columns, indptr), shape=(len(index), len(coarse))), coarse
 
 
@@ -31,9 +32,8 @@ def split_across_voids(
     part = np.zeros(restriction.nnz, np.int32)
     parts = np.empty(len(coarse), np.int32)
     arguments = (restriction.indptr, restriction.indices, matrix.indptr, matrix.indices)
-    in_threads(
-        _label_parts, len(coarse), *arguments, components, matrix.shape[0], part, parts, cost=200
-    )
+    sizes = (components, matrix.shape[0], 3 ** coarse.shape[1])
+    in_threads(_label_parts, len(coarse), *arguments, *sizes, part, parts, cost=50)
     if parts.max(initial=1) == 1:
         return restriction, coarse
     rows = np.repeat(row_starts(parts)[:-1], np.diff(restriction.indptr)) + part
@@ -43,9 +43,15 @@ def split_across_voids(
 
 
 @compiled
+def _renumber(start: int, stop: int, number: Ints, columns: Ints) -> None:
+    for at in range(start, stop):
+        columns[at] = number[columns[at]]
+
+
+@compiled
 def _parents(
-    start: int, stop: int, index: Ints, strides: Ints, indptr: Ints, columns: Ints,
-    weights: Floats, used: Ints,
+    start: int, stop: int, index: Ints, strides: Ints, indptr: Ints, used: Mask, columns: Ints,
+    weights: Floats,
 ) -> None:  # fmt: skip
     for node in range(start, stop):
         first, count = indptr[node], 1
@@ -65,12 +71,15 @@ def _parents(
 @compiled
 def _label_parts(
     start: int, stop: int, starts: Ints, members: Ints, indptr: Ints, indices: Ints,
-    components: int, size: int, part: Ints, parts: Ints,
+    components: int, size: int, complete: int, part: Ints, parts: Ints,
 ) -> None:  # fmt: skip
     waiting = np.zeros(size, np.int32)  # 1 + the entry of a member not yet reached
     queue = np.empty(size, np.int32)
     for node in range(start, stop):
         first, left = starts[node], starts[node + 1] - starts[node]
+        parts[node] = 1
+        if left == complete:
+            continue
         for at in range(first, first + left):
             waiting[members[at] * components] = 1 + at - first
         found = 0

@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg, gmres
 
-from .._types import Floats, Ints
+from .._types import Floats
 from ..errors import SolveError
 from ..progress import detail
 from .layout import Layout
-from .multigrid import Multigrid
+from .multigrid import Hierarchy, Multigrid
 from .nullspace import NullSpace
 
 Map = Callable[[Floats], Floats]
@@ -23,13 +23,13 @@ _ATTEMPTS = 3  # a restart mends a breakdown, or drift from the true residual
 _ROUNDING = 1e-15  # of ‖diag(A) x‖: a residual cannot be computed more finely
 
 
-def multigrid(matrix: sp.csr_array, index: Ints, components: int, layout: Layout) -> Map:
-    """An approximate inverse of a narrow matrix on a window's nodes, acting on the owned ones."""
+def multigrid(hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> Map:
+    """An approximate inverse of the hierarchy's matrix plus `extra`, on the owned nodes."""
     if layout.team.communicator is None:
-        return Multigrid(matrix, index, components)
+        return Multigrid(hierarchy, extra)
     from .petsc import PetscMultigrid
 
-    return PetscMultigrid(matrix, index, components, layout)
+    return PetscMultigrid(hierarchy, extra, layout)
 
 
 @dataclass

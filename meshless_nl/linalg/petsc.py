@@ -16,7 +16,7 @@ from .._types import Floats, Ints
 from ..progress import detail
 from .coarsening import interpolation
 from .layout import Layout
-from .multigrid import REGULARISATION
+from .multigrid import REGULARISATION, Hierarchy
 from .sparse import per_component, row_block
 
 Map = Callable[[Floats], Floats]
@@ -54,11 +54,12 @@ class Halo:
 
 
 class PetscMultigrid:
-    """One cycle on the owned rows of a window's matrix; arguments as for `Multigrid`."""
+    """`Multigrid` for the owned rows of a window's matrix."""
 
-    def __init__(self, matrix: sp.csr_array, index: Ints, components: int, layout: Layout) -> None:
-        self._team = team = layout.team
-        matrices, transfers = [_distribute(matrix, layout, layout, components)], []
+    def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> None:
+        team, index, components = layout.team, hierarchy.index, hierarchy.components
+        matrices = [_distribute(hierarchy.matrix + extra, layout, layout, components)]
+        transfers = []
         for _ in range(_GEOMETRIC_LEVELS):
             up, index, coarse = _coarsen(index, layout)
             transfers.append(_distribute(per_component(up, components), layout, coarse, components))

@@ -10,8 +10,10 @@ from .layout import Layout
 class Pieces:
     """Union-find over the rows of a window."""
 
-    def __init__(self, size: int) -> None:
-        self._parent = np.arange(size, dtype=np.int32)
+    def __init__(self, size: int, starts: Ints | None = None) -> None:
+        """With `starts`, each row begins joined to the last of those at or before it."""
+        starts = np.arange(size) if starts is None else starts
+        self._parent = np.repeat(starts.astype(np.int32), np.diff(starts, append=size))
 
     def join(self, rows: Ints, indptr: Ints, indices: Ints) -> None:
         """Connect each of `rows` with the entries of its CSR row."""

@@ -12,7 +12,7 @@ from ..linalg.krylov import Map, System, multigrid
 from ..linalg.layout import Layout
 from ..linalg.nullspace import NullSpace, find_null_space
 from ..linalg.pieces import Pieces
-from ..linalg.sparse import add, product, row_block
+from ..linalg.sparse import Sum, diagonal_matrix, narrow, product, row_block
 from .held import HeldSurface, trace
 from .stiffness import Stiffness
 
@@ -101,13 +101,12 @@ class LocalSolver:
             mean = trace(self.cells, exchange.panels)
             extra = extra + mean.T @ sp.diags_array(exchange.conductance) @ mean
         if inertia is not None:
-            extra = extra + sp.diags_array(np.repeat(inertia, self._width))
-        matrix = add(self._stiffness.matrix, extra)
-        diagonal, layout = matrix.diagonal()[self._rows], self.layout
+            extra = extra + diagonal_matrix(np.repeat(inertia, self._width))
+        matrix = Sum(self._stiffness.matrix, narrow(sp.csr_array(extra)))
+        diagonal, layout, width = matrix.diagonal()[self._rows], self.layout, self._width
         if self._multigrid is None or self._drifted(diagonal / self._multigrid[1]):
-            index = self.cells.grid.index(self.cells.site, whole=True)
-            self._multigrid = multigrid(matrix, index, self._width, layout), diagonal
-        owned, width = row_block(matrix, self._rows.start, self._rows.stop), self._width
+            self._multigrid = multigrid(self._stiffness.hierarchy, matrix.extra, layout), diagonal
+        owned = Sum(*(row_block(part, self._rows.start, self._rows.stop) for part in matrix))
         self._built_for, cycle = wanted, self._multigrid[0]
         self._system = System(
             "local", lambda x: product(owned, layout.widen(x.reshape(-1, width)).ravel()),

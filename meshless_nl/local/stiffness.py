@@ -6,8 +6,8 @@ difference along it, weighted by the body's volume around it, which away from th
 therefore symmetric and conservative, corners need no special case, and linear fields are exact.
 """
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,25 +15,36 @@ import scipy.sparse as sp
 from .._threads import compiled, in_threads, row_starts
 from .._types import Floats, Ints
 from ..geometry.cells import Cells
+from ..linalg.multigrid import Hierarchy
 
 _EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
 
 
-class Stiffness(Protocol):
+class Stiffness(ABC):
     """A material on a grid. Unknown `node * components + component` is one row."""
 
     cells: Cells
     components: int
 
-    @property
-    def matrix(self) -> sp.csr_array: ...
+    @cached_property
+    def matrix(self) -> sp.csr_array:
+        return self._assemble()
 
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        index = self.cells.grid.index(self.cells.site, whole=True)
+        return Hierarchy(self.matrix, index, self.components)
+
+    @abstractmethod
+    def _assemble(self) -> sp.csr_array: ...
+
+    @abstractmethod
     def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
         """(n, c, 2^d, c) the load that a cell's mean gradient puts on a surface with this normal,
         per unit of each corner's unknowns; and (n,) the largest modulus in the cell."""
 
 
-class Conduction:
+class Conduction(Stiffness):
     """-div(k grad u). An edge takes the harmonic mean of its ends' conductivities."""
 
     components = 1
@@ -42,8 +53,7 @@ class Conduction:
         self.cells = cells
         self._resistivity = np.broadcast_to(1 / np.asarray(conductivity, float), len(cells))
 
-    @cached_property
-    def matrix(self) -> sp.csr_array:
+    def _assemble(self) -> sp.csr_array:
         return _assemble(self.cells, np.array(self._resistivity), np.zeros((0, 1, 0, 1)))
 
     def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
@@ -53,7 +63,7 @@ class Conduction:
         return load[:, None, :, None], edges.max(axis=(1, 2), initial=0)
 
 
-class Hooke:
+class Hooke(Stiffness):
     """-div σ for an isotropic solid. The mean gradient carries λ, so the grid does not lock."""
 
     def __init__(self, cells: Cells, lame: float, shear: float) -> None:
@@ -64,8 +74,7 @@ class Hooke:
         trace, transpose = np.einsum("ai,bj->aibj", one, one), np.einsum("aj,bi->aibj", one, one)
         self._tensor = lame * trace + shear * (self._identity + transpose)
 
-    @cached_property
-    def matrix(self) -> sp.csr_array:
+    def _assemble(self) -> sp.csr_array:
         edge = _EDGE_SHARE * self._shear
         resistivity = np.full(len(self.cells), 1 / edge)
         return _assemble(self.cells, resistivity, self._tensor - edge * self._identity)
@@ -97,7 +106,7 @@ def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array
     def sweep(indptr: Ints, total: int) -> tuple[Floats, Ints]:
         data, indices = np.empty(total), np.empty(total, np.int32)
         in_threads(
-            _rows, len(cells), cells.site, cells.cell_at, cells.nodes, cells.kind, cells.moments,
+            _rows, len(cells), cells.site, cells.support, cells.cell_at, cells.nodes, cells.kind, cells.moments,
             cells.steps, grid.dimension, resistivity, np.ascontiguousarray(tensor),
             grid.spacing ** (grid.dimension - 2), counts, indptr, indices, data, cost=50 * c**3,
         )  # fmt: skip
@@ -110,14 +119,28 @@ def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array
 
 @compiled
 def _rows(
-    start: int, stop: int, site: Ints, cell_at: Ints, nodes: Ints, kind: Ints, moments: Floats,
+    start: int, stop: int, site: Ints, support: Floats, cell_at: Ints, nodes: Ints, kind: Ints, moments: Floats,
     steps: Ints, d: int, resistivity: Floats, tensor: Floats, scale: float, counts: Ints,
     indptr: Ints, indices: Ints, data: Floats,
 ) -> None:  # fmt: skip
     """Counts each node's neighbours, and stores its rows too if there is room."""
     c, coupled, store = tensor.shape[1], len(tensor) > 0, len(data) > 0
     columns, edges, blocks = np.empty(64, np.int64), np.empty(64), np.empty((64, c, c))
+    top = (1 << d) - 1
     for node in range(start, stop):
+        if support[node] == 1 and not coupled:  # all its cells are full: the plain stencil
+            counts[node] = 2 * d + 1
+            if store:
+                above, below = cell_at[site[node]], cell_at[site[node] - steps[top]]
+                middle, total = indptr[node] + d, 0.0
+                for a in range(d):
+                    for side in (-1, 1):
+                        there = nodes[above, 1 << a] if side > 0 else nodes[below, top ^ (1 << a)]
+                        weight = 2 * scale / (resistivity[node] + resistivity[there])
+                        at = middle + side * (d - a)
+                        indices[at], data[at], total = there, -weight, total + weight
+                indices[middle], data[middle] = node, total
+            continue
         columns[0], edges[0], found = node, 0.0, 1
         if coupled:
             blocks[:] = 0.0

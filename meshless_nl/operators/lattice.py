@@ -88,11 +88,17 @@ class LatticeBonds(Bonds):
 
     def pieces(self) -> Pieces:
         """Nearest neighbours nearly always settle it; only strays try their longer bonds."""
-        pieces = Pieces(len(self.particles))
-        everyone = np.arange(len(self.particles))
-        pieces.join(everyone, *self.rows(everyone, self.particles.spacing))
+        count, starts = len(self.particles), self._stencil.runs
+        if self._cut is not None:
+            broken = np.flatnonzero(np.diff(self._cut.indptr))
+            starts = np.union1d(starts, np.append(broken, broken + 1))
+        starts = starts[:-1]  # of two runs side by side, one starts next to the other
+        pieces = Pieces(count, starts)
+        pieces.join(starts, *self.rows(starts, self.particles.spacing))
         if pieces.roots.any():
-            strays = everyone[self.truncated & (pieces.roots != np.bincount(pieces.roots).argmax())]
+            strays = np.flatnonzero(
+                self.truncated & (pieces.roots != np.bincount(pieces.roots).argmax())
+            )
             for part in chunks(len(strays), 10_000_000 // len(self._weights)):
                 pieces.join(strays[part], *self.rows(strays[part]))
         return pieces
