@@ -1,6 +1,8 @@
 """The `meshless-nl` command. Nothing heavy is imported until a subcommand needs it."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import time
@@ -22,6 +24,8 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0 when done, 2 for bad input, 1 if it failed, 130 on Ctrl-C."""
+    if argv is None:  # the process is ours: at exit, skip the slow sweep of the libraries' objects
+        atexit.register(gc.freeze)
     printer = _WarningPrinter()
     with warnings.catch_warnings():
         warnings.simplefilter("always", MeshlessWarning)

@@ -22,7 +22,7 @@ body = [{ name = "rod", box = { min = [0], max = [1] } }]
 model = { horizon = 0.1 }
 boundary = [{ on = "rod.xmin", value = 0 }, { on = "rod.xmax", flux = -2 }]
 """
-TRANSIENT = ["--set", "time={end=0.3, step=0.01}", "--set", "boundary.1.flux=-sin(9*t)"]
+TRANSIENT = ["--set", "time={end=0.3, step=0.015}", "--set", "boundary.1.flux=-sin(9*t)"]
 COMMAND = [sys.executable, "-m", "meshless_nl"]
 
 
@@ -123,7 +123,7 @@ def test_a_killed_run_keeps_its_steps_and_resumes_to_the_same_answer(capsys):
         with subprocess.Popen([*COMMAND, *call, "--resume"], stdout=subprocess.PIPE) as process:
             lines = [process.stdout.readline() for _ in range(2)]
             while "*" in moment and process.poll() is None and not any(Path().glob(moment)):
-                time.sleep(0)  # until that file is half-written
+                time.sleep(2e-4)  # until that file is half-written
             process.kill()
             lines += process.stdout.readlines()
         last = [line for line in lines if line.startswith(b"saved step")][-1:]

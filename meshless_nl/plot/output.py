@@ -101,7 +101,8 @@ def _show(figure: Figure) -> None:
 def _animate(
     result: Result, path: str | os.PathLike[str], field: str | None, step: int | None
 ) -> Figure:
-    from matplotlib.animation import PillowWriter
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
 
     steps = result.steps
     if steps is None:
@@ -111,19 +112,27 @@ def _animate(
     frames = _frames(steps)
     extremes = np.array([(u.min(), u.max()) for u in (steps.u[k] for k in frames)])
     shown = replace(_stored_field(result, field), scale=scale_of(extremes))
-    figure = Figure(layout="constrained")
+    figure = Figure(layout="constrained", dpi=90)
+    canvas = FigureCanvasAgg(figure)
     redraws = draw(figure, result, [shown], final=False)
     _set_title(figure, result, steps.time[0])
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or the panels would shake from frame to frame
-    writer = PillowWriter(fps=int(np.clip(len(frames) // 5, 4, 20)))
-    with atomic_path(path) as temporary, writer.saving(figure, temporary, dpi=90):
-        for frame in frames:
-            u = steps.u[frame]
-            for redraw in redraws:
-                redraw(u)
-            _set_title(figure, result, steps.time[frame])
-            writer.grab_frame()
+    images = []
+    for frame in frames:
+        u = steps.u[frame]
+        for redraw in redraws:
+            redraw(u)
+        _set_title(figure, result, steps.time[frame])
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        # The default palette follows area, and would drop the colours of a small hot spot.
+        images.append(image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+    milliseconds = min(max(5000 // len(frames), 50), 250)
+    with atomic_path(path) as temporary:
+        images[0].save(
+            temporary, "GIF", save_all=True, append_images=images[1:], duration=milliseconds, loop=0
+        )
     return figure
 
 
