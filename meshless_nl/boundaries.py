@@ -67,7 +67,7 @@ class Boundaries:
         facets = np.full(len(surface.facets), not on.names)
         members = np.zeros(len(self._space.particles), bool)
         for name in on.names:
-            if name in sets:
+            if name in sets and name not in self._space.body.names:
                 members[sets[name]] = True
             elif surface.select(name).any():
                 facets |= surface.select(name)

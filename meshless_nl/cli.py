@@ -62,8 +62,7 @@ def _run(arguments: argparse.Namespace) -> None:
     from .io.xdmf import xdmf_path
 
     def announce(saved: "Result") -> None:
-        if "step" in saved.report:
-            _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
+        _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
 
     output = arguments.output or f"{arguments.case.stem}.h5"
     with team.world().together():

@@ -62,7 +62,7 @@ def solve_local(work: Workspace, time: float, step: TimeStep | None) -> tuple[Fl
         nodal, iterations = work.local_solver.solve(
             load, loads.value, loads.exchange, null_space, work.tolerance, inertia, guess
         )
-    return nodal, work.project(nodal), iterations
+    return nodal, work.without_open_motions(work.project(nodal)), iterations
 
 
 def convert(

@@ -81,7 +81,7 @@ class Discretisation:
         sets = self.placement.sets if isinstance(self.placement, Cloud) else {}
         for name in on.names:
             if name in self.body.names and name in sets:
-                raise InputError(f"{on.key}.on: {name!r} is a surface and a set; rename the set")
+                self.journal.note(f"{on.key}.on: {name!r} is also a set; the surface is used")
             if name not in self.body.surface(np.inf).names and name not in sets:
                 raise unknown_name(f"{on.key}.on", "boundary", name, [*self.body.names, *sets])
 

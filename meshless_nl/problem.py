@@ -5,6 +5,8 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from . import conversion
 from ._types import Floats
 from .balance import balance
@@ -136,8 +138,10 @@ class Problem:
         with self._team.together():
             for moment in (time.step, time.end) if time else (0.0,):
                 work.loads(moment)
-                known = work.known_local or (lambda points, _: 0 * work.source(points, moment))  # noqa: B023
-                conversion.convert(work, known(self._space.position, moment), moment, None)
+                u_local = np.zeros(work.regions.fixed.shape)
+                if work.known_local is not None:
+                    u_local = work.known_local(self._space.position, moment)
+                conversion.convert(work, u_local, moment, None)
                 if self._exact is not None:
                     self._exact(self._space.position, moment)
             if time:
@@ -157,6 +161,10 @@ class Problem:
         with `resume` goes on from the last. Without `output` it keeps them in memory.
         """
         with self._team.together():
+            if output is not None:
+                from .io.hdf5 import check_result_path
+
+                check_result_path(output)
             if self._options["time"]:
                 return self._simulation().run(output, resume, on_save)
             if resume:

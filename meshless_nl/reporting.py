@@ -111,15 +111,8 @@ def _norms(work: Workspace, name: str, v: Floats) -> dict[str, float]:
 
 
 def _errors(work: Workspace, state: State, exact: Sampled) -> dict[str, float]:
-    space, null_space = work.space, work.nonlocal_solver.null_space
-    error = state.fields.u - exact(space.position, state.time)
-    if (
-        null_space is not None
-        and work.known_local is None
-        and work.loads(state.time)[1] is not None
-    ):
-        # The data leave a constant or a rigid motion open, so that part is no error.
-        error = null_space.remove(error.ravel()).reshape(error.shape)
+    space = work.space
+    error = work.without_open_motions(state.fields.u - exact(space.position, state.time))
     norms = _norms(work, "error", error)
     largest = np.sqrt(np.einsum("nc,nc->n", error, error).max(initial=0))
     return norms | {

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Result", "Steps"]
 
+# Report entries that begin like these are kept for every saved step.
+HISTORIES = ("balance_", "outflow:", "iterations", "residual", "step", "error_", "difference_")
+
 
 @dataclass(eq=False, repr=False)
 class Steps:

@@ -14,7 +14,7 @@ from .balance import balance
 from .conversion import Fields, State
 from .errors import InputError
 from .progress import StepProgress
-from .result import Result, Steps
+from .result import HISTORIES, Result, Steps
 from .transient import Clock, Time, initial_state, march
 from .workspace import Workspace
 
@@ -98,7 +98,7 @@ class Simulation:
             reports.append(result.report)
             if on_save is not None:
                 on_save(result)
-        kept = [k for k in result.report if k.startswith(("balance_", "outflow:", "iterations"))]
+        kept = [k for k in result.report if k.startswith(HISTORIES)]
         history = {key: np.array([report.get(key, 0.0) for report in reports]) for key in kept}
         result.steps = Steps(np.array([report["time"] for report in reports]), u, history)
         return result

@@ -73,9 +73,13 @@ def march(
     work: Workspace, clock: Clock, index: int, now: Fields, before: Fields
 ) -> Iterator[tuple[int, State, Fields]]:
     """The steps after step `index`: each one's number, its state and the fields before it."""
+    revision, updated = work.revision, False
     while index < clock.count:
-        previous = now
-        if index < _START_STEPS:
+        # A script's update is a jump too, which BDF2 would smear into the step before. Updates at
+        # every step are taken for samples of smooth data.
+        jumped = work.revision != revision and not updated
+        previous, updated, revision = now, work.revision != revision, work.revision
+        if index < _START_STEPS or jumped:
             for part in range(1, _START_PARTS + 1):
                 step = TimeStep(_START_PARTS / clock.step, now, now)
                 state = conversion.solve(work, clock.time(index + part / _START_PARTS), step)

@@ -7,7 +7,7 @@ import numpy as np
 from ._types import Floats
 from .binding import Binder, Sampled
 from .boundaries import Boundaries, Regions
-from .conditions import Bound, Condition, On, unloaded
+from .conditions import Bound, Condition, On, Precedence, unloaded
 from .discretisation import Discretisation
 from .linalg.nullspace import NullSpace
 from .loads import Loads
@@ -41,6 +41,7 @@ class Workspace:
             self.journal.note(message)
         self.conditions: dict[On, Condition] = {}
         self.bounds: list[Bound] = []
+        self.revision = 0
         self._local_solver: LocalSolver | None = None
         self._nonlocal_solver: NonlocalSolver | None = None
 
@@ -57,6 +58,7 @@ class Workspace:
         for name in stale:
             self.__dict__.pop(name, None)
         self.conditions, self.bounds = conditions, bounds
+        self.revision += 1
 
     @cached_property
     def boundaries(self) -> Boundaries:
@@ -124,6 +126,16 @@ class Workspace:
                 return nodal.take(space.particles.nodes[space.layout.own], axis=0)
             return self._projection(nodal)
 
+    def without_open_motions(self, field: Floats) -> Floats:
+        """A field on the particles, less the constants or rigid motions that the data leave open."""
+        if self.rate or self.known_local is not None or self._steady_loads[1] is None:
+            return field
+        motions = self.local_solver.null_space(self._steady_loads[0].exchange, self.space.position)
+        if motions is None:
+            return field
+        mass = np.broadcast_to(self.space.volume, field.shape).ravel()
+        return field - motions.motion(mass * field.ravel(), mass).reshape(field.shape)
+
     @cached_property
     def _steady_loads(self) -> tuple[Loads, NullSpace | None]:
         return self._loads(0.0)
@@ -135,7 +147,20 @@ class Workspace:
             if null_space is not None and self.known_local is None:
                 extent = np.ptp(self.space.body.bounds, axis=0).max()
                 loads.require_balance(self.local_solver, null_space, extent)
+            if self.known_local is not None:
+                self._compare_values(self.known_local, loads, time)
             return loads, null_space
+
+    def _compare_values(self, known: Sampled, loads: Loads, time: float) -> None:
+        """A known local solution overrules a surface's value, so they had better agree."""
+        precedence = np.array([bound.precedence for bound in self.bounds])
+        overruled = precedence[self.boundaries.label[loads.held]] == Precedence.SURFACE_VALUE
+        solver, team = self.local_solver, self.space.team
+        gap = known(solver.panels.centre[overruled], time) - loads.value[overruled]
+        gap = max(team.gather(np.abs(gap * solver.held[overruled]).max(initial=0)))
+        sample = self.space.position[:: 1 + len(self.space.position) // 1000]
+        if gap > 0.01 * max(team.gather(np.abs(known(sample, time)).max(initial=0))):
+            self.journal.note("local.solution differs from a boundary's value, and is used instead")
 
     @cached_property
     def _stiffness(self) -> Stiffness:

@@ -18,14 +18,13 @@ import numpy as np
 
 from .._types import Floats
 from ..errors import InputError, warn
-from ..result import Result
+from ..result import HISTORIES, Result
 from . import hdf5, xdmf
 from .atomic import atomic_path, remove_temporaries, sync
 from .hdf5_access import reading, writing
 
 __all__ = ["StepWriter"]
 
-_HISTORIES = ("balance_", "outflow:", "iterations", "residual", "step", "error_", "difference_")
 
 
 class StepWriter:
@@ -58,7 +57,7 @@ class StepWriter:
         histories = {
             key: [*self._histories.get(key, [np.nan * value] * saved), value]
             for key, value in result.report.items()
-            if key.startswith(_HISTORIES)
+            if key.startswith(HISTORIES)
         }
         time = [*self._time, float(result.report["time"])]
         if not saved:

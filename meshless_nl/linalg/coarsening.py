@@ -32,8 +32,8 @@ def split_across_voids(
     part = np.zeros(restriction.nnz, np.int32)
     parts = np.empty(len(coarse), np.int32)
     arguments = (restriction.indptr, restriction.indices, matrix.indptr, matrix.indices)
-    sizes = (components, matrix.shape[0], 3 ** coarse.shape[1])
-    in_threads(_label_parts, len(coarse), *arguments, *sizes, part, parts, cost=50)
+    sizes = (components, matrix.shape[0])
+    in_threads(_label_parts, len(coarse), *arguments, *sizes, part, parts, cost=200)
     if parts.max(initial=1) == 1:
         return restriction, coarse
     rows = np.repeat(row_starts(parts)[:-1], np.diff(restriction.indptr)) + part
@@ -71,15 +71,12 @@ def _parents(
 @compiled
 def _label_parts(
     start: int, stop: int, starts: Ints, members: Ints, indptr: Ints, indices: Ints,
-    components: int, size: int, complete: int, part: Ints, parts: Ints,
+    components: int, size: int, part: Ints, parts: Ints,
 ) -> None:  # fmt: skip
     waiting = np.zeros(size, np.int32)  # 1 + the entry of a member not yet reached
     queue = np.empty(size, np.int32)
     for node in range(start, stop):
         first, left = starts[node], starts[node + 1] - starts[node]
-        parts[node] = 1
-        if left == complete:
-            continue
         for at in range(first, first + left):
             waiting[members[at] * components] = 1 + at - first
         found = 0

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Mask
+from .._types import Floats, Ints, Mask
 from ..geometry.panels import Panels
 from ..linalg.krylov import Map, System, multigrid
 from ..linalg.layout import Layout
@@ -48,15 +48,15 @@ class LocalSolver:
         return HeldSurface(self._stiffness, self.panels, self.held)
 
     @cached_property
-    def pieces(self) -> tuple[Floats, int]:
+    def pieces(self) -> tuple[Ints, int]:
         """The piece of the body that each node belongs to, and how many there are."""
         nodes, pieces = self.cells.nodes, Pieces(len(self.cells))
         pieces.join(nodes[:, 0], np.arange(len(nodes) + 1) * nodes.shape[1], nodes.ravel())
         labels, count = pieces.labels(self.layout)
         return self.layout.widen(labels), count
 
-    def null_space(self, exchange: Exchange) -> NullSpace | None:
-        """The motions that nothing anchors, on the owned nodes."""
+    def null_space(self, exchange: Exchange, at: Floats | None = None) -> NullSpace | None:
+        """The motions that nothing anchors, on the owned nodes or `at` other points."""
         (labels, count), own, cells = self.pieces, self.layout.own, self.cells
         cooled = exchange.panels[exchange.conductance > 0]
         points = np.vstack([self.panels.centre, cooled.centre])
@@ -64,9 +64,11 @@ class LocalSolver:
         held = np.vstack([self.held, np.ones((len(cooled), self._width), bool)])
         mine = (node >= own.start) & (node < own.stop)
         anchors = (points[mine], labels[node[mine]], held[mine])
-        return find_null_space(
-            lambda: cells.positions()[own], labels[own], count, anchors, self.layout.team
-        )
+        team = self.layout.team
+        if at is None:
+            return find_null_space(lambda: cells.positions()[own], labels[own], count, anchors, team)
+        piece = labels[cells.nodes[cells.locate(at)[0], 0]]
+        return find_null_space(lambda: at, piece, count, anchors, team)
 
     def solve(
         self, load: Floats, value: Floats, exchange: Exchange, null_space: NullSpace | None,

@@ -61,10 +61,15 @@ def _partial_volumes(
                 square += (points[indices[at], axis] - centres[row, axis]) ** 2
             start[at] = min(np.sqrt(square) * inverse_horizon, 1.0)
             nearness += 1 / max(start[at], radius[0]) ** 12
+        second_moment = 0.0
         for at in range(indptr[row], indptr[row + 1]):
-            place = start[at] * _TABLE
+            square, place = start[at] ** 2, start[at] * _TABLE
             k = min(int(place), _TABLE - 1)
             shell = density[k] + (place - k) * (density[k + 1] - density[k])
             # The particle's own cell goes to its nearest neighbours.
             adopted = own_cell / (nearness * max(start[at], radius[0]) ** 14)
             start[at] = shell * volume[indices[at]] + adopted
+            second_moment += start[at] * square
+        # The fit's polynomials act mostly on the far weights, so it should not have to rescale.
+        for at in range(indptr[row], indptr[row + 1]):
+            start[at] *= 2 * centres.shape[1] / second_moment

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy.sparse.linalg import spsolve
+
+import meshless_nl as nl
+
+PLATE = nl.Box([0, 0], [1, 1], name="plate") - nl.Ball([0.5, 0.5], 0.2, name="hole")
+ROUGH = "where(sin(40*x) * sin(40*y) > 0, 1e3, -1e3)"
+CONDITIONS = {"hole": nl.Flux(-1), "plate.xmin": nl.Value("y")}
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+def test_the_tuned_path_agrees_with_a_direct_solve_of_the_stages(jitter):
+    model = nl.Diffusion(0.05, source=ROUGH)
+    problem = nl.Problem(PLATE, model, CONDITIONS, particles=nl.Lattice(jitter=jitter))
+    stages = problem.stages
+    held, u, load = stages.convert(stages.project(stages.solve_local()))
+    matrix = stages.matrix()
+    u[~held] = spsolve(matrix[~held][:, ~held].tocsc(), (load - matrix @ u)[~held])
+    assert problem.solve().u == pytest.approx(u, abs=1e-8)
+
+
+@pytest.mark.parametrize(("side", "ratio"), [(100, 3), (500, 3), (200, 8), (400, 16)])
+def test_iterations_depend_on_neither_count_nor_ratio(side, ratio):
+    model, lattice = nl.Diffusion(ratio / side, source=ROUGH), nl.Lattice(1 / side)
+    report = nl.Problem(PLATE, model, CONDITIONS, particles=lattice, tolerance=1e-8).solve().report
+    assert 0 < report["iterations"] <= 25
+    assert report["local_iterations"] <= 25
+    assert report["residual"] <= 1e-8
+
+
+def test_coarse_grids_do_not_weld_a_comb_shut():
+    comb = nl.Box([0, 0], [1, 1], name="plate")
+    for k in range(1, 10):
+        comb = comb - nl.Box([k / 10, 0.1 if k % 2 else -1], [k / 10 + 0.008, 2 if k % 2 else 0.9])
+    conditions = {"plate.xmin": nl.Value(0), "plate.xmax": nl.Flux(-1)}
+    report = nl.Problem(comb, nl.Diffusion(0.014), conditions, tolerance=1e-8).solve().report
+    assert max(report["iterations"], report["local_iterations"]) <= 25
+
+
+def test_an_unconverged_solve_is_an_error():
+    with pytest.raises(nl.SolveError, match="did not converge"):
+        nl.Problem(PLATE, nl.Diffusion(0.1), CONDITIONS, tolerance=1e-25).solve()
+
+
+def test_a_second_load_case_repeats_no_set_up(monkeypatch):
+    from meshless_nl import boundaries, discretisation
+    from meshless_nl.linalg import multigrid
+    from meshless_nl.operators import listed
+
+    lattice, second = nl.Lattice(jitter=0.2), {"hole": nl.Flux("x"), "plate.xmin": nl.Value(2)}
+    fresh = nl.Problem(PLATE, nl.Diffusion(0.05, source="y"), second, particles=lattice).solve()
+    problem = nl.Problem(PLATE, nl.Diffusion(0.05), CONDITIONS, particles=lattice)
+    problem.solve()
+    monkeypatch.setattr(discretisation, "all_neighbours", None)
+    monkeypatch.setattr(listed, "fit_weights", None)
+    monkeypatch.setattr(multigrid, "triple_product", None)
+    with monkeypatch.context() as patch:
+        patch.setattr(boundaries, "layer_under", None)
+        problem.update(source="y", boundaries=second)
+        assert problem.solve().u == pytest.approx(fresh.u, abs=1e-10)
+    problem.update(boundaries={"plate.xmax": nl.Flux(-3)})
+    assert problem.solve().report["balance_surface"] == pytest.approx(3 - 0.2 * np.pi, rel=1e-3)

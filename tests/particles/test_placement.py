@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import meshless_nl as nl
+
+
+def stages(body, horizon, boundaries=None, **lattice):
+    model = nl.Diffusion(horizon)
+    return nl.Problem(body, model, boundaries, particles=nl.Lattice(**lattice)).stages
+
+
+def test_particles_are_the_cell_centres_inside_the_body():
+    body = nl.Box([1, 2], [3, 3]) - nl.Ball([2, 2.5], 0.22)
+    position, volume, _ = stages(body, 0.15, spacing=0.05).particles()
+    centres = np.indices((40, 20)).reshape(2, -1).T * 0.05 + [1.025, 2.025]
+    assert position == pytest.approx(centres[np.linalg.norm(centres - [2, 2.5], axis=1) > 0.22])
+    assert volume == pytest.approx(0.05**2)
+
+
+def test_jitter_is_bounded_uniform_and_seeded():
+    square = nl.Box([0, 0], [1, 1])
+    still, first, again, other = (
+        stages(square, 0.06, spacing=0.02, **options).particles().position
+        for options in ({}, {"jitter": 0.3}, {"jitter": 0.3}, {"jitter": 0.3, "seed": 1})
+    )
+    moved = (first - still) / 0.02
+    assert 0.29 < np.abs(moved).max() <= 0.3
+    assert moved.std() == pytest.approx(0.3 / np.sqrt(3), rel=0.03)  # of a uniform distribution
+    assert abs(np.corrcoef(*moved.T)[0, 1]) < 0.06
+    assert np.array_equal(first, again)
+    assert np.abs(first - other).max() > 0.005
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+def test_layers_follow_the_true_distance_and_dirichlet_wins(jitter):
+    body = nl.Box([0, 0], [1, 1], name="plate") - nl.Ball([0.45, 0.5], 0.3)
+    position, _, region = stages(body, 0.1, {"plate.xmin": nl.Value(0)}, spacing=0.0231, jitter=jitter).particles()
+    to_hole = np.linalg.norm(position - [0.45, 0.5], axis=1) - 0.3
+    depth = np.minimum(np.minimum(position, 1 - position).min(axis=1), to_hole)
+    assert np.array_equal(region, np.where(position[:, 0] < 0.1, 2, depth < 0.1))
+
+
+def test_a_layer_does_not_reach_across_a_slot():
+    body = nl.Box([0, 0], [1, 1]) - nl.Box([0.48, -1], [0.52, 2], name="slot")
+    position, _, region = stages(body, 0.1, {"slot.xmin": nl.VolumeValue(1)}).particles()
+    assert np.array_equal(region == 2, np.abs(position[:, 0] - 0.43) < 0.05)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_neighbourhoods_are_the_horizon_less_bonds_across_a_void(d, jitter):
+    # Expected: all pairs by brute force. With δ = 3h some neighbours lie at exactly δ.
+    slot = nl.Box([0.69] + [-1] * (d - 1), [0.72] + [2] * (d - 1))
+    model, lattice = nl.Diffusion(0.3), nl.Lattice(0.1, jitter)
+    body = nl.Box([0] * d, [1.7] + [0.9] * (d - 1)) - slot
+    found = nl.Problem(body, model, particles=lattice, local_solution=0).stages
+    position = found.particles().position
+    distance, left = cdist(position, position), position[:, 0] < 0.7
+    expected = distance * (distance < 0.3 + 3e-7) * (left[:, None] == left)
+    assert np.abs(found.neighbourhoods().toarray() - expected).max() < 1e-12
+    rows = [5, len(position) // 2]
+    assert np.abs(found.neighbourhoods(rows).toarray() - expected[rows]).max() < 1e-12
+
+
+@pytest.mark.parametrize("jitter", [0, 0.2])
+def test_reordering_the_particles_changes_nothing(jitter):
+    body = nl.Box([0, 0], [1, 1], name="plate") - nl.Ball([0.5, 0.5], 0.2, name="hole")
+    position, volume, _ = stages(body, 0.1, spacing=0.025, jitter=jitter).particles()
+    shuffle = np.random.default_rng(3).permutation(len(position))
+    conditions = {"hole": nl.Flux("-x"), "plate.xmin": nl.Value(1)}
+    first, second = (
+        nl.Problem(
+            body, nl.Diffusion(0.1, source=np.sin(5 * position[order, 1])), conditions,
+            particles=nl.Cloud(position[order], volume),
+        ).solve()
+        for order in (slice(None), shuffle)
+    )  # fmt: skip
+    assert np.array_equal(second.position, position[shuffle])
+    assert np.array_equal(np.sort(shuffle[second.sets["hole"]]), first.sets["hole"])
+    for name in ("u", "flux", "layer_load", "region"):
+        assert getattr(second, name) == pytest.approx(getattr(first, name)[shuffle], abs=1e-7)
+
+
+def test_a_lattice_rounded_in_a_file_is_recognised():
+    body, conditions = nl.Box([0, 0], [1, 0.5], name="b"), {nl.On(where="x < 1e-4"): nl.Value(0)}
+    model = nl.Diffusion(0.1, source="sin(3*x)")
+    placed = nl.Problem(body, model, conditions, particles=nl.Lattice(1 / 30)).solve()
+    cloud = nl.Cloud(placed.position.round(5), placed.volume.round(7))
+    problem = nl.Problem(None, model, conditions, particles=cloud)
+    matrix = problem.stages.matrix()
+    assert abs(matrix - matrix.T).max() == 0  # one stencil, which scattered points never have
+    assert problem.solve().u == pytest.approx(placed.u, abs=1e-5)
+
+
+def test_a_graded_cloud_gives_the_linear_field():
+    edges = np.linspace(0, 1, 41)
+    edges = (edges + edges**2 / 2) / 1.5
+    x, y = np.meshgrid((edges[1:] + edges[:-1]) / 2, np.arange(0.0125, 0.5, 0.025))
+    cloud = nl.Cloud(np.column_stack([x.ravel(), y.ravel()]), np.tile(np.diff(edges) * 0.025, 20))
+    conditions = {"b.xmin": nl.Flux(-1), "b.xmax": nl.Value(0)}
+    body = nl.Box([0, 0], [1, 0.5], name="b")
+    result = nl.Problem(body, nl.Diffusion(0.1), conditions, particles=cloud).solve()
+    assert result.u == pytest.approx(1 - x.ravel(), abs=1e-8)
+    assert np.array_equal(result.volume, cloud.volume)

@@ -1,0 +1,87 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, special
+
+import meshless_nl as nl
+from meshless_nl.quadrature.kernels import Kernel
+
+KERNELS = {
+    "constant": ("constant", lambda r, d: 1),
+    "conical": ("conical", lambda r, d: 1 - r),
+    "inverse_distance": ("inverse_distance", lambda r, d: 1 / r),
+    "gaussian": ("gaussian", lambda r, d: np.exp(-9 * r * r)),
+    "fractional 0.25": (nl.Fractional(0.25), lambda r, d: r ** (-d - 0.5)),
+    "fractional 0.75": (nl.Fractional(0.75), lambda r, d: r ** (-d - 1.5)),
+    "own function": (lambda r: 7 * np.cos(r), lambda r, d: np.cos(r)),
+}
+
+
+def exact_eigenvalue(profile, d, k):
+    """∫(1 - cos k·z) γ for δ = 1, by adaptive quadrature of the wave's mean over each sphere."""
+
+    def radial(f):
+        return integrate.quad(lambda r: f(r) * profile(r, d) * r ** (d + 1), 0, 1, limit=200)[0]
+
+    def deficit(r):  # (1 - mean of the wave) / r², as a series that does not cancel
+        return k * k / (2 * d) * sum(
+            (-((k * r) ** 2) / 4) ** n / (math.factorial(n + 1) * special.poch(d / 2 + 1, n))
+            for n in range(15)
+        )
+
+    return 2 * d * radial(deficit) / radial(lambda r: 1)
+
+
+def weights_of(kernel, d, ratio, jitter=0.0, margin=3):
+    """Positions, weights and the interior rows in a small box, with δ = 1."""
+    side = (2 * math.ceil(ratio) + margin) / ratio
+    body, lattice = nl.Box([0] * d, [side] * d), nl.Lattice(1 / ratio, jitter)
+    stages = nl.Problem(body, nl.Diffusion(1, kernel=kernel), particles=lattice).stages
+    position, _, region = stages.particles()
+    return position, stages.weights(), np.flatnonzero(region == 0)
+
+
+@pytest.mark.parametrize(("d", "value"), [(1, 3 / 0.5**3), (2, 8 / np.pi / 0.5**4), (3, 7.5 / np.pi / 0.5**5)])
+def test_constant_kernel_has_its_textbook_height(d, value):
+    assert Kernel("constant", 0.5, d)(np.array([0.2, 0.6])) == pytest.approx([value, 0], rel=1e-12)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("name", KERNELS)
+def test_plane_wave_has_the_kernels_nonlocal_shift(name, d, jitter):
+    kernel, profile = KERNELS[name]
+    position, weights, rows = weights_of(kernel, d, 5, jitter)
+    direction, k = np.array([0.8, 0.5, 0.33])[:d], 1.0
+    phase = position @ (k * direction / np.linalg.norm(direction))
+    found = (weights[rows].toarray() * (1 - np.cos(phase - phase[rows, None]))).sum(axis=1)
+    exact = exact_eigenvalue(profile, d, k)
+    assert np.abs(found - exact).max() < 0.01 * (k * k - exact)
+    assert jitter or weights.data.min() > 0
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+def test_weights_integrate_monomials_through_degree_four(jitter):
+    # Expected: integrals of x^a y^b over the unit disc, times 8/π.
+    exact = {(2, 0): 2, (0, 2): 2, (4, 0): 1, (0, 4): 1, (2, 2): 1 / 3}
+    position, weights, rows = weights_of("constant", 2, 4, jitter, margin=8)
+    x, y = np.moveaxis(position - position[rows, None], 2, 0)
+    for a, b in (ab for ab in np.ndindex(5, 5) if 0 < sum(ab) <= 4):
+        moment = (weights[rows].toarray() * x**a * y**b).sum(axis=1)
+        assert moment == pytest.approx(exact.get((a, b), 0), abs=1e-11)
+
+
+def test_a_small_neighbourhood_lowers_the_degree_and_says_so():
+    body = nl.Box([0, 0], [1, 1])
+    problem = nl.Problem(body, nl.Diffusion(0.06), {"box": nl.Value("x")}, particles=nl.Lattice(0.05))
+    result = problem.solve()
+    assert result.report["weight_degree"] == 3
+    assert result.report["lowered_weights"] == np.count_nonzero(result.region == 0)
+    assert "lowered degree" in result.summary()
+
+
+@pytest.mark.parametrize("kernel", [lambda r: r - 0.5, lambda r: r**-4.0, lambda r: 0 * r, math.exp])
+def test_unusable_kernel_functions_are_refused(kernel):
+    with pytest.raises(nl.InputError, match=r"model\.kernel"):
+        Kernel(kernel, 1, 2)

@@ -1,0 +1,138 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import meshless_nl as nl
+
+CASES = Path(__file__).parents[1] / "data/cases"
+STRESSES = {"tension": np.diag([2.0, 0, 0]), "shear": np.array([[0, 1.0, 0], [1, 0, 0], [0, 0, 0]])}
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+@pytest.mark.parametrize("load", STRESSES)
+@pytest.mark.parametrize("plane", ["strain", "stress", None])
+def test_uniform_stress_from_tractions_has_no_surface_effect(plane, load, jitter):
+    # Expected: Hooke's law in 3D, with the stress across the plane that each state implies.
+    d, nu, whole = 2 if plane else 3, 0.3, STRESSES[load].copy()
+    whole[2, 2] = nu * np.trace(whole) if plane == "strain" else 0
+    strain = (((1 + nu) * whole - nu * np.trace(whole) * np.eye(3)) / 5)[:d, :d]
+    von_mises = np.sqrt(1.5) * np.linalg.norm(whole - np.trace(whole) / 3 * np.eye(3))
+    body = nl.Box([0] * d, [1, 0.8, 0.7][:d]) - nl.Ball([0.7, 0.8, 0.35][:d], 0.21)
+    result = nl.Problem(
+        body, nl.Elasticity(0.14, young=5, poisson=nu, plane=plane),
+        {("box", "ball"): nl.Traction(lambda normals: normals @ whole[:d, :d])},
+        particles=nl.Lattice(jitter=jitter),
+    ).solve()  # fmt: skip
+    # Nothing holds the body, so it has no mean displacement and no mean rotation.
+    arm = np.pad(result.position - result.position.mean(axis=0), ((0, 0), (0, 3 - d)))
+    exact = np.pad(arm[:, :d] @ strain, ((0, 0), (0, 3 - d)))
+    inertia = np.sum(arm**2) * np.eye(3) - arm.T @ arm
+    exact -= np.cross(np.linalg.solve(inertia, np.cross(arm, exact).sum(axis=0)), arm)
+    assert np.abs(result.displacement - exact[:, :d]).max() < 1e-8
+    assert np.abs(result.strain - strain).max() < 1e-8
+    assert np.abs(result.stress - whole[:d, :d]).max() < 1e-8
+    assert np.abs(result.von_mises - von_mises).max() < 1e-8
+
+
+def test_bar_under_its_own_weight():
+    # E u'' = -b with u(0) = 0 and E u'(1) = 3.
+    conditions = {"box.xmin": nl.Value([0]), "box.xmax": nl.Traction([3])}
+    model = nl.Elasticity(0.02, young=2, source=[4])
+    result = nl.Problem(nl.Box([0], [1]), model, conditions).solve()
+    assert result.u == pytest.approx(3.5 * result.position - result.position**2, abs=1e-4)
+    assert result.report["reaction:box.xmin"] == pytest.approx([-7], rel=1e-6)
+
+
+def manufactured(horizon, nu, convert, jitter):
+    """u = (sin 2x cos y, x² e^y / 2) on an annulus in plane strain."""
+    mu = 1 / (2 + 2 * nu)
+    lame, u = 2 * mu * nu / (1 - 2 * nu), ["sin(2*x)*cos(y)", "x^2*exp(y)/2"]
+
+    def traction(x, y, nx, ny):
+        xx, yy = 2 * np.cos(2 * x) * np.cos(y), x * x * np.exp(y) / 2
+        shear, pressure = mu * (x * np.exp(y) - np.sin(2 * x) * np.sin(y)), lame * (xx + yy)
+        return (pressure + 2 * mu * xx) * nx + shear * ny, shear * nx + (pressure + 2 * mu * yy) * ny
+
+    def force(x, y):
+        s, e = np.sin(2 * x) * np.cos(y), np.exp(y)
+        along_y = mu * e * (1 + x * x / 2) + (lame + mu) * (x * x * e / 2 - 2 * np.cos(2 * x) * np.sin(y))
+        return 5 * mu * s + (lame + mu) * (4 * s - x * e), -along_y
+
+    body = nl.Ball([0, 0], 1, name="outer") - nl.Ball([0, 0], 0.3, name="inner")
+    model = nl.Elasticity(horizon, young=1, poisson=nu, plane="strain", source=force)
+    conditions = {"outer": nl.Value(u), "inner": nl.Traction(traction, convert)}
+    return nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter), exact=u).solve().report
+
+
+@pytest.mark.parametrize(("jitter", "rate"), [(0, 1.8), (0.25, 1.7)])
+@pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
+def test_manufactured_solution_converges_in_steady_iterations(convert, jitter, rate):
+    horizons = (0.03, 0.015) if jitter else (0.02, 0.01)
+    coarse, fine = (manufactured(h, 0.3, convert, jitter) for h in horizons)
+    assert np.log2(coarse["error_rms"] / fine["error_rms"]) >= rate
+    assert fine["iterations"] <= coarse["iterations"] + 2 < 80
+
+
+def test_a_nearly_incompressible_solid_is_solved_with_a_warning():
+    with pytest.warns(nl.MeshlessWarning, match="nearly incompressible"):
+        report = manufactured(0.04, 0.49, "neumann", 0)
+    assert report["error_rms"] < 1e-3  # of a displacement of order one
+
+
+def test_tension_bar():
+    result = nl.read_case(CASES / "tension_bar.toml").solve()
+    strain = 100e6 / 200e9 * np.array([1, -0.3, -0.3])
+    assert result.u == pytest.approx((result.position - [0.05, 0.01, 0.01]) * strain, abs=1e-13)
+    assert result.von_mises == pytest.approx(100e6, rel=1e-8)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_lames_thick_cylinder(whole):
+    problem = nl.read_case(CASES / "thick_cylinder.toml")
+    if whole:
+        ring = nl.Ball([0, 0], 2) - nl.Ball([0, 0], 1, name="bore")
+        problem = nl.Problem(ring, problem.model, {"bore": nl.Pressure(1)})
+    result = problem.solve()
+    r = np.linalg.norm(result.position, axis=1, keepdims=True)
+    exact = 1.3e-3 / 3 * (0.4 * r + 4 / r)  # (1 + ν) p a² / E(b² - a²) · ((1 - 2ν) r + b²/r)
+    assert np.abs(result.u / exact - result.position / r).max() < 0.002
+    if not whole:  # the pressure on a quarter of the bore pushes with p a along each axis
+        assert result.report["reaction:quarter.xmin"] == pytest.approx([-1, 0], abs=0.005)
+        assert result.report["reaction:quarter.ymin"] == pytest.approx([0, -1], abs=0.005)
+
+
+def test_kirschs_stress_concentration():
+    result = nl.read_case(CASES / "plate_with_hole.toml").solve()
+    assert result.stress[:, 0, 0].max() == pytest.approx(3, rel=0.03)
+
+
+def test_cantilever_from_a_mesh_file():
+    result = nl.read_case(CASES / "cantilever.toml").solve()
+    # Timoshenko's beam at the last particles: F x²(3L - x)/6EI + F x/κGA, which leaves out the
+    # clamp's own stiffening of about 1%.
+    x = result.position[:, 0].max()
+    sag = (2 * x * x * (24 - x) + x * 2.6 * 1.2) / 1e5
+    assert result.u[result.position[:, 0] == x, 2].mean() == pytest.approx(-sag, rel=0.02)
+    assert result.report["reaction:root"] == pytest.approx([0, 0, 1], abs=0.005)
+
+
+def test_rollers_leave_a_motion_open_that_balanced_loads_do_not_drive():
+    model = nl.Elasticity(0.05, young=1, poisson=0.25, plane="stress")
+    conditions = {"box.ymin": nl.Value(["free", 0]), "box.ymax": nl.Pressure(1)}
+    result = nl.Problem(nl.Box([0, 0], [1, 0.5]), model, conditions).solve()
+    assert result.u == pytest.approx((result.position - [0.5, 0]) * [0.25, -1], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [
+        {"box.xmax": nl.Traction([1, 0])},
+        {("box.xmin", "box.xmax"): nl.Traction([0, "nx"])},
+        {"box.ymin": nl.Value(["free", 0]), "box.xmax": nl.Traction([1, 0])},
+    ],
+)
+def test_an_unbalanced_force_or_moment_is_refused(conditions):
+    model = nl.Elasticity(0.05, young=1, poisson=0.25, plane="stress")
+    with pytest.raises(nl.InputError, match="unbalanced"):
+        nl.Problem(nl.Box([0, 0], [1, 0.5]), model, conditions).solve()
