@@ -22,6 +22,16 @@ if TYPE_CHECKING:
 __all__ = ["main"]
 
 
+def program() -> int:
+    """`main` in a process of its own, which can start and stop faster than a library may."""
+    # Nothing here gains from threaded BLAS, whose idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports make many objects, and no garbage
+    status = main()
+    gc.freeze()
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0 when done, 2 for bad input, 1 if it failed, 130 on Ctrl-C."""
     if argv is None:  # the process is ours: at exit, skip the slow sweep of the libraries' objects

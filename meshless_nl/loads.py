@@ -77,7 +77,7 @@ class Loads:
         gross = by_piece(self.nodal)[null_space.piece]
         allowed = min(0.002 + 10 * (h / extent) ** 2, 0.03) * gross
         if (net > allowed).any():  # a source with a jump is integrated to first order only
-            roughness = Conduction(cells, h * h / 16).matrix @ self.density
+            roughness = Conduction(cells, h * h / 16).matrix() @ self.density
             allowed = allowed + by_piece(roughness)[null_space.piece]
         if (net <= allowed).all():
             return

@@ -9,7 +9,8 @@ from ._types import Floats, Mask
 from .discretisation import Discretisation
 from .linalg.krylov import Map, System, multigrid
 from .linalg.nullspace import NullSpace, find_null_space
-from .linalg.sparse import diagonal_matrix, from_rows, narrow, per_component, product, row_block
+from .linalg.packed import Packed
+from .linalg.sparse import diagonal_matrix, from_rows, narrow, per_component
 from .local.stiffness import Stiffness
 from .models import Operator
 
@@ -94,15 +95,17 @@ class NonlocalSolver:
         to_particles.data *= np.repeat(
             layout.widen(self._free * share), np.diff(to_particles.indptr)
         )
-        up = row_block(to_particles, layout.own.start * width, layout.own.stop * width)
-        down = row_block(
-            narrow(to_particles.T.tocsr()), nodes.own.start * width, nodes.own.stop * width
-        )
-        jacobi = (self._free / (space.volume * short_waves)).ravel()
+        up = Packed.of(to_particles, width, width)
+        down = Packed.of(narrow(to_particles.T.tocsr()), width, width)
+        jacobi = self._free / (space.volume * short_waves)
 
         def precondition(r: Floats) -> Floats:
-            smooth = cycle(product(down, layout.widen(r.reshape(-1, width)).ravel()))
-            return product(up, nodes.widen(smooth.reshape(-1, width)).ravel(), jacobi * r)
+            r = r.reshape(-1, width)
+            load = down.times(layout.widen(r).ravel()).reshape(-1, width)[nodes.own]
+            smooth = nodes.widen(cycle(load.ravel()).reshape(-1, width))
+            result = up.times(smooth.ravel()).reshape(-1, width)[layout.own]
+            result += jacobi * r
+            return result.ravel()
 
         return precondition
 

@@ -61,7 +61,9 @@ def run(name, case, launcher=(), estimate=False):
 
 
 def box(dimension):
-    return f'[[body]]\nname = "part"\nbox = {{ min = {[0] * dimension}, max = {[1] * dimension} }}\n'
+    return (
+        f'[[body]]\nname = "part"\nbox = {{ min = {[0] * dimension}, max = {[1] * dimension} }}\n'
+    )
 
 
 def bored_box(dimension):
@@ -216,7 +218,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         start = time.perf_counter()
-        solid = ('type = "elasticity"\nyoung = 1\npoisson = 0.3', "value = [0, 0, 0]", "pressure = 1")
+        solid = (
+            'type = "elasticity"\nyoung = 1\npoisson = 0.3',
+            "value = [0, 0, 0]",
+            "pressure = 1",
+        )
         for jitter, model in ((0, None), (0.2, None), (0, solid)):  # fills the compile cache
             Path("case.toml").write_text(case(bored_box(3)[0], 0.02, 3, jitter=jitter, model=model))
             timed([*COMMAND, "run", "case.toml"])

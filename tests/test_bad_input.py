@@ -11,7 +11,9 @@ SOLID = {"young": 1, "poisson": 0.3, "plane": "strain"}
 
 
 def problem(body=SQUARE, horizon=0.1, conditions=HELD, model=None, options=None, **diffusion):
-    return nl.Problem(body, model or nl.Diffusion(horizon, **diffusion), conditions, **options or {})
+    return nl.Problem(
+        body, model or nl.Diffusion(horizon, **diffusion), conditions, **options or {}
+    )
 
 
 REFUSED = {
@@ -19,7 +21,9 @@ REFUSED = {
         conditions={"plate.xmn": nl.Value(0)}
     ),
     "model.horizon: must be positive": lambda: problem(horizon=-1),
-    "model.horizon: 0.1 is under the particle spacing": lambda: problem(options={"particles": nl.Lattice(0.2)}),
+    "model.horizon: 0.1 is under the particle spacing": lambda: problem(
+        options={"particles": nl.Lattice(0.2)}
+    ),
     "model.horizon: at 0.6 .* no interior": lambda: problem(horizon=0.6),
     "model.horizon: at 0.2 .* no interior": lambda: problem(SQUARE - nl.Ball([0.5, 0.5], 0.4), 0.2),
     "model.horizon: .* too few neighbours": lambda: problem(
@@ -33,26 +37,38 @@ REFUSED = {
     "the body has no value .* unbalanced: a net 0.1 enters": lambda: problem(
         conditions={"plate.xmin": nl.Flux(-1), "plate.xmax": nl.Flux(0.9)}
     ),
-    r"disconnected piece around \(2.5.* unbalanced": lambda: problem(SQUARE + nl.Box([2, 0], [3, 1]), source=1),
+    r"disconnected piece around \(2.5.* unbalanced": lambda: problem(
+        SQUARE + nl.Box([2, 0], [3, 1]), source=1
+    ),
     "selects no surface": lambda: problem(conditions={nl.On(where="x < -1"): nl.Value(0)}),
     "where: must be true or false": lambda: problem(conditions={nl.On(where="x"): nl.Value(0)}),
     "'far' is not on the body's surface": lambda: problem(
         SQUARE - nl.Ball([5, 5], 1, name="far"), conditions={"far": nl.Value(0)}
     ),
     "expected one condition": lambda: problem(conditions={"plate": [nl.Flux(1), nl.Value(0)]}),
-    "traction: does not apply to diffusion": lambda: problem(conditions={"plate": nl.Traction([1, 0])}),
+    "traction: does not apply to diffusion": lambda: problem(
+        conditions={"plate": nl.Traction([1, 0])}
+    ),
     "convert: unknown strategy": lambda: nl.Flux(1, convert="neuman"),
     "particles.jitter": lambda: nl.Lattice(jitter=0.7),
-    "particles.spacing: 1e.12 points need about .* GB": lambda: problem(options={"particles": nl.Lattice(1e-6)}),
+    "particles.spacing: 1e.12 points need about .* GB": lambda: problem(
+        options={"particles": nl.Lattice(1e-6)}
+    ),
     "local.spacing: .* memory": lambda: problem(options={"local_spacing": 1e-7}),
-    "local.spacing: local.solution replaces": lambda: problem(options={"local_spacing": 0.1, "local_solution": 0}),
+    "local.spacing: local.solution replaces": lambda: problem(
+        options={"local_spacing": 0.1, "local_solution": 0}
+    ),
     "particles: .* lie outside the body": lambda: problem(
         options={"particles": nl.Cloud(np.indices((40, 40)).reshape(2, -1).T * 0.03, 9e-4)}
     ),
     "model.plane: is needed in 2D": lambda: problem(model=nl.Elasticity(0.1, young=1, poisson=0.3)),
     "model.poisson: must lie between": lambda: nl.Elasticity(0.1, young=1, poisson=0.5),
-    "time: elasticity is static": lambda: problem(model=nl.Elasticity(0.1, **SOLID), options={"time": nl.Time(1, 0.1)}),
-    "model.conductivity: cannot depend on t": lambda: problem(conductivity="1 + t", options={"time": nl.Time(1, 0.1)}),
+    "time: elasticity is static": lambda: problem(
+        model=nl.Elasticity(0.1, **SOLID), options={"time": nl.Time(1, 0.1)}
+    ),
+    "model.conductivity: cannot depend on t": lambda: problem(
+        conductivity="1 + t", options={"time": nl.Time(1, 0.1)}
+    ),
     "time.step: .* longer than time.end": lambda: nl.Time(1, 2),
 }
 

@@ -12,7 +12,9 @@ STRATEGIES = ["neumann", "dirichlet"]
 
 
 def reference(name):
-    return json.loads((Path(__file__).parents[1] / f"data/reference/{name}.json").read_text())["values"]
+    return json.loads((Path(__file__).parents[1] / f"data/reference/{name}.json").read_text())[
+        "values"
+    ]
 
 
 def shell(d, inner=0.5, outer=1.5):
@@ -93,9 +95,13 @@ def test_second_order_from_surface_data_alone(shape, convert):
     assert np.log2(coarse / fine) >= 1.8
 
 
-@pytest.mark.parametrize(("row", "tolerance"), list(zip(reference("square"), (0.004, 0.02), strict=True)))
+@pytest.mark.parametrize(
+    ("row", "tolerance"), list(zip(reference("square"), (0.004, 0.02), strict=True))
+)
 def test_square_reference(row, tolerance):
-    kernel = row["kernel"] if row["kernel"] == "constant" else nl.Fractional(row["kernel"]["fractional"])
+    kernel = (
+        row["kernel"] if row["kernel"] == "constant" else nl.Fractional(row["kernel"]["fractional"])
+    )
     result = nl.Problem(
         nl.Box([-0.1, -0.1], [1.1, 1.1]), nl.Diffusion(0.1, kernel=kernel, source=1),
         {"box": nl.VolumeValue(0)}, particles=nl.Lattice(0.1 / 8),
@@ -124,9 +130,18 @@ def test_units_and_origin_do_not_matter(d, jitter):
         def at(*point):
             return shift + scale * np.array(point[:d])
 
-        body = nl.Box(at(0, 0, 0), at(1, 0.8, 0.6), name="b") - nl.Ball(at(0.6, 0.4, 0), 0.2 * scale)
-        conditions = {"ball": nl.Flux(-2 / scale), "b.xmin": nl.Value(1), "b.xmax": nl.Robin(1 / scale, 0)}
-        model, lattice = nl.Diffusion(0.12 * scale, source=scale**-2), nl.Lattice(0.04 * scale, jitter)
+        body = nl.Box(at(0, 0, 0), at(1, 0.8, 0.6), name="b") - nl.Ball(
+            at(0.6, 0.4, 0), 0.2 * scale
+        )
+        conditions = {
+            "ball": nl.Flux(-2 / scale),
+            "b.xmin": nl.Value(1),
+            "b.xmax": nl.Robin(1 / scale, 0),
+        }
+        model, lattice = (
+            nl.Diffusion(0.12 * scale, source=scale**-2),
+            nl.Lattice(0.04 * scale, jitter),
+        )
         return nl.Problem(body, model, conditions, particles=lattice).solve()
 
     unit = solve(1, 0)
@@ -161,7 +176,9 @@ def test_pieces_without_a_dirichlet_part_keep_the_local_mean(jitter):
     # u = cos πx has zero mean and no flux on the right-hand piece; the left one is held at 5.
     body = nl.Box([-2, 0], [-1, 0.5], name="held") + nl.Box([0, 0], [1, 0.5])
     model = nl.Diffusion(0.05, source="where(x > -0.5, pi^2 * cos(pi*x), 0)")
-    result = nl.Problem(body, model, {"held": nl.Value(5)}, particles=nl.Lattice(jitter=jitter)).solve()
+    result = nl.Problem(
+        body, model, {"held": nl.Value(5)}, particles=nl.Lattice(jitter=jitter)
+    ).solve()
     x = result.position[:, 0]
     assert result.u == pytest.approx(np.where(x > 0, np.cos(np.pi * x), 5), abs=2e-3)
     assert result.u[x > 0].mean() == pytest.approx(result.u_local[x > 0].mean(), abs=1e-12)

@@ -52,17 +52,25 @@ def manufactured(horizon, nu, convert, jitter):
     def traction(x, y, nx, ny):
         xx, yy = 2 * np.cos(2 * x) * np.cos(y), x * x * np.exp(y) / 2
         shear, pressure = mu * (x * np.exp(y) - np.sin(2 * x) * np.sin(y)), lame * (xx + yy)
-        return (pressure + 2 * mu * xx) * nx + shear * ny, shear * nx + (pressure + 2 * mu * yy) * ny
+        return (pressure + 2 * mu * xx) * nx + shear * ny, shear * nx + (
+            pressure + 2 * mu * yy
+        ) * ny
 
     def force(x, y):
         s, e = np.sin(2 * x) * np.cos(y), np.exp(y)
-        along_y = mu * e * (1 + x * x / 2) + (lame + mu) * (x * x * e / 2 - 2 * np.cos(2 * x) * np.sin(y))
+        along_y = mu * e * (1 + x * x / 2) + (lame + mu) * (
+            x * x * e / 2 - 2 * np.cos(2 * x) * np.sin(y)
+        )
         return 5 * mu * s + (lame + mu) * (4 * s - x * e), -along_y
 
     body = nl.Ball([0, 0], 1, name="outer") - nl.Ball([0, 0], 0.3, name="inner")
     model = nl.Elasticity(horizon, young=1, poisson=nu, plane="strain", source=force)
     conditions = {"outer": nl.Value(u), "inner": nl.Traction(traction, convert)}
-    return nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter), exact=u).solve().report
+    return (
+        nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter), exact=u)
+        .solve()
+        .report
+    )
 
 
 @pytest.mark.parametrize(("jitter", "rate"), [(0, 1.8), (0.25, 1.7)])

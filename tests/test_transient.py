@@ -86,7 +86,10 @@ def test_a_script_can_probe_change_the_data_and_stop():
 def test_robin_coefficient_and_tables_may_depend_on_time():
     # u = 2 + x t: at x = 1 the flux -t equals (1 + t)(u - ambient).
     ramp = nl.Table(None, [0.0, 1.0], time=[0.0, 1.0])
-    conditions = {"box.xmin": nl.Flux(ramp), "box.xmax": nl.Robin("1 + t", lambda t: 2 + t + t / (1 + t))}
+    conditions = {
+        "box.xmin": nl.Flux(ramp),
+        "box.xmax": nl.Robin("1 + t", lambda t: 2 + t + t / (1 + t)),
+    }
     model, time = nl.Diffusion(0.02, source="x"), nl.Time(1, 0.1, initial=2)
     result = nl.Problem(nl.Box([0], [1]), model, conditions, time=time).solve()
     assert result.u == pytest.approx(2 + result.position[:, 0], abs=1e-5)
@@ -96,5 +99,9 @@ def test_example_case_streams_its_steps(tmp_path):
     nl.read_case(Path(__file__).parents[1] / "data/cases/pulsed_pipe.toml").solve(tmp_path / "a.h5")
     steps = nl.load(tmp_path / "a.h5").steps
     # The bore, π long, takes in (1 - cos 4πt) per length; the rest of the surface term is cooling.
-    assert steps.report["balance_storage"] == pytest.approx(steps.report["balance_surface"], abs=0.02)
-    assert steps.report["balance_surface"][1] == pytest.approx(np.pi * (1 - np.cos(0.2 * np.pi)), rel=0.03)
+    assert steps.report["balance_storage"] == pytest.approx(
+        steps.report["balance_surface"], abs=0.02
+    )
+    assert steps.report["balance_surface"][1] == pytest.approx(
+        np.pi * (1 - np.cos(0.2 * np.pi)), rel=0.03
+    )

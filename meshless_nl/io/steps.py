@@ -26,7 +26,6 @@ from .hdf5_access import reading, writing
 __all__ = ["StepWriter"]
 
 
-
 class StepWriter:
     """Saves `saves` steps to `path`. `fingerprint` identifies the case, for resuming.
 

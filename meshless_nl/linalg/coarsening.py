@@ -1,10 +1,67 @@
-"""Multilinear interpolation from a grid of twice the spacing."""
+"""From a grid to one of twice the spacing: multilinear transfers and the Galerkin matrix."""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import compiled, in_threads, row_starts
+from .._threads import chunks, compiled, in_threads, map_threads, row_starts
 from .._types import Floats, Ints, Mask
+from .packed import Packed
+from .sparse import narrow, per_component
+
+
+class Level(NamedTuple):
+    """The transfers to and from a coarser grid, and the matrix there."""
+
+    down: Packed
+    up: Packed
+    matrix: Packed
+
+
+def coarsen(matrix: Packed, index: Ints, c: int) -> tuple[Level, Ints]:
+    """The next level for a matrix with `c` unknowns at each node, and its nodes' indices."""
+    up, coarse = interpolation(index)
+    down = up.T.tocsr()
+    # A coarse node that repeats the one before it, surroundings and all, has as many parts.
+    pattern = Packed.of(narrow(down), 1, 2)
+    distinct = ~pattern.repeats | pattern.reaches(~matrix.repeats[::c])
+    if _parts(down[distinct], matrix, c)[1].max() > 1:
+        down, coarse = _split_across_voids(down, coarse, matrix, c)
+        up = down.T.tocsr()
+    restrict = Packed.of(per_component(narrow(down), c), c, 2 * c)
+    extend = Packed.of(per_component(narrow(up), c), 2 * c, c)
+    repeats = restrict.repeats & ~restrict.reaches(
+        ~matrix.repeats | matrix.reaches(~extend.repeats)
+    )
+    repeats[c:] &= repeats[:-c]
+
+    def galerkin(rows: Ints) -> sp.csr_array:
+        def block(part: slice) -> sp.csr_array:
+            return _times(_times(restrict.rows(rows[part]), matrix), extend)
+
+        return sp.vstack(map_threads(block, chunks(len(rows), 10_000)), format="csr")
+
+    return Level(restrict, extend, Packed(repeats, 2 * c, 2 * c, galerkin)), coarse
+
+
+def _times(left: sp.csr_array, right: Packed) -> sp.csr_array:
+    """The product, unpacking only the rows that it needs."""
+    needed, left = _without_empty_columns(left)
+    columns, rows = _without_empty_columns(right.rows(needed))
+    product = left @ rows
+    parts = (product.data, columns[product.indices], product.indptr)
+    return sp.csr_array(parts, (left.shape[0], right.shape[1]))
+
+
+def _without_empty_columns(matrix: sp.csr_array) -> tuple[Ints, sp.csr_array]:
+    lowest = matrix.indices.min()
+    shifted = matrix.indices - lowest
+    used = np.zeros(shifted.max() + 1, bool)
+    used[shifted] = True
+    columns = np.flatnonzero(used).astype(np.int32)
+    parts = (matrix.data, (np.cumsum(used, dtype=np.int32) - 1)[shifted], matrix.indptr)
+    return columns + lowest, sp.csr_array(parts, (matrix.shape[0], len(columns)))
 
 
 def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
@@ -22,24 +79,29 @@ def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
     return sp.csr_array((weights, columns, indptr), shape=(len(index), len(coarse))), coarse
 
 
-def split_across_voids(
-    restriction: sp.csr_array, coarse: Ints, matrix: sp.csr_array, components: int
+def _split_across_voids(
+    down: sp.csr_array, coarse: Ints, matrix: Packed, c: int
 ) -> tuple[sp.csr_array, Ints]:
     """Give a coarse node one copy for each connected part of its fine nodes.
 
     Otherwise coarse grids would weld shut the slots and gaps that they no longer resolve.
     """
-    part = np.zeros(restriction.nnz, np.int32)
-    parts = np.empty(len(coarse), np.int32)
-    arguments = (restriction.indptr, restriction.indices, matrix.indptr, matrix.indices)
-    sizes = (components, matrix.shape[0])
-    in_threads(_label_parts, len(coarse), *arguments, *sizes, part, parts, cost=200)
-    if parts.max(initial=1) == 1:
-        return restriction, coarse
-    rows = np.repeat(row_starts(parts)[:-1], np.diff(restriction.indptr)) + part
-    shape = (int(parts.sum()), restriction.shape[1])
-    split = sp.csr_array((restriction.data, (rows, restriction.indices)), shape=shape)
+    part, parts = _parts(down, matrix, c)
+    rows = np.repeat(row_starts(parts)[:-1], np.diff(down.indptr)) + part
+    split = sp.csr_array((down.data, (rows, down.indices)), (int(parts.sum()), down.shape[1]))
     return split, np.repeat(coarse, parts, axis=0)
+
+
+def _parts(down: sp.csr_array, matrix: Packed, c: int) -> tuple[Ints, Ints]:
+    """The part that each entry's fine node is in, and the number of parts in each row."""
+    members, down = _without_empty_columns(down)
+    links = matrix.rows(members * c)
+    number = np.full(matrix.shape[0] // c, len(members), np.int32)
+    number[members] = np.arange(len(members))
+    part, parts = np.zeros(down.nnz, np.int32), np.empty(down.shape[0], np.int32)
+    graph = (links.indptr, number[links.indices // c])
+    in_threads(_label_parts, len(parts), down.indptr, down.indices, *graph, part, parts, cost=200)
+    return part, parts
 
 
 @compiled
@@ -70,25 +132,25 @@ def _parents(
 
 @compiled
 def _label_parts(
-    start: int, stop: int, starts: Ints, members: Ints, indptr: Ints, indices: Ints,
-    components: int, size: int, part: Ints, parts: Ints,
+    start: int, stop: int, starts: Ints, members: Ints, indptr: Ints, indices: Ints, part: Ints,
+    parts: Ints,
 ) -> None:  # fmt: skip
-    waiting = np.zeros(size, np.int32)  # 1 + the entry of a member not yet reached
-    queue = np.empty(size, np.int32)
+    waiting = np.zeros(len(indptr), np.int32)  # 1 + the entry of a member not yet reached
+    queue = np.empty(len(indptr), np.int32)
     for node in range(start, stop):
         first, left = starts[node], starts[node + 1] - starts[node]
         for at in range(first, first + left):
-            waiting[members[at] * components] = 1 + at - first
+            waiting[members[at]] = 1 + at - first
         found = 0
         for seed in range(first, first + left):
-            row = members[seed] * components
+            row = members[seed]
             if waiting[row] == 0:
                 continue
             waiting[row], part[seed], queue[0] = 0, found, row
             head, tail, left = 0, 1, left - 1
             while head < tail and left:
                 for at in range(indptr[queue[head]], indptr[queue[head] + 1]):
-                    row = indices[at] - (indices[at] % components if components > 1 else 0)
+                    row = indices[at]
                     if waiting[row]:
                         part[first + waiting[row] - 1] = found
                         waiting[row], queue[tail] = 0, row

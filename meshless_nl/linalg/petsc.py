@@ -17,7 +17,7 @@ from ..progress import detail
 from .coarsening import interpolation
 from .layout import Layout
 from .multigrid import REGULARISATION, Hierarchy
-from .sparse import per_component, row_block
+from .sparse import per_component
 
 Map = Callable[[Floats], Floats]
 
@@ -58,11 +58,13 @@ class PetscMultigrid:
 
     def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> None:
         team, index, components = layout.team, hierarchy.index, hierarchy.components
-        matrices = [_distribute(hierarchy.matrix + extra, layout, layout, components)]
+        whole = hierarchy.matrix.plus(extra)
+        matrices = [_distribute(whole.rows, layout, layout, components)]
         transfers = []
         for _ in range(_GEOMETRIC_LEVELS):
             up, index, coarse = _coarsen(index, layout)
-            transfers.append(_distribute(per_component(up, components), layout, coarse, components))
+            rows = per_component(up, components).__getitem__
+            transfers.append(_distribute(rows, layout, coarse, components))
             matrices.append(matrices[-1].ptap(transfers[-1]))
             layout = coarse
         matrices[-1].setDiagonal(matrices[-1].getDiagonal() * (1 + REGULARISATION))
@@ -104,9 +106,11 @@ def _coarsen(index: Ints, layout: Layout) -> tuple[sp.csr_array, Ints, Layout]:
     return up, coarse, Layout(len(coarse), team, own)
 
 
-def _distribute(matrix: sp.csr_array, rows: Layout, columns: Layout, components: int) -> Any:
-    block = row_block(matrix, rows.own.start * components, rows.own.stop * components)
-    numbers = block.indices.astype(PETSc.IntType)
+def _distribute(
+    take: Callable[[Ints], sp.csr_array], rows: Layout, columns: Layout, components: int
+) -> Any:
+    block = take(np.arange(rows.own.start * components, rows.own.stop * components))
+    numbers = block.indices.astype(PETSc.IntType, copy=False)
     numbers += columns.shift * components
     sizes = [(part.count * components, part.total * components) for part in (rows, columns)]
     rows.team.gather()

@@ -33,7 +33,7 @@ class Projection:
         self._near, self._far = np.flatnonzero(near), np.flatnonzero(~near)
         self._coordinates = grid.coordinates(points[self._far])
         self._node_at = cells.node_at(np.arange(grid.size))
-        links, nodes = abs(Conduction(cells, 1.0).matrix), cells.positions()
+        links, nodes = abs(Conduction(cells, 1.0).matrix()), cells.positions()
         exponents = monomials(grid.dimension, 0, 3)
         fit = Fit(exponents, np.eye(1, len(exponents)), 0, limit=12)
         importance, blocks = cells.support**3, []

@@ -12,7 +12,7 @@ from ..linalg.krylov import Map, System, multigrid
 from ..linalg.layout import Layout
 from ..linalg.nullspace import NullSpace, find_null_space
 from ..linalg.pieces import Pieces
-from ..linalg.sparse import Sum, diagonal_matrix, narrow, product, row_block
+from ..linalg.sparse import diagonal_matrix, narrow
 from .held import HeldSurface, trace
 from .stiffness import Stiffness
 
@@ -66,7 +66,9 @@ class LocalSolver:
         anchors = (points[mine], labels[node[mine]], held[mine])
         team = self.layout.team
         if at is None:
-            return find_null_space(lambda: cells.positions()[own], labels[own], count, anchors, team)
+            return find_null_space(
+                lambda: cells.positions()[own], labels[own], count, anchors, team
+            )
         piece = labels[cells.nodes[cells.locate(at)[0], 0]]
         return find_null_space(lambda: at, piece, count, anchors, team)
 
@@ -104,14 +106,14 @@ class LocalSolver:
             extra = extra + mean.T @ sp.diags_array(exchange.conductance) @ mean
         if inertia is not None:
             extra = extra + diagonal_matrix(np.repeat(inertia, self._width))
-        matrix = Sum(self._stiffness.matrix, narrow(sp.csr_array(extra)))
-        diagonal, layout, width = matrix.diagonal()[self._rows], self.layout, self._width
+        extra, hierarchy = narrow(sp.csr_array(extra)), self._stiffness.hierarchy
+        matrix, layout, width = hierarchy.matrix.plus(extra), self.layout, self._width
+        diagonal = matrix.diagonal()[self._rows]
         if self._multigrid is None or self._drifted(diagonal / self._multigrid[1]):
-            self._multigrid = multigrid(self._stiffness.hierarchy, matrix.extra, layout), diagonal
-        owned = Sum(*(row_block(part, self._rows.start, self._rows.stop) for part in matrix))
+            self._multigrid = multigrid(hierarchy, extra, layout), diagonal
         self._built_for, cycle = wanted, self._multigrid[0]
         self._system = System(
-            "local", lambda x: product(owned, layout.widen(x.reshape(-1, width)).ravel()),
+            "local", lambda x: matrix.times(layout.widen(x.reshape(-1, width)).ravel())[self._rows],
             lambda: cycle, diagonal, True, layout,
         )  # fmt: skip
         return self._system

@@ -27,16 +27,12 @@ class Stiffness(ABC):
     components: int
 
     @cached_property
-    def matrix(self) -> sp.csr_array:
-        return self._assemble()
-
-    @cached_property
     def hierarchy(self) -> Hierarchy:
         index = self.cells.grid.index(self.cells.site, whole=True)
-        return Hierarchy(self.matrix, index, self.components)
+        return Hierarchy(self.matrix(), index, self.components)
 
     @abstractmethod
-    def _assemble(self) -> sp.csr_array: ...
+    def matrix(self) -> sp.csr_array: ...
 
     @abstractmethod
     def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
@@ -53,7 +49,7 @@ class Conduction(Stiffness):
         self.cells = cells
         self._resistivity = np.broadcast_to(1 / np.asarray(conductivity, float), len(cells))
 
-    def _assemble(self) -> sp.csr_array:
+    def matrix(self) -> sp.csr_array:
         return _assemble(self.cells, np.array(self._resistivity), np.zeros((0, 1, 0, 1)))
 
     def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
@@ -74,7 +70,7 @@ class Hooke(Stiffness):
         trace, transpose = np.einsum("ai,bj->aibj", one, one), np.einsum("aj,bi->aibj", one, one)
         self._tensor = lame * trace + shear * (self._identity + transpose)
 
-    def _assemble(self) -> sp.csr_array:
+    def matrix(self) -> sp.csr_array:
         edge = _EDGE_SHARE * self._shear
         resistivity = np.full(len(self.cells), 1 / edge)
         return _assemble(self.cells, resistivity, self._tensor - edge * self._identity)

@@ -54,7 +54,7 @@ def test_a_second_load_case_repeats_no_set_up(monkeypatch):
     problem.solve()
     monkeypatch.setattr(discretisation, "all_neighbours", None)
     monkeypatch.setattr(listed, "fit_weights", None)
-    monkeypatch.setattr(multigrid, "triple_product", None)
+    monkeypatch.setattr(multigrid, "coarsen", None)
     with monkeypatch.context() as patch:
         patch.setattr(boundaries, "layer_under", None)
         problem.update(source="y", boundaries=second)

@@ -35,7 +35,9 @@ def test_local_solution_is_second_order_up_to_corners(d, kind):
     )
     errors = []
     for spacing in (0.08, 0.02) if d == 3 else (0.02, 0.005):
-        problem = nl.Problem(BODIES[d], model, {EVERYWHERE: conditions[kind]}, local_spacing=spacing)
+        problem = nl.Problem(
+            BODIES[d], model, {EVERYWHERE: conditions[kind]}, local_spacing=spacing
+        )
         stages = problem.stages
         error = stages.project(stages.solve_local()) - smooth(stages.particles().position)
         errors.append(np.sqrt(np.mean((error - error.mean() * (kind == "flux")) ** 2)))
@@ -48,7 +50,9 @@ def test_projection_is_exact_for_cubics(d):
         return (points @ [1, 2, -1][:d] + 0.3) ** 3 + points[:, 0] ** 2 * points[:, -1]
 
     lattice = nl.Lattice(0.04, jitter=0.3)
-    stages = nl.Problem(BODIES[d], nl.Diffusion(0.12), particles=lattice, local_spacing=0.033).stages
+    stages = nl.Problem(
+        BODIES[d], nl.Diffusion(0.12), particles=lattice, local_spacing=0.033
+    ).stages
     projected = stages.project(cubic(stages.local_nodes()))
     assert np.abs(projected - cubic(stages.particles().position)).max() < 1e-10
 
@@ -57,7 +61,9 @@ def test_conductivity_may_jump():
     # Two slabs in series carry one flux: slopes 1 and 1/4.
     model = nl.Diffusion(0.1, conductivity="where(x < 0.5, 1, 4)")
     conditions = {"box.xmin": nl.Value(0), "box.xmax": nl.Flux(-1)}
-    result = nl.Problem(nl.Box([0, 0], [1, 0.5]), model, conditions, particles=nl.Lattice(0.025)).solve()
+    result = nl.Problem(
+        nl.Box([0, 0], [1, 0.5]), model, conditions, particles=nl.Lattice(0.025)
+    ).solve()
     x = result.position[:, 0]
     assert result.u_local == pytest.approx(np.minimum(x, 0.375 + x / 4), abs=1e-8)
 

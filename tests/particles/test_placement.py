@@ -35,7 +35,9 @@ def test_jitter_is_bounded_uniform_and_seeded():
 @pytest.mark.parametrize("jitter", [0, 0.25])
 def test_layers_follow_the_true_distance_and_dirichlet_wins(jitter):
     body = nl.Box([0, 0], [1, 1], name="plate") - nl.Ball([0.45, 0.5], 0.3)
-    position, _, region = stages(body, 0.1, {"plate.xmin": nl.Value(0)}, spacing=0.0231, jitter=jitter).particles()
+    position, _, region = stages(
+        body, 0.1, {"plate.xmin": nl.Value(0)}, spacing=0.0231, jitter=jitter
+    ).particles()
     to_hole = np.linalg.norm(position - [0.45, 0.5], axis=1) - 0.3
     depth = np.minimum(np.minimum(position, 1 - position).min(axis=1), to_hole)
     assert np.array_equal(region, np.where(position[:, 0] < 0.1, 2, depth < 0.1))
