@@ -25,7 +25,7 @@ vectorised: Any = numba.njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
 )
 
-_WORK_PER_THREAD = 100_000  # below this many operations, waking a thread costs more than it saves
+_WORK_PER_THREAD = 400_000  # below this many operations, waking a thread costs more than it saves
 
 
 @functools.cache
@@ -65,7 +65,7 @@ def chunks(count: int, size: int) -> list[slice]:
 def in_threads(loop: Callable[..., None], count: int, *arguments: Any, cost: float = 10) -> None:
     """Run `loop(start, stop, *arguments)` over range(count); `cost` is operations per item."""
     work = int(count * cost) // _WORK_PER_THREAD
-    parts = min(work, thread_count() * (8 if work > 1000 else 1))  # long jobs may be uneven
+    parts = min(work, thread_count() * (8 if work > 250 else 1))  # long jobs may be uneven
     map_threads(lambda span: loop(*span, *arguments), ranges(count, parts))
 
 

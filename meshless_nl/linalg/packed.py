@@ -113,7 +113,7 @@ class Packed:
     def _blocks(self, count: int) -> list[tuple[int, int]]:
         """Ranges of chains that cover whole strips of rows."""
         strip = _STRIP * self.period
-        spans = ranges(-(-self.shape[0] // strip), count if self._work > 300_000 else 1)
+        spans = ranges(-(-self.shape[0] // strip), count if self._work > 500_000 * count else 1)
         ends = np.searchsorted(self._first, np.array(spans, np.int32) * strip)
         return [(start, stop) for start, stop in ends.tolist()]
 

@@ -21,13 +21,22 @@ def convolve(
         first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
         for i in range(n):
             out[first + i] = centre[first + i] * grid[uint64(s) + i] if len(centre) else 0.0
-        for k in range(0, half, 2):  # two offsets and their mirror images for each store
-            other = min(k + 1, half - 1)
-            v, w = weights[k], weights[other] if other > k else 0.0
-            a, b = uint64(s + steps[k]), uint64(s - steps[k])
-            c, d = uint64(s + steps[other]), uint64(s - steps[other])
+        for k in range(half % 4):
+            w, a, b = weights[k], uint64(s + steps[k]), uint64(s - steps[k])
             for i in range(n):
-                out[first + i] += v * (grid[a + i] + grid[b + i]) + w * (grid[c + i] + grid[d + i])
+                out[first + i] += w * (grid[a + i] + grid[b + i])
+        for k in range(half % 4, half, 4):  # four offsets and their mirror images for each store
+            w0, a0, b0 = weights[k], uint64(s + steps[k]), uint64(s - steps[k])
+            w1, a1, b1 = weights[k + 1], uint64(s + steps[k + 1]), uint64(s - steps[k + 1])
+            w2, a2, b2 = weights[k + 2], uint64(s + steps[k + 2]), uint64(s - steps[k + 2])
+            w3, a3, b3 = weights[k + 3], uint64(s + steps[k + 3]), uint64(s - steps[k + 3])
+            for i in range(n):
+                out[first + i] += (
+                    w0 * (grid[a0 + i] + grid[b0 + i])
+                    + w1 * (grid[a1 + i] + grid[b1 + i])
+                    + w2 * (grid[a2 + i] + grid[b2 + i])
+                    + w3 * (grid[a3 + i] + grid[b3 + i])
+                )
 
 
 @vectorised
