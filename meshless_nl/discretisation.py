@@ -1,5 +1,6 @@
 """Everything that depends on the body, the horizon and the spacings, but on no boundary data."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -69,7 +70,8 @@ class Discretisation:
             )
         self._local_spacing, self._solves_locally = local_spacing, solves_locally
         self.kernel = Kernel(model.kernel, self.horizon, self.dimension)
-        self.memory = self._require_memory(local_spacing or self.spacing)
+        self.size = self._size()
+        self.size.require_room()
 
     def no_interior(self) -> InputError:
         return InputError(
@@ -151,7 +153,8 @@ class Discretisation:
             first = self._local_spacing or self.spacing
             for halvings in range(1 if self._local_spacing else 6 - self.dimension):
                 spacing = first / 2**halvings
-                if halvings and self._bytes(spacing) > max(3 * self.memory, 2e9):
+                needed = replace(self.size, local_spacing=spacing).peak_bytes()
+                if halvings and needed > min(max(3 * self.size.peak_bytes(), 2e9), memory.available()):
                     break
                 cells = cells if spacing == self.spacing else self._cells(spacing)
                 slot = self._place(cells, cells.bridged(_PARALLEL), least_area=1.5)
@@ -191,25 +194,16 @@ class Discretisation:
     def _cells(self, spacing: float) -> Cells:
         return Cells(self.surface, self._grid(spacing).window(self.slab))
 
-    def _bytes(self, local_spacing: float) -> float:
-        coarse = self.body.surface(np.inf)
-        return memory.estimate(
-            dimension=self.dimension, volume=coarse.volume / self.team.size,
-            area=coarse.areas.sum() / self.team.size,
-            box=np.ptp(self._bounds, axis=0).prod() / self.team.size, spacing=self.spacing,
-            local_spacing=local_spacing, horizon=self.horizon, scattered=not self._regular,
-            vector=self.vector,
+    def _size(self) -> memory.Size:
+        coarse, share = self.body.surface(np.inf), 1 / self.team.size
+        extent = np.ptp(self._bounds, axis=0)
+        h, local = (max(s or self.spacing, 1e-30 * extent.max()) for s in (None, self._local_spacing))
+        curved = coarse.areas[np.isin(coarse.patch, list(coarse.curved))].sum()
+        facets = len(coarse.facets) + curved / min(h, local) ** (self.dimension - 1)
+        return memory.Size(
+            self.dimension, share * coarse.volume, share * extent.prod(), share * coarse.areas.sum(),
+            facets, self.horizon, h, local, not self._regular, self.vector,
         )  # fmt: skip
-
-    def _require_memory(self, local_spacing: float) -> float:
-        finest = min(self.spacing, local_spacing)
-        finest = max(finest, 1e-30 * np.ptp(self._bounds, axis=0).max())
-        needed = self._bytes(max(local_spacing, finest))
-        count = self.body.surface(np.inf).volume / finest**self.dimension
-        key = "local.spacing" if finest < self.spacing else "particles.spacing"
-        mend = "use a larger spacing, or more machines under mpiexec"
-        memory.require(needed, f"{key}: {count:.3g} points", mend)
-        return needed
 
     def _report_narrow_parts(self, cells: Cells) -> None:
         spacing = cells.grid.spacing

@@ -32,6 +32,7 @@ class Material(Protocol):
     """A model in a given dimension. `identity` tells two of them apart."""
 
     identity: str
+    varying: bool
     warnings: list[str]
 
     def operator(self, bonds: Bonds) -> Operator: ...
@@ -116,6 +117,7 @@ class _Conductor:
         capacity = 1.0 if model.capacity is None else model.capacity
         self._capacity = bind.steady(capacity, "model.capacity").positive()
         self.identity = self._conductivity.field.fingerprint + self._capacity.field.fingerprint
+        self.varying = self._conductivity.field.constant is None
         idle = model.capacity is not None and not bind.transient
         self.warnings = ["model.capacity has no effect on a steady run"] if idle else []
 
@@ -123,8 +125,7 @@ class _Conductor:
         return DiffusionOperator(bonds, self._at(bonds.particles.position))
 
     def stiffness(self, cells: Cells) -> Stiffness:
-        uniform = self._conductivity.field.constant is not None
-        return Conduction(cells, self._at(cells.grid.origin[None] if uniform else cells.samples))
+        return Conduction(cells, self._at(cells.samples if self.varying else cells.grid.origin[None]))
 
     def capacity(self, points: Floats) -> Floats:
         return self._capacity(points)
@@ -136,14 +137,14 @@ class _Conductor:
         return {"flux": -self.stress(gradient, points)[:, 0]}
 
     def _at(self, points: Floats) -> float | Floats:
-        if self._conductivity.field.constant is None:
+        if self.varying:
             return self._conductivity(points)[:, 0]
         return float(self._conductivity(np.zeros((1, points.shape[1])))[0, 0])
 
 
 class _Solid:
     def __init__(self, model: Elasticity, dimension: int) -> None:
-        self.warnings = []
+        self.varying, self.warnings = False, []
         if (model.plane is None) == (dimension == 2):
             mend = 'give "strain" or "stress"' if dimension == 2 else "remove it"
             raise InputError(f"model.plane: is needed in 2D and only there; {mend}")

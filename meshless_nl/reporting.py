@@ -68,7 +68,7 @@ def overview(work: Workspace) -> str:
         "particles": f"{facts['particles']:,} at spacing {space.spacing:.4g}: {counts[INTERIOR]:,} "
         f"interior, {counts[NEUMANN]:,} in Neumann layers, {counts[DIRICHLET]:,} in Dirichlet layers",
         "neighbours": f"{facts['neighbours']:.1f} each on average, within horizon {space.horizon:.4g}",
-        "memory": f"about {memory.in_words(space.memory)}" + " a rank" * (space.team.size > 1),
+        "memory": f"about {memory.in_words(space.size.peak_bytes())}" + " a rank" * (space.team.size > 1),
         "notes": "\n".join(work.journal.notes),
     }
     lines = [f"{space.dimension}D {work.model_name}"]

@@ -1,5 +1,6 @@
 """What a problem builds on the way to a solution, kept for the next load case or time step."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +38,8 @@ class Workspace:
         )
         self.known_local, self.tolerance, self.rate = known_local, tolerance, rate
         self.material = model._material(bind)
+        space.size = replace(space.size, varying=self.material.varying, transient=bool(rate))
+        space.size.require_room()
         for message in self.material.warnings:
             self.journal.note(message)
         self.conditions: dict[On, Condition] = {}

@@ -16,7 +16,7 @@ from ..linalg.sparse import diagonal_matrix, narrow
 from .held import HeldSurface, trace
 from .stiffness import Stiffness
 
-_STALE = 4.0  # multigrid is rebuilt once the matrix's diagonal has changed by this factor
+_STALE = 4.0  # a changing exchange renews the multigrid once the diagonal is off by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,8 @@ class LocalSolver:
         extra, hierarchy = narrow(sp.csr_array(extra)), self._stiffness.hierarchy
         matrix, layout, width = hierarchy.matrix.plus(extra), self.layout, self._width
         diagonal = matrix.diagonal()[self._rows]
-        if self._multigrid is None or self._drifted(diagonal / self._multigrid[1]):
+        new_step = not all(map(np.array_equal, wanted[2:], self._built_for[2:]))
+        if self._multigrid is None or new_step or self._drifted(diagonal / self._multigrid[1]):
             self._multigrid = multigrid(hierarchy, extra, layout), diagonal
         self._built_for, cycle = wanted, self._multigrid[0]
         self._system = System(
