@@ -6,6 +6,7 @@ from ._lazy import lazy_exports
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from . import fem
     from .conditions import Flux, On, Pressure, Robin, Traction, Value, VolumeFlux, VolumeValue
     from .convergence import study
     from .errors import InputError, MeshlessWarning, SolveError
@@ -30,7 +31,7 @@ __all__ = [
     "Ball", "Body", "Box", "Cloud", "Cylinder", "Diffusion", "Elasticity", "Flux", "Fractional",
     "InputError", "Lattice", "Mesh", "MeshlessWarning", "On", "Polygon", "Pressure", "Problem",
     "Result", "Robin", "SolveError", "Table", "Time", "Traction", "Value", "VolumeFlux",
-    "VolumeValue", "__version__", "load", "read_body", "read_case", "read_field",
+    "VolumeValue", "__version__", "fem", "load", "read_body", "read_case", "read_field",
     "read_particles", "study",
 ]  # fmt: skip
 
@@ -40,6 +41,7 @@ __getattr__, __dir__ = lazy_exports(
         "conditions": "Flux On Pressure Robin Traction Value VolumeFlux VolumeValue",
         "convergence": "study",
         "errors": "InputError MeshlessWarning SolveError",
+        "fem": "fem",
         "fields.table": "Table",
         "geometry.body": "Body",
         "geometry.mesh": "Mesh",

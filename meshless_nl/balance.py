@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ._types import Floats
+from .assembly.loads import Loads
+from .assembly.workspace import Workspace
 from .conversion import State
-from .loads import Loads
 from .local.held import trace
-from .workspace import Workspace
 
 
 def balance(work: Workspace, state: State) -> dict[str, Any]:

@@ -19,8 +19,6 @@ from .errors import InputError, MeshlessWarning, SolveError
 if TYPE_CHECKING:
     from .result import Result
 
-__all__ = ["main"]
-
 
 def program() -> int:
     """`main` in a process of its own, which can start and stop faster than a library may."""

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
     from .problem import Problem
 
-__all__ = ["Study", "study"]
 
 Build = Callable[[float, float], "Problem"]
 Overrides = Mapping[str, Any] | Sequence[str]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ._types import Floats
+from .assembly.workspace import Workspace
 from .conditions import Precedence
-from .workspace import Workspace
 
 
 class Fields(NamedTuple):

@@ -125,7 +125,8 @@ class _Conductor:
         return DiffusionOperator(bonds, self._at(bonds.particles.position))
 
     def stiffness(self, cells: Cells) -> Stiffness:
-        return Conduction(cells, self._at(cells.samples if self.varying else cells.grid.origin[None]))
+        points = cells.samples if self.varying else cells.grid.origin[None]
+        return Conduction(cells, self._at(points))
 
     def capacity(self, points: Floats) -> Floats:
         return self._capacity(points)

@@ -9,13 +9,14 @@ import numpy as np
 
 from . import conversion
 from ._types import Floats
+from .assembly.discretisation import Discretisation
+from .assembly.journal import Journal
+from .assembly.workspace import Workspace
 from .balance import balance
 from .binding import Binder
 from .conditions import Condition, On
-from .discretisation import Discretisation
 from .errors import InputError, positive_number
 from .geometry.body import Body
-from .journal import Journal
 from .models import Diffusion, Elasticity
 from .particles.cloud import Cloud
 from .particles.lattice import Lattice
@@ -25,7 +26,6 @@ from .simulation import Simulation, Step
 from .stages import Stages
 from .team import world
 from .transient import Clock, Time, initial_state
-from .workspace import Workspace
 
 BoundaryMap = Mapping[Any, Condition]
 

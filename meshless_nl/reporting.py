@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from . import memory
 from ._types import Floats, Ints
+from .assembly import memory
+from .assembly.boundaries import DIRICHLET, INTERIOR, NEUMANN
+from .assembly.workspace import Workspace
 from .binding import Sampled
-from .boundaries import DIRICHLET, INTERIOR, NEUMANN
 from .conversion import State
 from .particles.cloud import Cloud
 from .quadrature.weights import DEGREE
 from .result import Result
-from .workspace import Workspace
 
 
 def make_result(
@@ -62,13 +62,14 @@ def overview(work: Workspace) -> str:
     """What `check` prints."""
     space, facts = work.space, _discretisation(work)
     counts = space.team.sum(np.bincount(work.regions.region, minlength=3))
+    needed = memory.in_words(space.size.peak_bytes())
     rows = {
         "boundaries": ", ".join([*space.body.names, *space.particles.sets]),
         "conditions": conditions(work),
-        "particles": f"{facts['particles']:,} at spacing {space.spacing:.4g}: {counts[INTERIOR]:,} "
-        f"interior, {counts[NEUMANN]:,} in Neumann layers, {counts[DIRICHLET]:,} in Dirichlet layers",
-        "neighbours": f"{facts['neighbours']:.1f} each on average, within horizon {space.horizon:.4g}",
-        "memory": f"about {memory.in_words(space.size.peak_bytes())}" + " a rank" * (space.team.size > 1),
+        "particles": f"{facts['particles']:,} at spacing {space.spacing:.4g}\n{counts[INTERIOR]:,} "
+        f"interior, {counts[NEUMANN]:,} in Neumann and {counts[DIRICHLET]:,} in Dirichlet layers",
+        "neighbours": f"{facts['neighbours']:.1f} each, within the horizon {space.horizon:.4g}",
+        "memory": f"about {needed}" + " a rank" * (space.team.size > 1),
         "notes": "\n".join(work.journal.notes),
     }
     lines = [f"{space.dimension}D {work.model_name}"]

@@ -15,7 +15,6 @@ from .summary import summarise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Result", "Steps"]
 
 # Report entries that begin like these are kept for every saved step.
 HISTORIES = ("balance_", "outflow:", "iterations", "residual", "step", "error_", "difference_")

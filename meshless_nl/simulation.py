@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import memory
 from ._types import Floats
+from .assembly import memory
+from .assembly.workspace import Workspace
 from .balance import balance
 from .conversion import Fields, State
 from .errors import InputError
 from .progress import StepProgress
 from .result import HISTORIES, Result, Steps
 from .transient import Clock, Time, initial_state, march
-from .workspace import Workspace
 
 MakeResult = Callable[[State, dict[str, Any]], Result]
 

@@ -9,11 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import conversion
 from ._types import Floats, Ints, Mask
+from .assembly.workspace import Workspace
 from .errors import InputError
 from .particles.neighbours import some_neighbours
-from .workspace import Workspace
-
-__all__ = ["Constraints", "Placement", "Stages"]
 
 
 class Placement(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from . import conversion
+from .assembly.workspace import Workspace
 from .conversion import Fields, State, TimeStep
 from .errors import InputError, positive_number, whole_number
-from .workspace import Workspace
 
 # BDF2 is L-stable, yet swings by a few per cent after a jump. Backward Euler never does, so it
 # takes the first steps, in parts; a fixed number of them leaves the order at two.

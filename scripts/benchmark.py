@@ -117,8 +117,8 @@ def against_baseline():
         with h5py.File("out.h5") as mine, h5py.File("plain.h5") as theirs:
             gap = np.abs(mine["fields/u"][()] - theirs["fields/u"][()]).max()
         print(
-            f"    baseline {plain[0]:.1f} s, {plain[1]:.0f} MB: {plain[0] / ours.seconds:.1f} times "
-            f"as long; the answers differ by {gap:.0e}"
+            f"    baseline {plain[0]:.1f} s, {plain[1]:.0f} MB: {plain[0] / ours.seconds:.1f} "
+            f"times as long; the answers differ by {gap:.0e}"
         )
         if side == 1000:
             jittered = run("2D box, jitter 0.25", case(box(2), 1 / side, ratio, jitter=0.25))

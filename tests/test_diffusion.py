@@ -1,24 +1,11 @@
 """Steady diffusion against exact solutions and the figures in data/reference."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
+import verify
+from verify import SHAPES, STRATEGIES, rates, reference, shell
 
 import meshless_nl as nl
-
-STRATEGIES = ["neumann", "dirichlet"]
-
-
-def reference(name):
-    return json.loads((Path(__file__).parents[1] / f"data/reference/{name}.json").read_text())[
-        "values"
-    ]
-
-
-def shell(d, inner=0.5, outer=1.5):
-    return nl.Ball([0] * d, outer, name="outer") - nl.Ball([0] * d, inner, name="inner")
 
 
 @pytest.mark.parametrize("jitter", [0, 0.25])
@@ -54,72 +41,26 @@ def radial_runs():
 
 @pytest.mark.parametrize(("row", "jitter", "known", "tolerance"), list(radial_runs()))
 def test_radial_reference(row, jitter, known, tolerance):
-    d, horizon = row["dimension"], row["horizon"]
-    r2 = "(" + " + ".join(f"{axis}^2" for axis in "xyz"[:d]) + ")"
-    conditions = {"inner": nl.Flux(0.5, row["convert"]), "outer": nl.VolumeValue(f"{r2}^2")}
-    result = nl.Problem(
-        shell(d), nl.Diffusion(horizon, source=f"-{4 * (d + 2)} * {r2}"), conditions,
-        particles=nl.Lattice(horizon / 4, jitter), local_solution=f"{r2}^2" if known else None,
-        exact=f"{r2}^2",
-    ).solve()  # fmt: skip
-    assert result.report["error_rms"] == pytest.approx(row["rms"], rel=tolerance)
-
-
-TURN = np.array([[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]])
-ELL = np.array([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]) @ TURN * 0.7
-SHAPES = {
-    "annulus": (shell(2, 0.4, 1), "outer", (0.05, 0.025)),
-    "L": (nl.Polygon(ELL, name="L") - nl.Ball([0.25, 0.5], 0.15), "L.edge0", (0.04, 0.02)),
-    "block": (
-        nl.Box([0, 0, 0], [1, 1, 1], name="b") - nl.Cylinder([0.5, 0.5, -1], [0.5, 0.5, 2], 0.15),
-        ("b.xmin", "b.xmax", "b.ymin", "b.ymax"),
-        (0.06, 0.03),
-    ),
-}
+    assert abs(verify.radial_deviation(row, jitter, known)) < tolerance
 
 
 @pytest.mark.parametrize("convert", STRATEGIES)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_second_order_from_surface_data_alone(shape, convert):
-    # Manufactured: u = sin 2x e^y + x y³, plus cos 2z in 3D.
-    body, held, horizons = SHAPES[shape]
-    u, source = "sin(2*x)*exp(y) + x*y^3", "3*sin(2*x)*exp(y) - 6*x*y"
-    flux = "-nx*(2*cos(2*x)*exp(y) + y^3) - ny*(sin(2*x)*exp(y) + 3*x*y^2)"
-    if body.dimension == 3:
-        u, source, flux = f"{u} + cos(2*z)", f"{source} + 4*cos(2*z)", f"{flux} + 2*nz*sin(2*z)"
-    conditions = {nl.On(where="1 > 0"): nl.Flux(flux, convert), held: nl.Value(u)}
-    problem = nl.Problem(
-        body, nl.Diffusion(0.06, source=source), conditions, particles=nl.Lattice(0.02), exact=u
-    )
-    coarse, fine = (problem.refined(horizon=h).solve().report["error_rms"] for h in horizons)
-    assert np.log2(coarse / fine) >= 1.8
+    errors = [verify.diffusion_error(shape, convert, horizon) for horizon in SHAPES[shape][2][1:]]
+    assert rates(errors) >= 1.8
 
 
-@pytest.mark.parametrize(
-    ("row", "tolerance"), list(zip(reference("square"), (0.004, 0.02), strict=True))
-)
-def test_square_reference(row, tolerance):
-    kernel = (
-        row["kernel"] if row["kernel"] == "constant" else nl.Fractional(row["kernel"]["fractional"])
-    )
-    result = nl.Problem(
-        nl.Box([-0.1, -0.1], [1.1, 1.1]), nl.Diffusion(0.1, kernel=kernel, source=1),
-        {"box": nl.VolumeValue(0)}, particles=nl.Lattice(0.1 / 8),
-    ).solve()  # fmt: skip
-    assert result.u @ result.volume == pytest.approx(row["integral"], rel=tolerance)
+def test_square_reference():
+    constant, fractional = reference("square")
+    assert abs(verify.square_deviation(constant, 8)) < 0.004
+    assert abs(verify.square_deviation(fractional, 8)) < 0.02
 
 
 def test_local_limit_reference():
-    errors, rows = [], reference("local_limit")
-    for row in rows:
-        horizon = 3.5 * row["h"]  # from this corner the particles are OBMeshfree's own points
-        source = "4*cos(x)*cos(y) * (1 + sin(x)*sin(y))"
-        model = nl.Diffusion(horizon, conductivity="2 + sin(x)*sin(y)", source=source)
-        body = nl.Box([-horizon] * 2, [1 + horizon] * 2)
-        result = nl.Problem(body, model, {"box": nl.VolumeValue("cos(x)*cos(y)")}).solve()
-        error = result.u - np.cos(result.position).prod(axis=1)
-        errors.append(np.sqrt(np.mean(error[result.region == 0] ** 2)))
-    assert np.log2(np.divide(errors[:-1], errors[1:])).min() > 1.9
+    rows = reference("local_limit")
+    errors = [verify.local_limit_error(row) for row in rows]
+    assert rates(errors).min() > 1.9
     assert errors[-1] < 1.25 * rows[-1]["rms"]
 
 

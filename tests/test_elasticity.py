@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from verify import DATA, elasticity_report, lame_error
 
 import meshless_nl as nl
 
-CASES = Path(__file__).parents[1] / "data/cases"
+CASES = DATA / "cases"
 STRESSES = {"tension": np.diag([2.0, 0, 0]), "shear": np.array([[0, 1.0, 0], [1, 0, 0], [0, 0, 0]])}
 
 
@@ -44,47 +43,18 @@ def test_bar_under_its_own_weight():
     assert result.report["reaction:box.xmin"] == pytest.approx([-7], rel=1e-6)
 
 
-def manufactured(horizon, nu, convert, jitter):
-    """u = (sin 2x cos y, x² e^y / 2) on an annulus in plane strain."""
-    mu = 1 / (2 + 2 * nu)
-    lame, u = 2 * mu * nu / (1 - 2 * nu), ["sin(2*x)*cos(y)", "x^2*exp(y)/2"]
-
-    def traction(x, y, nx, ny):
-        xx, yy = 2 * np.cos(2 * x) * np.cos(y), x * x * np.exp(y) / 2
-        shear, pressure = mu * (x * np.exp(y) - np.sin(2 * x) * np.sin(y)), lame * (xx + yy)
-        return (pressure + 2 * mu * xx) * nx + shear * ny, shear * nx + (
-            pressure + 2 * mu * yy
-        ) * ny
-
-    def force(x, y):
-        s, e = np.sin(2 * x) * np.cos(y), np.exp(y)
-        along_y = mu * e * (1 + x * x / 2) + (lame + mu) * (
-            x * x * e / 2 - 2 * np.cos(2 * x) * np.sin(y)
-        )
-        return 5 * mu * s + (lame + mu) * (4 * s - x * e), -along_y
-
-    body = nl.Ball([0, 0], 1, name="outer") - nl.Ball([0, 0], 0.3, name="inner")
-    model = nl.Elasticity(horizon, young=1, poisson=nu, plane="strain", source=force)
-    conditions = {"outer": nl.Value(u), "inner": nl.Traction(traction, convert)}
-    return (
-        nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter), exact=u)
-        .solve()
-        .report
-    )
-
-
 @pytest.mark.parametrize(("jitter", "rate"), [(0, 1.8), (0.25, 1.7)])
 @pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
 def test_manufactured_solution_converges_in_steady_iterations(convert, jitter, rate):
-    horizons = (0.03, 0.015) if jitter else (0.02, 0.01)
-    coarse, fine = (manufactured(h, 0.3, convert, jitter) for h in horizons)
+    horizons = (0.04, 0.02) if jitter else (0.028, 0.014)
+    coarse, fine = (elasticity_report(h, 0.3, convert, jitter) for h in horizons)
     assert np.log2(coarse["error_rms"] / fine["error_rms"]) >= rate
     assert fine["iterations"] <= coarse["iterations"] + 2 < 80
 
 
 def test_a_nearly_incompressible_solid_is_solved_with_a_warning():
     with pytest.warns(nl.MeshlessWarning, match="nearly incompressible"):
-        report = manufactured(0.04, 0.49, "neumann", 0)
+        report = elasticity_report(0.04, 0.49, "neumann", 0)
     assert report["error_rms"] < 1e-3  # of a displacement of order one
 
 
@@ -97,17 +67,11 @@ def test_tension_bar():
 
 @pytest.mark.parametrize("whole", [False, True])
 def test_lames_thick_cylinder(whole):
-    problem = nl.read_case(CASES / "thick_cylinder.toml")
-    if whole:
-        ring = nl.Ball([0, 0], 2) - nl.Ball([0, 0], 1, name="bore")
-        problem = nl.Problem(ring, problem.model, {"bore": nl.Pressure(1)})
-    result = problem.solve()
-    r = np.linalg.norm(result.position, axis=1, keepdims=True)
-    exact = 1.3e-3 / 3 * (0.4 * r + 4 / r)  # (1 + ν) p a² / E(b² - a²) · ((1 - 2ν) r + b²/r)
-    assert np.abs(result.u / exact - result.position / r).max() < 0.002
+    error, report = lame_error(whole)
+    assert error < 0.002
     if not whole:  # the pressure on a quarter of the bore pushes with p a along each axis
-        assert result.report["reaction:quarter.xmin"] == pytest.approx([-1, 0], abs=0.005)
-        assert result.report["reaction:quarter.ymin"] == pytest.approx([0, -1], abs=0.005)
+        assert report["reaction:quarter.xmin"] == pytest.approx([-1, 0], abs=0.005)
+        assert report["reaction:quarter.ymin"] == pytest.approx([0, -1], abs=0.005)
 
 
 def test_kirschs_stress_concentration():

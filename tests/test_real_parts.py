@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 import skfem
+from make_bracket import bracket_tetrahedra, make_bracket
 from skfem.models import laplace, unit_load
 
 import meshless_nl as nl
@@ -76,10 +77,7 @@ def test_annulus_mesh_agrees_with_finite_elements():
     assert np.abs(result.u_local[::7] - expected).max() < 0.01 * u.max()
 
 
-def test_stl_bracket_agrees_with_finite_elements(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    from make_bracket import bracket_tetrahedra, make_bracket
-
+def test_stl_bracket_agrees_with_finite_elements(tmp_path):
     make_bracket(tmp_path / "bracket.stl", 50)
     mesh = skfem.MeshTet(*(np.ascontiguousarray(part.T) for part in bracket_tetrahedra(50)))
     loaded, held = (mesh.facets_satisfying(lambda x, a=a: x[a] > 1 - 1e-6) for a in (0, 1))

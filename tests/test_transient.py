@@ -1,34 +1,16 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from verify import DATA, IN_TIME, STRATEGIES, rates, shell, transient_error
 
 import meshless_nl as nl
 
-RING = nl.Ball([0, 0], 1, name="outer") - nl.Ball([0, 0], 0.4, name="inner")
+RING = shell(2, 0.4, 1)
 
 
-def error(u, source, flux, convert, horizon, step):
-    conditions = {"inner": nl.Flux(flux, convert), "outer": nl.Value(u)}
-    model, time = nl.Diffusion(horizon, source=source, capacity=2), nl.Time(1, step, u, 1000)
-    return nl.Problem(RING, model, conditions, exact=u, time=time).solve().report["error_rms"]
-
-
-@pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
-def test_second_order_in_the_step(convert):
-    # Linear in space, so that only the time error shows.
-    data = ("sin(3*t + 1) * (1 + x)", "6*cos(3*t + 1) * (1 + x)", "-nx * sin(3*t + 1)")
-    coarse, fine = (error(*data, convert, 0.1, step) for step in (0.05, 0.025))
-    assert np.log2(coarse / fine) > 1.9
-
-
-@pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
-def test_second_order_in_the_horizon(convert):
-    # Linear in time, which the scheme integrates exactly.
-    flux = "-(1 + t) * exp(y) * (2*nx*cos(2*x) + ny*sin(2*x))"
-    data = ("(1 + t) * sin(2*x)*exp(y)", "(5 + 3*t) * sin(2*x)*exp(y)", flux)
-    coarse, fine = (error(*data, convert, horizon, 0.25) for horizon in (0.05, 0.025))
-    assert np.log2(coarse / fine) > 1.9
+@pytest.mark.parametrize("convert", STRATEGIES)
+@pytest.mark.parametrize("refined", IN_TIME)
+def test_second_order_in_the_step_and_in_the_horizon(refined, convert):
+    assert rates([transient_error(refined, convert, size) for size in (0.05, 0.025)]) > 1.9
 
 
 def test_a_plane_wave_decays_at_the_nonlocal_rate():
@@ -96,7 +78,7 @@ def test_robin_coefficient_and_tables_may_depend_on_time():
 
 
 def test_example_case_streams_its_steps(tmp_path):
-    nl.read_case(Path(__file__).parents[1] / "data/cases/pulsed_pipe.toml").solve(tmp_path / "a.h5")
+    nl.read_case(DATA / "cases/pulsed_pipe.toml").solve(tmp_path / "a.h5")
     steps = nl.load(tmp_path / "a.h5").steps
     # The bore, π long, takes in (1 - cos 4πt) per length; the rest of the surface term is cooling.
     assert steps.report["balance_storage"] == pytest.approx(

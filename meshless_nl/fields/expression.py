@@ -10,8 +10,6 @@ from .._types import Floats
 from ..errors import InputError, finite_number
 from .grammar import VARIABLES, parse
 
-__all__ = ["Expression", "evaluate_number"]
-
 _CHUNK = 16_384  # temporaries stay in cache
 
 

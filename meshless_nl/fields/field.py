@@ -16,8 +16,6 @@ from .fingerprint import fingerprint
 from .per_particle import PerParticle
 from .setting import Evaluator, Interpolant, Setting, place, real_array
 
-__all__ = ["Data", "Field", "as_field"]
-
 Data: TypeAlias = (
     float | str | Expression | Interpolant | Callable[..., Any] | Floats | Sequence[Any]
 )

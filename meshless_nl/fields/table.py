@@ -11,8 +11,6 @@ from .samples import distinct
 from .series import Frame, Series
 from .setting import Evaluator, Interpolant, Setting, fit_columns, place, real_array
 
-__all__ = ["Table"]
-
 
 class Table(Interpolant):
     """Values (N,) or (N, components) at `points` (N, k), interpolated between them.

@@ -10,8 +10,6 @@ from .overlay import Tree, overlay
 from .seams import settle_seams
 from .surface import Surface, area_vectors, bounding_box, dot, nearest_facet, rounding
 
-__all__ = ["Tree", "combine"]
-
 
 def combine(
     tree: Tree, parts: list[Surface], names: list[dict[str, Ints]], hull: Floats

@@ -20,8 +20,6 @@ from .shapes import Box
 from .surface import area_vectors, dot, unit
 from .voxels import Voxels
 
-__all__ = ["enclose_cloud", "enclose_lattice"]
-
 _BLURS = (0.7, 1.0, 1.4, 2.0, 2.8)  # smoothing lengths to try, in particle spacings
 _CLEARANCE = 0.05  # between a particle and a flat side, in spacings
 

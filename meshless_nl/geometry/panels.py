@@ -124,8 +124,8 @@ class Panels:
         inside = np.stack(
             [holds(tested, tested.points(inset[:, corner])) for corner in range(d)], axis=1
         )
-        mixed = inside.any(axis=1) & ~inside.all(axis=1)
-        if not mixed.any():
+        mixed = np.flatnonzero(inside.any(axis=1) & ~inside.all(axis=1))
+        if not len(mixed):
             return self, everyone
         tested, inset, inside = tested[mixed], inset[mixed], inside[mixed]
         # Turn each simplex so that its first corner is the one alone on its side.

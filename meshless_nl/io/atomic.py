@@ -9,8 +9,6 @@ from pathlib import Path
 
 from ..errors import InputError
 
-__all__ = ["atomic_path", "check_output"]
-
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse a path that cannot be written, or that is one of the files in `inputs`."""

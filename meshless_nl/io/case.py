@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from ..geometry.body import Body
     from ..particles.cloud import Cloud
 
-__all__ = ["read_case"]
 
 _SECTIONS = (
     "title", "constants", "body", "model", "particles", "boundary", "local", "exact", "time",

@@ -11,8 +11,6 @@ from ..errors import InputError, unknown_name
 from ..result import Result
 from .atomic import atomic_path, check_output
 
-__all__ = ["export"]
-
 _FORMATS = ("vtu", "csv", "peridigm", "perilab")
 _ROWS_AT_ONCE = 20_000
 

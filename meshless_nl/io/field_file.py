@@ -13,8 +13,6 @@ from ..fields.table import Table
 from .columns import COUNTERS, Columns
 from .spelling import name_and_unit
 
-__all__ = ["read_field"]
-
 _MESHES = (".vtu", ".vtk", ".xdmf", ".xmf", ".msh")
 
 

@@ -19,8 +19,6 @@ from . import xdmf
 from .atomic import atomic_path, check_output
 from .hdf5_access import FORMAT, FORMAT_VERSION, StoredRows, reading, writing
 
-__all__ = ["load", "save"]
-
 _NOT_HDF5 = (".xdmf", ".xmf", ".vtu", ".vtk", ".csv", ".txt", ".toml", ".png", ".gif")
 
 

@@ -17,8 +17,6 @@ from .mesh_library import FORMATS, read_with_meshio, to_cells
 from .mesh_surface import read_obj, read_polydata, read_stl
 from .text import check_input
 
-__all__ = ["read_body", "read_mesh"]
-
 MAX_BYTES = 1_000_000_000
 MAX_FACETS = 5_000_000
 _READERS = {".stl": read_stl, ".obj": read_obj, ".inp": read_abaqus}

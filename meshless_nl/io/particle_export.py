@@ -17,7 +17,6 @@ from .atomic import atomic_path, check_output
 if TYPE_CHECKING:
     from ..result import Result
 
-__all__ = ["write_particle_text"]
 
 _REGIONS = ("interior", "neumann_layer", "dirichlet_layer")
 _ROWS_AT_ONCE = 20_000

@@ -15,8 +15,6 @@ from .columns import COUNTERS, Columns
 from .node_sets import read_node_set
 from .text import check_input
 
-__all__ = ["read_particles"]
-
 MAX_ARRAY_BYTES = 2 * 10**9
 _PERIDIGM = ("x", "y", "z", "block", "volume")
 _Contents = tuple[Any, Any, dict[str, Any]]

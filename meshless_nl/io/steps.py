@@ -23,8 +23,6 @@ from . import hdf5, xdmf
 from .atomic import atomic_path, remove_temporaries, sync
 from .hdf5_access import reading, writing
 
-__all__ = ["StepWriter"]
-
 
 class StepWriter:
     """Saves `saves` steps to `path`. `fingerprint` identifies the case, for resuming.

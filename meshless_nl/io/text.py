@@ -7,8 +7,6 @@ import stat
 
 from ..errors import InputError
 
-__all__ = ["check_input", "read_text"]
-
 MAX_BYTES = 2 * 10**9
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),

@@ -1,5 +1,6 @@
 """From a grid to one of twice the spacing: multilinear transfers and the Galerkin matrix."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
     """The matrix from coarse to fine nodes at `index` (n, d), and the coarse nodes' indices."""
     shape = np.array([int(column.max(initial=0)) // 2 + 2 for column in index.T])
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1).astype(np.int64)
-    odd = sum(column & 1 for column in index.T)
+    odd: Ints = reduce(np.add, (column & 1 for column in index.T))
     indptr = row_starts(1 << odd)
     columns, weights = np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
     used = np.zeros(shape.prod(), bool)

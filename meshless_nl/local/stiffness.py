@@ -102,8 +102,8 @@ def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array
     def sweep(indptr: Ints, total: int) -> tuple[Floats, Ints]:
         data, indices = np.empty(total), np.empty(total, np.int32)
         in_threads(
-            _rows, len(cells), cells.site, cells.support, cells.cell_at, cells.nodes, cells.kind, cells.moments,
-            cells.steps, grid.dimension, resistivity, np.ascontiguousarray(tensor),
+            _rows, len(cells), cells.site, cells.support, cells.cell_at, cells.nodes, cells.kind,
+            cells.moments, cells.steps, grid.dimension, resistivity, np.ascontiguousarray(tensor),
             grid.spacing ** (grid.dimension - 2), counts, indptr, indices, data, cost=50 * c**3,
         )  # fmt: skip
         return data, indices
@@ -115,9 +115,9 @@ def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array
 
 @compiled
 def _rows(
-    start: int, stop: int, site: Ints, support: Floats, cell_at: Ints, nodes: Ints, kind: Ints, moments: Floats,
-    steps: Ints, d: int, resistivity: Floats, tensor: Floats, scale: float, counts: Ints,
-    indptr: Ints, indices: Ints, data: Floats,
+    start: int, stop: int, site: Ints, support: Floats, cell_at: Ints, nodes: Ints, kind: Ints,
+    moments: Floats, steps: Ints, d: int, resistivity: Floats, tensor: Floats, scale: float,
+    counts: Ints, indptr: Ints, indices: Ints, data: Floats,
 ) -> None:  # fmt: skip
     """Counts each node's neighbours, and stores its rows too if there is room."""
     c, coupled, store = tensor.shape[1], len(tensor) > 0, len(data) > 0

@@ -42,7 +42,7 @@ class Bonds(ABC):
 
     @abstractmethod
     def rows(self, rows: Ints, within: float = np.inf) -> tuple[Ints, Ints]:
-        """CSR `indptr` and `indices` of some particles' bonds: at least those no longer than `within`."""
+        """CSR `indptr` and `indices` of some particles' bonds, at least of those `within`."""
 
     @abstractmethod
     def matrix(self) -> sp.csr_array:

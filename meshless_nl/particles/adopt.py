@@ -1,6 +1,6 @@
 """Taking on the user's own particles: their lattice if they have one, and their body."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from .particles import Particles, outside_nodes
 _ROUNDING = 2e-3  # of the spacing: how far a file's few digits may put a point off its lattice
 
 
-class Recognised(NamedTuple):
+@dataclass(frozen=True)
+class Recognised:
     """Points at `origin + spacing * index`; `regular` if the cells are equal cubes."""
 
     index: Ints

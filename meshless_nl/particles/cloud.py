@@ -9,8 +9,6 @@ from .._types import Floats, Ints
 from ..errors import InputError
 from ..fields.setting import place, real_array
 
-__all__ = ["Cloud"]
-
 _SAME_PLACE = 1e-6  # of the smallest particle's width
 
 

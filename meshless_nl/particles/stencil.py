@@ -45,7 +45,7 @@ class Stencil:
         return out
 
     def rows(self, rows: Ints, within: float = np.inf) -> tuple[Ints, Ints, Ints]:
-        """CSR `indptr` and `indices` of some particles' neighbours, and each one's offset number."""
+        """CSR `indptr`, `indices` and offset numbers of some particles' neighbours."""
         return self._rows(rows, np.flatnonzero(self._lengths <= reach(within)))
 
     def cut(self, sight: Sight) -> tuple[Ints, Ints, Ints]:

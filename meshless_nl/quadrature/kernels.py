@@ -88,7 +88,7 @@ class Kernel:
             values = np.broadcast_to(np.asarray(self._profile(r), float), r.shape)
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"model.kernel: the function must map an array of r/horizon to one value each: {error}"
+                f"model.kernel: must map an array of r/horizon to one value each: {error}"
             ) from error
         bad = ~(np.isfinite(values) & (values >= 0))
         if bad.any():

@@ -44,7 +44,7 @@ def test_an_unconverged_solve_is_an_error():
 
 
 def test_a_second_load_case_repeats_no_set_up(monkeypatch):
-    from meshless_nl import boundaries, discretisation
+    from meshless_nl.assembly import boundaries, discretisation
     from meshless_nl.linalg import multigrid
     from meshless_nl.operators import listed
 

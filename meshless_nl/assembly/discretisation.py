@@ -5,28 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
+from .._types import Floats, Ints, Mask
+from ..conditions import On
+from ..errors import InputError, unknown_name
+from ..geometry.body import Body
+from ..geometry.cells import Cells
+from ..geometry.grid import TIE, Grid, format_point
+from ..geometry.sight import Sight
+from ..linalg.layout import Layout
+from ..models import Model
+from ..operators.bonds import Bonds
+from ..operators.lattice import LatticeBonds
+from ..operators.listed import ScatteredBonds
+from ..particles.adopt import adopt, enclose, recognise_lattice
+from ..particles.cloud import Cloud
+from ..particles.lattice import Lattice, place_lattice
+from ..particles.neighbours import all_neighbours
+from ..particles.particles import Particles
+from ..particles.stencil import Stencil
+from ..quadrature.kernels import Kernel
 from . import memory
-from ._types import Floats, Ints, Mask
-from .conditions import On
-from .errors import InputError, unknown_name
-from .geometry.body import Body
-from .geometry.cells import Cells
-from .geometry.grid import TIE, Grid, format_point
-from .geometry.sight import Sight
 from .journal import Journal
-from .linalg.layout import Layout
-from .models import Model
-from .operators.bonds import Bonds
-from .operators.lattice import LatticeBonds
-from .operators.listed import ScatteredBonds
-from .particles.adopt import adopt, enclose, recognise_lattice
-from .particles.cloud import Cloud
-from .particles.lattice import Lattice, place_lattice
-from .particles.neighbours import all_neighbours
-from .particles.particles import Particles
-from .particles.stencil import Stencil
 from .partition import layout_of, own_slab, owned_sites
-from .quadrature.kernels import Kernel
 
 _PARTICLES_PER_HORIZON = 3.5
 _LOCAL_HALO = 7  # cells: the reach of the projection and of the held surface's terms
@@ -151,10 +151,11 @@ class Discretisation:
             return cells
         with self.journal.stage("geometry"):
             first = self._local_spacing or self.spacing
+            budget = min(max(3 * self.size.peak_bytes(), 2e9), memory.available())
             for halvings in range(1 if self._local_spacing else 6 - self.dimension):
                 spacing = first / 2**halvings
                 needed = replace(self.size, local_spacing=spacing).peak_bytes()
-                if halvings and needed > min(max(3 * self.size.peak_bytes(), 2e9), memory.available()):
+                if halvings and needed > budget:
                     break
                 cells = cells if spacing == self.spacing else self._cells(spacing)
                 slot = self._place(cells, cells.bridged(_PARALLEL), least_area=1.5)
@@ -197,12 +198,13 @@ class Discretisation:
     def _size(self) -> memory.Size:
         coarse, share = self.body.surface(np.inf), 1 / self.team.size
         extent = np.ptp(self._bounds, axis=0)
-        h, local = (max(s or self.spacing, 1e-30 * extent.max()) for s in (None, self._local_spacing))
+        h, local = self.spacing, max(self._local_spacing or self.spacing, 1e-30 * extent.max())
         curved = coarse.areas[np.isin(coarse.patch, list(coarse.curved))].sum()
         facets = len(coarse.facets) + curved / min(h, local) ** (self.dimension - 1)
         return memory.Size(
-            self.dimension, share * coarse.volume, share * extent.prod(), share * coarse.areas.sum(),
-            facets, self.horizon, h, local, not self._regular, self.vector,
+            self.dimension, share * coarse.volume, share * extent.prod(),
+            share * coarse.areas.sum(), facets, self.horizon, h, local, not self._regular,
+            self.vector,
         )  # fmt: skip
 
     def _report_narrow_parts(self, cells: Cells) -> None:

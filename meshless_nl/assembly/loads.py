@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ._types import Floats
-from .binding import Sampled
+from .._types import Floats
+from ..binding import Sampled
+from ..conditions import Bound, Precedence
+from ..errors import InputError
+from ..geometry.grid import format_point
+from ..linalg.nullspace import NullSpace
+from ..local.held import trace
+from ..local.solver import Exchange, LocalSolver
+from ..local.stiffness import Conduction
 from .boundaries import Boundaries, Regions
-from .conditions import Bound, Precedence
 from .discretisation import Discretisation
-from .errors import InputError
-from .geometry.grid import format_point
-from .linalg.nullspace import NullSpace
-from .local.held import trace
-from .local.solver import Exchange, LocalSolver
-from .local.stiffness import Conduction
 
 
 class Loads:
@@ -41,7 +41,9 @@ class Loads:
         self.in_layer = np.zeros((len(bounds), width))
         conductance = np.zeros(len(panels))
         for number, bound in enumerate(bounds):
-            rows = np.flatnonzero(boundaries.label == number) if bound.data else []
+            if not bound.data:
+                continue
+            rows = np.flatnonzero(boundaries.label == number)
             at, area = (panels.centre[rows], time, panels.normal[rows]), panels.area[rows, None]
             if bound.value is not None:
                 value[rows] = bound.value(*at)
@@ -58,7 +60,7 @@ class Loads:
                 surplus *= space.volume[layer.rows[ruled]]
                 self.in_layer[number] = surplus.sum(axis=0)
                 self._put_on_surface(space, layer.foot[ruled], surplus)
-        loaded = self.on_panel.any(axis=1)
+        loaded = np.flatnonzero(self.on_panel.any(axis=1))
         self.nodal += trace(cells, panels[loaded]).T @ self.on_panel[loaded]
         self.held = np.array([bound.held.any() for bound in bounds])[boundaries.label]
         self.value = value[self.held]
@@ -94,9 +96,9 @@ class Loads:
                 "steady state; balance them, or give a value somewhere on it"
             )
         raise InputError(
-            f"boundary: {what} is free to move or turn, and its loads are unbalanced: the net force "
-            f"is {format_point(total)}, and the force or moment left over is {share}; balance them, "
-            "or anchor it with a value"
+            f"boundary: {what} is free to move or turn, and its loads are unbalanced: the net "
+            f"force is {format_point(total)}, and the force or moment left over is {share}; "
+            "balance them, or anchor it with a value"
         )
 
     def _put_on_surface(self, space: Discretisation, feet: Floats, loads: Floats) -> None:

@@ -2,9 +2,9 @@
 
 from contextlib import AbstractContextManager
 
-from .errors import warn
-from .progress import stage
-from .team import Team
+from ..errors import warn
+from ..progress import stage
+from ..team import Team
 
 
 class Journal:

@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ._types import Floats
-from .binding import Binder, Sampled
+from .._types import Floats
+from ..binding import Binder, Sampled
+from ..conditions import Bound, Condition, On, Precedence, unloaded
+from ..linalg.nullspace import NullSpace
+from ..local.projection import Projection
+from ..local.solver import LocalSolver
+from ..local.stiffness import Stiffness
+from ..models import Model, Operator
 from .boundaries import Boundaries, Regions
-from .conditions import Bound, Condition, On, Precedence, unloaded
 from .discretisation import Discretisation
-from .linalg.nullspace import NullSpace
 from .loads import Loads
-from .local.projection import Projection
-from .local.solver import LocalSolver
-from .local.stiffness import Stiffness
-from .models import Model, Operator
 from .nonlocal_solver import NonlocalSolver
 
 
@@ -130,7 +130,7 @@ class Workspace:
             return self._projection(nodal)
 
     def without_open_motions(self, field: Floats) -> Floats:
-        """A field on the particles, less the constants or rigid motions that the data leave open."""
+        """A field on the particles, less the constant or rigid motion that the data leave open."""
         if self.rate or self.known_local is not None or self._steady_loads[1] is None:
             return field
         motions = self.local_solver.null_space(self._steady_loads[0].exchange, self.space.position)

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ._types import Floats, Mask
-from .binding import Binder
-from .conditions import Bound, On, Precedence
+from .._types import Floats, Mask
+from ..binding import Binder
+from ..conditions import Bound, On, Precedence
+from ..errors import InputError
+from ..geometry.grid import TIE, format_point
+from ..geometry.panels import Panels
+from ..particles.layers import Layer, layer_under
 from .discretisation import Discretisation
-from .errors import InputError
-from .geometry.grid import TIE, format_point
-from .geometry.panels import Panels
-from .particles.layers import Layer, layer_under
 
 INTERIOR, NEUMANN, DIRICHLET = 0, 1, 2
 

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError
-from .quadrature.kernels import ball_volume
+from ..errors import InputError
+from ..quadrature.kernels import ball_volume
 
 # Peak bytes, fitted to measured runs; scripts/benchmark.py prints both side by side.
 _PROCESS = 200e6

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ._types import Ints
-from .errors import InputError
-from .geometry.cells import Cells
-from .geometry.grid import EVERYWHERE, Grid, Slab
-from .geometry.surface import Surface
-from .linalg.layout import Layout
-from .team import Team
+from .._types import Ints
+from ..errors import InputError
+from ..geometry.cells import Cells
+from ..geometry.grid import EVERYWHERE, Grid, Slab
+from ..geometry.surface import Surface
+from ..linalg.layout import Layout
+from ..team import Team
 
 _SURVEY_CELLS = 64  # along the longest side of the coarse grid that weighs the body
 

@@ -1,0 +1,1 @@
+"""Putting geometry, particles, operators and the local problem together for one case."""

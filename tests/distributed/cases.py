@@ -1,0 +1,58 @@
+"""Solves every case into the folder given as argument: a user's script, run with or without MPI."""
+
+import sys
+from pathlib import Path
+
+import meshless_nl as nl
+
+PLATE = nl.Box([0, 0], [2, 1], name="part") - nl.Ball([1, 0.5], 0.2, name="hole")
+BLOCK = nl.Box([0, 0, 0], [2, 0.8, 0.6], name="part") - nl.Cylinder(
+    [1, 0.4, -1], [1, 0.4, 2], 0.15, name="hole"
+)
+
+
+def heat(body, horizon, jitter=0.0, **options):
+    model = nl.Diffusion(horizon, source="sin(3*x)", conductivity="1 + x")
+    conditions = {
+        "hole": nl.Flux(-2),
+        "part.xmin": nl.Value(0),
+        nl.On("part.ymax", where="x > 0.77"): nl.Robin(1, 3),
+    }
+    return nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter), **options)
+
+
+def solid(body, horizon, jitter=0.0, held=True):
+    plane = "stress" if body.dimension == 2 else None
+    model = nl.Elasticity(horizon, young=1, poisson=0.3, plane=plane)
+    conditions = {"hole": nl.Pressure(2)}
+    if held:
+        conditions["part.xmin"] = nl.Value([0] * body.dimension)
+    return nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter))
+
+
+def from_file():
+    return nl.read_case(
+        Path(__file__).parents[2] / "data/cases/cantilever.toml", {"particles.spacing": 0.08}
+    )
+
+
+CASES = {
+    "heat_2d": lambda: heat(PLATE, 0.03, exact="x"),
+    "heat_2d_jittered": lambda: heat(PLATE, 0.04, 0.25, local_spacing=0.017),
+    "heat_2d_known": lambda: heat(PLATE, 0.04, local_solution="x * cos(y)"),
+    "heat_2d_pieces": lambda: nl.Problem(
+        PLATE + nl.Box([0, 1.2], [2, 1.5]),
+        nl.Diffusion(0.04, source="cos(pi*x)"),
+        {"part.xmin": nl.VolumeValue("y"), "hole": nl.VolumeFlux(3)},
+    ),
+    "heat_3d": lambda: heat(BLOCK, 0.1),
+    "heat_3d_jittered": lambda: heat(BLOCK, 0.14, 0.25),
+    "solid_2d": lambda: solid(PLATE, 0.04),
+    "solid_2d_jittered_free": lambda: solid(PLATE, 0.05, 0.25, held=False),
+    "solid_3d": lambda: solid(BLOCK, 0.12),
+    "solid_3d_file": from_file,
+}
+
+if __name__ == "__main__":
+    for name, case in CASES.items():
+        case().solve().save(f"{sys.argv[1]}/{name}.h5")

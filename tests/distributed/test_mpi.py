@@ -1,0 +1,122 @@
+"""Runs under mpiexec, on this machine only. Expected values are the serial run's."""
+
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from verify import DATA
+
+import meshless_nl as nl
+
+SCRIPT = Path(__file__).with_name("cases.py")
+CASES = list(runpy.run_path(str(SCRIPT))["CASES"])
+COMMAND = ["-m", "meshless_nl"]
+PLATE = DATA / "cases/plate.toml"
+LOOPBACK = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+}
+
+
+def launch(ranks, *arguments, folder, timeout=120, **environment):
+    """Python with these arguments; a hang fails the test by its time-out."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
+    return subprocess.run(
+        [*launcher, sys.executable, *map(str, arguments)], cwd=folder, timeout=timeout,
+        env=os.environ | LOOPBACK | environment, capture_output=True, text=True,
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folders = {ranks: tmp_path_factory.mktemp("ranks") for ranks in (0, 1, 2, 4)}
+    for ranks, folder in folders.items():
+        done = launch(ranks, SCRIPT, folder, folder=folder, timeout=900)
+        assert done.returncode == 0, done.stderr
+    return folders
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", CASES)
+def test_ranks_give_the_serial_file(results, name):
+    serial, counts = nl.load(results[0] / f"{name}.h5"), []
+    for ranks in (1, 2, 4):
+        result = nl.load(results[ranks] / f"{name}.h5")
+        assert result.report["ranks"] == ranks
+        assert np.array_equal(result.region, serial.region)
+        assert np.abs(result.position - serial.position).max() < 1e-14
+        assert result.sets.keys() == serial.sets.keys()
+        assert all(np.array_equal(result.sets[key], serial.sets[key]) for key in serial.sets)
+        for field, tolerance in (("u", 1e-8), ("u_local", 1e-8), ("flux", 1e-6), ("stress", 1e-6)):
+            if (expected := getattr(serial, field)) is not None:
+                difference = np.abs(getattr(result, field) - expected).max()
+                assert difference < tolerance * np.abs(expected).max()
+        for key in serial.report:
+            if key.startswith(("balance", "outflow", "reaction", "error", "difference", "neigh")):
+                assert result.report[key] == pytest.approx(serial.report[key], rel=1e-4, abs=1e-7)
+        counts.append([result.report["iterations"], result.report["local_iterations"]])
+    assert np.all(np.max(counts, axis=0) <= 1.2 * np.min(counts, axis=0))
+
+
+@pytest.mark.mpi
+def test_the_command_prints_one_summary(tmp_path):
+    done = launch(3, *COMMAND, "run", PLATE, folder=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Plate heated") == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["plate.h5", "plate.xdmf"]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("settings", "status", "message"),
+    [
+        (["model.source=sqrt(1.9 - x)"], 2, "model.source"),  # only the last rank meets it
+        (["model.conductivity=x - 0.1"], 2, "must be positive"),  # only the first
+        (["model.horizn=1"], 2, "horizn"),
+        (["time.end=1", "time.step=0.5"], 2, "is not distributed"),
+        (["solver.tolerance=1e-30"], 1, "did not converge"),
+    ],
+)
+def test_a_failure_on_any_rank_ends_all_with_one_message(tmp_path, settings, status, message):
+    options = [part for setting in settings for part in ("--set", setting)]
+    done = launch(3, *COMMAND, "run", PLATE, *options, folder=tmp_path)
+    assert done.returncode == status
+    assert sum(message in line for line in done.stderr.splitlines()) == 1
+    assert "Traceback" not in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.mpi
+def test_a_users_function_that_raises_on_one_rank_ends_all(tmp_path):
+    script = (
+        "import meshless_nl as nl\n"
+        "def source(x): return 1 // int(x.max() < 1.9)\n"
+        "nl.Problem(nl.Box([0, 0], [2, 1]), nl.Diffusion(0.05, source=source), "
+        "{'box': nl.Value(0)}).solve()"
+    )
+    done = launch(2, "-c", script, folder=tmp_path)
+    assert done.returncode != 0
+    assert "by zero" in done.stderr
+
+
+def test_without_the_extra_it_says_how_to_install_it(tmp_path):
+    script = "import sys; sys.modules['petsc4py'] = None; from meshless_nl.cli import main; "
+    script += f"sys.exit(main(['run', {str(PLATE)!r}]))"
+    done = launch(0, "-c", script, folder=tmp_path, PMI_SIZE="2", PMI_RANK="0")
+    assert done.returncode == 2
+    assert "install the mpi extra" in done.stderr
+
+
+def test_a_serial_run_imports_neither_mpi_nor_unused_heavy_libraries(tmp_path):
+    script = f"import sys; from meshless_nl.cli import main; main(['run', {str(PLATE)!r}]); "
+    script += "print({'mpi4py', 'petsc4py', 'sklearn', 'matplotlib', 'meshio'} & set(sys.modules))"
+    assert launch(0, "-c", script, folder=tmp_path).stdout.endswith("set()\n")

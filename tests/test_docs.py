@@ -1,0 +1,62 @@
+"""The manual's examples run, each page from top to bottom in a copy of the checkout's data."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import meshless_nl as nl
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    for name in ("data", "scripts"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples_run(page, folder):
+    (folder / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_case_file_page_has_a_valid_case(folder):
+    (folder / "case.toml").write_text(blocks(ROOT / "docs/case-file.md", "toml")[0])
+    assert "hole: flux = -q" in nl.read_case("case.toml").check()
+
+
+def test_the_walk_from_an_stl_file_to_a_picture(folder):
+    page = ROOT / "docs/from-stl.md"
+    (folder / "flux.csv").write_text(blocks(page, "csv")[0], "utf-8")
+    (folder / "bracket.toml").write_text(blocks(page, "toml")[0], "utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        ["sh", "-ec", "".join(blocks(page, "sh"))], env=os.environ | {"PATH": path}, check=True
+    )
+    # The table's trapezoidal mean, 3250, over the end face of 0.4 by 0.3.
+    assert nl.load("bracket.h5").report["balance_surface"] == pytest.approx(390, rel=1e-3)
+    assert (folder / "bracket.png").stat().st_size > 10_000
+
+
+def test_links_lead_somewhere_and_the_api_page_has_every_public_name():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    manual = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in nl.__all__ if f"`{name}" not in manual] == []
+    assert all(hasattr(nl, name) for name in nl.__all__)
