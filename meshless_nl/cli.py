@@ -21,13 +21,11 @@ if TYPE_CHECKING:
 
 
 def program() -> int:
-    """`main` in a process of its own, which can start and stop faster than a library may."""
+    """`main` in a process of its own, which can start faster than a library may."""
     # Nothing here gains from threaded BLAS, whose idle threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # imports make many objects, and no garbage
-    status = main()
-    gc.freeze()
-    return status
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

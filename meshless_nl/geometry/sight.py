@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._threads import compiled, in_threads, row_starts
+from .._threads import compiled, in_threads, row_starts, vectorised
 from .._types import Floats, Ints, Mask
 from .clip import clip
 from .grid import EVERYWHERE, TIE, Grid, Slab
@@ -36,6 +36,7 @@ class Sight:
         in_threads(_find_hiding, len(cell), cell, starts, facet, *geometry, hides, cost=2000)
         self._starts = row_starts(np.bincount(cell[hides], minlength=grid.size))
         self._facets = facet[hides]
+        self._room = len(self._steps) * int(np.diff(self._starts).max()) + 1
         self._near = grid.around(cell[hides], 1)
 
     def clearance(self, points: Floats) -> Floats:
@@ -71,7 +72,7 @@ class Sight:
             _scan, len(sources), grid.coordinates(sources), grid.cell_of(sources),
             grid.coordinates(targets), indptr.astype(np.int64), indices.astype(np.int32),
             clearance, self._starts, self._facets, self._corners, self._normals, self._steps,
-            must_reenter, blocked, nearest, cost=3000,
+            self._room, must_reenter, blocked, nearest, cost=3000,
         )  # fmt: skip
         return blocked, nearest
 
@@ -126,16 +127,35 @@ def _covers(corners: Floats, normals: Floats, f: int, point: Floats) -> bool:
     return True
 
 
+@vectorised
+def _crossings(table: Floats, count: int, bond: Floats, t: Floats) -> bool:
+    """Where along a bond it crosses each facet's plane within the facet's box, or -1; whether any.
+
+    The columns of `table` are facets, seen from the bond's start: the normal, the start's height
+    over the plane, and the box's lowest and highest corner.
+    """
+    x, y, z, found = bond[0], bond[1], bond[2], 0
+    for k in range(np.uint64(count)):
+        here, rise = table[3, k], table[0, k] * x + table[1, k] * y + table[2, k] * z
+        at = -here / rise
+        crosses = (here > TIE) != (here + rise > TIE)
+        crosses &= (at * x > table[4, k]) & (at * y > table[5, k]) & (at * z > table[6, k])
+        crosses &= (at * x < table[7, k]) & (at * y < table[8, k]) & (at * z < table[9, k])
+        t[k] = abs(at) if crosses else -1.0
+        found += crosses
+    return found > 0
+
+
 @compiled
 def _scan(
     start: int, stop: int, sources: Floats, cells: Ints, targets: Floats, indptr: Ints,
     indices: Ints, clearance: Floats, starts: Ints, facets: Ints, corners: Floats,
-    normals: Floats, steps: Ints, must_reenter: bool, blocked: Mask, nearest: Floats,
+    normals: Floats, steps: Ints, room: int, must_reenter: bool, blocked: Mask, nearest: Floats,
 ) -> None:  # fmt: skip
     d = sources.shape[1]
     seen_by = np.full(len(normals), -1, np.int64)
-    close, heights = np.empty(len(normals), np.int64), np.empty(len(normals))
-    close_normals = np.zeros((len(normals), 3))
+    close, crossing, table = np.empty(room, np.int64), np.empty(room), np.zeros((10, room))
+    table[4:7], table[7:] = -1.0, 1.0
     bond, hit = np.zeros(3), np.empty(d)
     for i in range(start, stop):
         count = 0
@@ -156,11 +176,12 @@ def _scan(
                         low = min(low, corners[f, vertex, axis])
                         high = max(high, corners[f, vertex, axis])
                     outside_box += max(low - x, x - high, 0.0) ** 2
-                    close_normals[count, axis] = normals[f, axis]
+                    table[axis, count] = normals[f, axis]
+                    table[4 + axis, count], table[7 + axis, count] = low - x - TIE, high - x + TIE
                 distance = max(abs(height), np.sqrt(outside_box))
                 if distance < 1:
                     nearest[i] = min(nearest[i], distance)
-                    close[count], heights[count] = f, height
+                    close[count], table[3, count] = f, height
                     count += 1
         for at in range(indptr[i], indptr[i + 1] if count else 0):
             j, length = indices[at], 0.0
@@ -170,16 +191,14 @@ def _scan(
             if (nearest[i] + clearance[j]) ** 2 > length * (1 + TIE):
                 continue
             leaves, enters = 2.0, -1.0 if must_reenter else 1.0
-            for k in range(count):
-                rise = 0.0
-                for axis in range(3):
-                    rise += close_normals[k, axis] * bond[axis]
-                here, there = heights[k], heights[k] + rise
-                if min(here, there) < TIE and max(here, there) > TIE:
-                    t = -here / rise
-                    for axis in range(d):
-                        hit[axis] = sources[i, axis] + t * bond[axis]
-                    if _covers(corners, normals, close[k], hit):
-                        leaves = min(leaves, t) if rise > 0 else leaves
-                        enters = max(enters, t) if rise < 0 else enters
+            for k in range(count if _crossings(table, count, bond, crossing) else 0):
+                if crossing[k] < 0:
+                    continue
+                for axis in range(d):
+                    hit[axis] = sources[i, axis] + crossing[k] * bond[axis]
+                if _covers(corners, normals, close[k], hit):
+                    if table[3, k] > TIE:
+                        enters = max(enters, crossing[k])
+                    else:
+                        leaves = min(leaves, crossing[k])
             blocked[at] = enters - leaves > TIE  # one that only touches a corner stays

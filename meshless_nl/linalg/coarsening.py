@@ -19,6 +19,12 @@ class Level(NamedTuple):
     up: Packed
     matrix: Packed
 
+    def coarse(self, extra: sp.csr_array) -> sp.csr_array:
+        """The Galerkin matrix of a symmetric one that may touch only a few rows."""
+        touched = np.flatnonzero(np.diff(extra.indptr))
+        up = self.up.rows(touched)
+        return narrow(up.T.tocsr() @ (extra[touched][:, touched] @ up))
+
 
 def coarsen(matrix: Packed, index: Ints, c: int) -> tuple[Level, Ints]:
     """The next level for a matrix with `c` unknowns at each node, and its nodes' indices."""
@@ -67,6 +73,9 @@ def _without_empty_columns(matrix: sp.csr_array) -> tuple[Ints, sp.csr_array]:
 
 def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
     """The matrix from coarse to fine nodes at `index` (n, d), and the coarse nodes' indices."""
+    origin = np.zeros(index.shape[1], np.int32)
+    origin[0] = index[0, 0] // 2  # a window may start far along x
+    index = index - 2 * origin if origin[0] else index
     shape = np.array([int(column.max(initial=0)) // 2 + 2 for column in index.T])
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1).astype(np.int64)
     odd: Ints = reduce(np.add, (column & 1 for column in index.T))
@@ -75,7 +84,7 @@ def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
     used = np.zeros(shape.prod(), bool)
     arguments = (index, strides, indptr, used, columns, weights)
     in_threads(_parents, len(index), *arguments, cost=30)
-    coarse = np.argwhere(used.reshape(shape)).astype(np.int32, order="C")
+    coarse = np.argwhere(used.reshape(shape)).astype(np.int32, order="C") + origin
     in_threads(_renumber, len(columns), np.cumsum(used, dtype=np.int32) - 1, columns, cost=1)
     return sp.csr_array((weights, columns, indptr), shape=(len(index), len(coarse))), coarse
 

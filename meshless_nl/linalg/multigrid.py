@@ -9,7 +9,6 @@ from scipy.sparse.linalg import splu
 from .._types import Floats, Ints
 from .coarsening import Level, coarsen
 from .packed import Packed
-from .sparse import narrow
 
 _DIRECT_NODES = 1500
 REGULARISATION = 1e-11  # of the diagonal: lets the coarsest solve take a floating body
@@ -41,9 +40,7 @@ class Multigrid:
     def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array) -> None:
         self._levels, self._matrices = hierarchy.levels, [hierarchy.matrix.plus(extra)]
         for level in self._levels:
-            touched = np.flatnonzero(np.diff(extra.indptr))
-            up = level.up.rows(touched)
-            extra = narrow(up.T.tocsr() @ (extra[touched][:, touched] @ up))
+            extra = level.coarse(extra)
             self._matrices.append(level.matrix.plus(extra))
         coarsest = self._matrices[-1]
         self._coarsest = _Direct(coarsest.rows(np.arange(coarsest.shape[0])))

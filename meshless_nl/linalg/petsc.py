@@ -7,6 +7,7 @@ where a rank that has failed meanwhile can stop the others.
 import sys
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,16 +15,13 @@ from petsc4py import PETSc
 
 from .._types import Floats, Ints
 from ..progress import detail
-from .coarsening import interpolation
+from .coarsening import coarsen, interpolation
 from .layout import Layout
 from .multigrid import REGULARISATION, Hierarchy
 from .sparse import per_component
 
 Map = Callable[[Floats], Floats]
 
-# Each rank can number two coarser grids from its own halo. They shrink the problem 64-fold in 3D
-# far more cheaply than algebraic multigrid's set-up would; that takes over below them.
-_GEOMETRIC_LEVELS = 2
 _COARSE_CYCLES = 3
 
 
@@ -53,20 +51,42 @@ class Halo:
         wide[self._rows] = halo.array_r.reshape(len(self._rows), *wide.shape[1:])
 
 
+class _Grids:
+    """The two coarser grids that each rank can number from its own halo.
+
+    They shrink a 3D problem 64-fold, far more cheaply than algebraic multigrid's set-up would; that
+    takes over below them.
+    """
+
+    def __init__(self, hierarchy: Hierarchy, fine: Layout) -> None:
+        c = hierarchy.components
+        self.level, index = coarsen(hierarchy.matrix, hierarchy.index, c)
+        self.middle = _coarse_layout(hierarchy.index, fine, index)
+        up, coarse_index = interpolation(index)
+        coarse = _coarse_layout(index, self.middle, coarse_index)
+        self.coarse_index = coarse_index[coarse.own]
+        self.transfers = [
+            _distribute(self.level.up.rows, fine, self.middle, c),
+            _distribute(per_component(up, c).__getitem__, self.middle, coarse, c),
+        ]
+
+
+_shared_grids: WeakKeyDictionary[Hierarchy, _Grids] = WeakKeyDictionary()
+
+
 class PetscMultigrid:
     """`Multigrid` for the owned rows of a window's matrix."""
 
     def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> None:
-        team, index, components = layout.team, hierarchy.index, hierarchy.components
-        whole = hierarchy.matrix.plus(extra)
-        matrices = [_distribute(whole.rows, layout, layout, components)]
-        transfers = []
-        for _ in range(_GEOMETRIC_LEVELS):
-            up, index, coarse = _coarsen(index, layout)
-            rows = per_component(up, components).__getitem__
-            transfers.append(_distribute(rows, layout, coarse, components))
-            matrices.append(matrices[-1].ptap(transfers[-1]))
-            layout = coarse
+        if hierarchy not in _shared_grids:
+            _shared_grids[hierarchy] = _Grids(hierarchy, layout)
+        grids, team, components = _shared_grids[hierarchy], layout.team, hierarchy.components
+        middle, transfers = grids.level.matrix.plus(grids.level.coarse(extra)), grids.transfers
+        matrices = [
+            _distribute(hierarchy.matrix.plus(extra).rows, layout, layout, components),
+            _distribute(middle.rows, grids.middle, grids.middle, components),
+        ]
+        matrices.append(matrices[1].ptap(transfers[1]))
         matrices[-1].setDiagonal(matrices[-1].getDiagonal() * (1 + REGULARISATION))
         self._cycle = cycle = PETSc.PC().create(team.communicator)
         cycle.setOperators(matrices[0])
@@ -81,7 +101,7 @@ class PetscMultigrid:
                 solver.setTolerances(max_it=1)
                 solver.getPC().setType("sor")
             else:
-                _algebraic(solver, operator, index[layout.own], components)
+                _algebraic(solver, operator, grids.coarse_index, components)
         cycle.setUp()
         self._x, self._b = matrices[0].createVecs()
 
@@ -91,19 +111,16 @@ class PetscMultigrid:
         return self._x.array_r.copy()
 
 
-def _coarsen(index: Ints, layout: Layout) -> tuple[sp.csr_array, Ints, Layout]:
-    """Interpolation for the window; a coarse plane belongs with the fine plane it lies on."""
-    team, origin = layout.team, np.zeros(index.shape[1], np.int32)
-    origin[0] = index[0, 0] // 2
-    up, coarse = interpolation(index - 2 * origin)
-    coarse += origin
+def _coarse_layout(index: Ints, layout: Layout, coarse: Ints) -> Layout:
+    """A coarse plane belongs with the fine plane that it lies on."""
+    team = layout.team
     firsts = team.gather(index[layout.own.start, 0] if layout.count else None)
     starts = [
         next((f for f in firsts[rank:] if f is not None), np.inf) for rank in range(team.size)
     ]
     ends = [-np.inf, *starts[1:], np.inf][team.rank : team.rank + 2]
     own = slice(*np.searchsorted(2 * coarse[:, 0], ends).tolist())
-    return up, coarse, Layout(len(coarse), team, own)
+    return Layout(len(coarse), team, own)
 
 
 def _distribute(

@@ -1,5 +1,3 @@
 """Figures of results, suited to their dimension and model."""
 
-from .output import plot
-
-__all__ = ["plot"]
+from .output import plot as plot
