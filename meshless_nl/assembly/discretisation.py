@@ -29,7 +29,7 @@ from .journal import Journal
 from .partition import layout_of, own_slab, owned_sites
 
 _PARTICLES_PER_HORIZON = 3.5
-_LOCAL_HALO = 7  # cells: the reach of the projection and of the held surface's terms
+_LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
 _PARALLEL, _ACUTE = 0.999, 0.9  # cosines between the normals of a void's two walls
 
 
@@ -92,7 +92,7 @@ class Discretisation:
         with self.journal.stage("geometry"):
             self.surface = self.body.surface(min(self.spacing, self._local_spacing or np.inf))
             coarsest = max(self.spacing, self._local_spacing or 0)
-            halo = max(self.thickness + 3 * self.spacing, _LOCAL_HALO * coarsest)
+            halo = max(self.thickness + 2 * self.spacing, _LOCAL_HALO * coarsest)
             self.slab = own_slab(self.surface, self._grid(self.spacing), halo, self.team)
             cells = self._cells(self.spacing)
         with self.journal.stage("particles"):
