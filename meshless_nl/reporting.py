@@ -20,14 +20,14 @@ def make_result(
 ) -> Result:
     """`entries` go into the report too."""
     space, layout, region = work.space, work.space.layout, work.regions.region
-    u, u_local, _ = state.fields
+    u, u_local = state.fields.u.copy(), state.fields.u_local.copy()  # a result is the user's own
     with work.journal.stage("report"):
         gradient = space.bonds.gradient(layout.widen(u))[layout.own]
         fields = work.material.derived(gradient, space.position)
         layer_load = np.where((region == NEUMANN)[:, None], state.load, 0.0)
         for name, values in (("u", u), ("u_local", u_local), ("layer_load", layer_load)):
             fields[name] = values if space.vector else values[:, 0]
-        fields |= {"position": space.position, "region": region}
+        fields |= {"position": space.position.copy(), "region": region.copy()}
         arrays: dict[str, Any] = {k: space.particles.in_users_order(v) for k, v in fields.items()}
         report = _discretisation(work) | entries | _norms(work, "difference", u - u_local)
         if exact is not None:
@@ -40,10 +40,8 @@ def make_result(
     report |= {f"seconds_{name}": value for name, value in seconds.items()}
     report["seconds_total"] = sum(seconds.values())
     volume = space.placement.volume if isinstance(space.placement, Cloud) else space.volume[:, 0]
-    for shared in (volume, arrays["position"], arrays["region"]):
-        shared.flags.writeable = False  # the next load case uses them too
     return Result(
-        model=work.model_name, horizon=space.horizon, spacing=space.spacing, volume=volume,
+        model=work.model_name, horizon=space.horizon, spacing=space.spacing, volume=volume.copy(),
         sets=_sets(work), report=report, **arrays,
     )  # fmt: skip
 

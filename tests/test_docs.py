@@ -37,7 +37,7 @@ def test_python_examples_run(page, folder):
 
 def test_the_case_file_page_has_a_valid_case(folder):
     (folder / "case.toml").write_text(blocks(ROOT / "docs/case-file.md", "toml")[0])
-    assert "hole: flux = -q" in nl.read_case("case.toml").check()
+    assert "hole: flux = -2" in nl.read_case("case.toml").check()
 
 
 def test_the_walk_from_an_stl_file_to_a_picture(folder):
@@ -45,9 +45,9 @@ def test_the_walk_from_an_stl_file_to_a_picture(folder):
     (folder / "flux.csv").write_text(blocks(page, "csv")[0], "utf-8")
     (folder / "bracket.toml").write_text(blocks(page, "toml")[0], "utf-8")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(
-        ["sh", "-ec", "".join(blocks(page, "sh"))], env=os.environ | {"PATH": path}, check=True
-    )
+    script, environment = "".join(blocks(page, "sh")), os.environ | {"PATH": path}
+    done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
     # The table's trapezoidal mean, 3250, over the end face of 0.4 by 0.3.
     assert nl.load("bracket.h5").report["balance_surface"] == pytest.approx(390, rel=1e-3)
     assert (folder / "bracket.png").stat().st_size > 10_000

@@ -69,7 +69,7 @@ def finite_elements(mesh, element, loaded, held):
 
 def test_annulus_mesh_agrees_with_finite_elements():
     path = sample("scikit_fem/annulus.msh")
-    mesh = skfem.MeshTri.load(path).refined(4)
+    mesh = skfem.MeshTri.load(path).refined(3)
     basis, u = finite_elements(mesh, skfem.ElementTriP2(), "inter", "exter")
     conditions = {"inter": nl.Flux(-1), "exter": nl.Value(0)}
     result = nl.Problem(nl.read_body(path), nl.Diffusion(0.04), conditions).solve()

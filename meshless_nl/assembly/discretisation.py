@@ -199,10 +199,11 @@ class Discretisation:
         coarse, share = self.body.surface(np.inf), 1 / self.team.size
         extent = np.ptp(self._bounds, axis=0)
         h, local = self.spacing, max(self._local_spacing or self.spacing, 1e-30 * extent.max())
+        padded = extent + 2 * self.horizon
         curved = coarse.areas[np.isin(coarse.patch, list(coarse.curved))].sum()
         facets = len(coarse.facets) + curved / min(h, local) ** (self.dimension - 1)
         return memory.Size(
-            self.dimension, share * coarse.volume, share * extent.prod(),
+            self.dimension, share * coarse.volume, share * padded.prod(),
             share * coarse.areas.sum(), facets, self.horizon, h, local, not self._regular,
             self.vector,
         )  # fmt: skip

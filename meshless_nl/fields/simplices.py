@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._box_tree import BoxTree
 from .._types import Floats, Ints
 
 # Corner nodes come first in every VTK cell, whatever its order.
@@ -52,7 +53,6 @@ class Locator:
     """For simplices (m, d + 1) of points (N, d), scaled so that a cell is about 1 wide."""
 
     def __init__(self, points: Floats, simplices: Ints) -> None:
-        import igl
 
         edges = points[simplices[:, 1:]] - points[simplices[:, :1]]
         width = _widths(points[simplices])
@@ -61,8 +61,7 @@ class Locator:
         self.width, self.inverse = width[solid], np.linalg.inv(edges[solid])
         self.points, self.vertices = points, _in_space(points)
         if solid.any():
-            self.tree = igl.AABB()
-            self.tree.init(self.vertices, self.simplices)
+            self.tree = BoxTree(self.vertices, self.simplices)
         self.skin: tuple[Any, Ints, Ints] | None = None
 
     def locate(self, queries: Floats) -> tuple[Ints, Floats]:
@@ -71,17 +70,18 @@ class Locator:
 
         spatial = _in_space(queries)
         if queries.shape[1] < 3:
-            _, cell, closest = self.tree.squared_distance(self.vertices, self.simplices, spatial)
+            _, cell, closest = self.tree.igl.squared_distance(
+                self.vertices, self.simplices, spatial
+            )
             return cell, closest[:, : queries.shape[1]]
-        cell = igl.in_element(self.vertices, self.simplices, spatial, self.tree)
+        cell = igl.in_element(self.vertices, self.simplices, spatial, self.tree.igl)
         closest, outside = queries.copy(), cell < 0
         if outside.any():
             if self.skin is None:
                 faces, owner, _ = igl.boundary_facets(self.simplices)
-                self.skin = igl.AABB(), faces, owner
-                self.skin[0].init(self.vertices, faces)
+                self.skin = BoxTree(self.vertices, faces), faces, owner
             tree, faces, owner = self.skin
-            _, face, closest[outside] = tree.squared_distance(
+            _, face, closest[outside] = tree.igl.squared_distance(
                 self.vertices, faces, spatial[outside]
             )
             cell[outside] = owner[face]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._box_tree import BoxTree
 from .._types import Floats, Ints
 from .surface import area_vectors, bounding_box, unit
 
@@ -14,14 +15,11 @@ class Solid:
     """Outward triangles (F, 3) on vertices (V, 3), in a search tree."""
 
     def __init__(self, vertices: Floats, facets: Ints) -> None:
-        import igl
-
         self._bounds = bounding_box(vertices)
         self._scale = _SIZE / np.ptp(self._bounds, axis=0).max()
         self._mesh = (vertices - self._bounds[0]) * self._scale, np.ascontiguousarray(facets)
         self._slope = unit(area_vectors(*self._mesh)) @ _RAY
-        self._tree = igl.AABB()
-        self._tree.init(*self._mesh)
+        self._tree = BoxTree(*self._mesh)
 
     def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
         return Solid, (self._mesh[0] / self._scale + self._bounds[0], self._mesh[1])
@@ -35,7 +33,7 @@ class Solid:
             return side
         local, reach = (points[rows] - low) * self._scale, reach * self._scale
         if reach > 1e-6 * _SIZE:
-            near = self._tree.squared_distance(*self._mesh, local)[0] <= reach**2
+            near = self._tree.igl.squared_distance(*self._mesh, local)[0] <= reach**2
             side[rows] = np.where(near, 0, self._cast(local)[0])
             return side
         # A ray that starts a little behind its point also meets a surface through that point.
@@ -52,7 +50,7 @@ class Solid:
             inner = np.flatnonzero(~near & (found < 0))
             if len(inner):
                 starts, rays = local[inner] - 2 * reach * ray, np.tile(ray, (len(inner), 1))
-                hit, length, _ = self._tree.intersect_ray_first(
+                hit, length, _ = self._tree.igl.intersect_ray_first(
                     *self._mesh, starts, rays, 4 * reach
                 )
                 near[inner] = (hit >= 0) & (length <= 4 * reach)
@@ -62,6 +60,6 @@ class Solid:
     def _cast(self, origins: Floats) -> tuple[Ints, Floats, Floats]:
         """Each origin's side, the length of its ray, and the cosine at which the ray lands."""
         rays = np.tile(_RAY, (len(origins), 1))
-        facet, length, _ = self._tree.intersect_ray_first(*self._mesh, origins, rays)
+        facet, length, _ = self._tree.igl.intersect_ray_first(*self._mesh, origins, rays)
         slope = np.where(facet >= 0, self._slope[facet], -1.0)
         return np.where(slope > 0, -1, 1), np.where(facet >= 0, length, np.inf), slope
