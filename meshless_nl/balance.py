@@ -15,11 +15,13 @@ from .assembly.workspace import Workspace
 from .conversion import State
 from .local.held import trace
 
+_SUSPECT = 0.05
+
 
 def balance(work: Workspace, state: State) -> dict[str, Any]:
     """The report's balance entries."""
     space, boundaries, regions, team = work.space, work.boundaries, work.regions, work.space.team
-    loads, _ = work.loads(state.time)
+    loads = state.loads
     solver, step, count = work.nonlocal_solver, state.step, len(work.bounds)
     own_nodes = work.local_solver.layout.own
     effect = state.fields.u - state.fields.u_local
@@ -47,16 +49,26 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
     }
     for on, is_held, total in zip(work.conditions, holds, entering, strict=False):
         if is_held:
-            key = f"{name}:{on.label}"
+            key = f"{name}:{on._label}"
             entries[key] = entries.get(key, 0) + sign * total
     if work.rate:
         entries["balance_storage"] = stored
     if solver.null_space is not None:
         left_over = space.volume * ~regions.fixed * (state.load - state.local_load - holding)
         entries["removed_imbalance"] = team.sum(left_over.sum(axis=0))
+    applied = team.sum(np.abs(source).sum() + np.abs(loads.on_panel[boundaries.owned]).sum())
+    if space.vector and applied > 1e-6 * throughput:  # a clamp's moment would swamp the forces
+        throughput = max(applied, np.abs(entering).sum() / 2)
     # Where nothing flows, the terms are the solver's own noise and their ratio means nothing.
-    noise = team.sum(float((space.volume * solver.diagonal * np.abs(state.fields.u)).sum())) * 1e-12
+    stiff = (space.volume * solver.diagonal * np.abs(state.fields.u_local))[regions.fixed]
+    noise = team.sum(stiff.sum()) * min(1e3 * max(work.tolerance, 1e-12), 1e-5)
+    noise += 1e-12 * team.sum((space.volume * solver.diagonal * np.abs(state.fields.u_local)).sum())
     error = np.linalg.norm(source + entering.sum(axis=0) - stored) / max(throughput, noise, 1e-300)
+    if error > _SUSPECT and not work.rate:
+        work.journal.note(
+            f"the balance misses by {error:.0%}, so the horizon or the spacing is too large for "
+            "this body and its data; check the result with smaller ones"
+        )
     report = {key: value if space.vector else float(value[0]) for key, value in entries.items()}
     return report | {"balance_error": float(error)}
 

@@ -19,6 +19,7 @@ class Sampled:
     field: Field
     key: str
     width: int
+    live: bool  # a Python function, which may answer differently next time
     lowest: float = -np.inf
 
     def __call__(self, points: Floats, time: float = 0.0, normals: Floats | None = None) -> Floats:
@@ -59,7 +60,7 @@ class Binder:
             data, key, dimension=self.dimension, horizon=self.horizon, components=self.components,
             on_surface=on_surface, transient=self.transient, particles=self.particles,
         )  # fmt: skip
-        return Sampled(field, key, self.width)
+        return Sampled(field, key, self.width, _has_function(data))
 
     def scalar(self, data: Any, key: str, on_surface: bool = False) -> Sampled:
         return replace(self, components=None).unknown(data, key, on_surface)
@@ -70,6 +71,12 @@ class Binder:
         if sampled.field.depends_on_time:
             raise InputError(f"{key}: cannot depend on t; only the source and boundary data can")
         return sampled
+
+
+def _has_function(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return any(map(_has_function, data[:3]))
+    return callable(data) and not type(data).__module__.startswith(__package__)
 
 
 def describe(data: Any) -> str:

@@ -14,21 +14,23 @@ from .errors import InputError, unknown_name
 
 
 class On:
-    """The named boundaries, or the surface points `where` a condition holds, or both at once.
+    """The named boundaries, or the surface points `where` a condition holds, or both at once."""
 
-    `key` is what error messages call it.
-    """
-
-    def __init__(self, *names: str, where: Any = None, key: str | None = None) -> None:
+    def __init__(self, *names: str, where: Any = None) -> None:
         self.names, self.where = names, where
         parts = [", ".join(map(str, names)), "" if where is None else f"where {describe(where)}"]
-        self.label = " ".join(filter(None, parts))
-        self.key = key or f"boundary {self.label!r}"
-        if not self.label or not all(isinstance(name, str) for name in names):
-            raise InputError(f"{self.key}: select a surface by boundary names, `where`, or both")
+        self._label = " ".join(filter(None, parts))
+        self._key = f"boundary {self._label!r}"  # what error messages call it
+        if not self._label or not all(isinstance(name, str) for name in names):
+            raise InputError(f"{self._key}: select a surface by boundary names, `where`, or both")
 
     def __repr__(self) -> str:
-        return f"<On {self.label}>"
+        return f"<On {self._label}>"
+
+    def _selects_as(self, other: "On") -> bool:
+        mine, theirs = (getattr(on.where, "text", on.where) for on in (self, other))
+        same = mine == theirs if isinstance(mine, str) else mine is theirs
+        return set(self.names) == set(other.names) and bool(same)
 
 
 class Precedence(IntEnum):

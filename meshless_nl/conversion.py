@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._types import Floats
+from .assembly.loads import Loads
 from .assembly.workspace import Workspace
 from .conditions import Precedence
 
@@ -33,6 +34,7 @@ class State:
 
     time: float
     step: TimeStep | None
+    loads: Loads
     fields: Fields
     load: Floats
     local_load: Floats
@@ -42,27 +44,30 @@ class State:
 
 
 def solve(work: Workspace, time: float = 0.0, step: TimeStep | None = None) -> State:
-    nodal, u_local, local_iterations = solve_local(work, time, step)
+    loads = work.loads(time)
+    nodal, u_local, local_iterations = solve_local(work, loads, time, step)
     value, load, local_load = convert(work, u_local, time, step)
     u, iterations, residual = solve_nonlocal(work, u_local, value, load - local_load, step)
     fields = Fields(u, u_local, nodal)
-    return State(time, step, fields, load, local_load, iterations, local_iterations, residual)
+    return State(
+        time, step, loads, fields, load, local_load, iterations, local_iterations, residual
+    )
 
 
-def solve_local(work: Workspace, time: float, step: TimeStep | None) -> tuple[Floats, Floats, int]:
+def solve_local(
+    work: Workspace, loads: Loads, time: float, step: TimeStep | None
+) -> tuple[Floats, Floats, int]:
     """A: the local problem with the surface data, on its grid and projected onto the particles."""
-    loads, null_space = work.loads(time)
     if work.known_local is not None:
         return np.empty((0, work.bind.width)), work.known_local(work.space.position, time), 0
     with work.journal.stage("local_solve"):
-        load, inertia, guess = loads.nodal, None, None
+        stepping = None
         if step is not None:
-            inertia, guess = step.rate * work.nodal_capacity[:, 0], step.guess.nodal
-            load = load + inertia[:, None] * step.past.nodal
+            stepping = (step.rate * work.nodal_capacity[:, 0], step.past.nodal, step.guess.nodal)
         nodal, iterations = work.local_solver.solve(
-            load, loads.value, loads.exchange, null_space, work.tolerance, inertia, guess
+            loads.nodal, loads.value, loads.exchange, loads.open, work.tolerance, stepping
         )
-    return nodal, work.without_open_motions(work.project(nodal)), iterations
+    return nodal, work.without_open_motions(work.project(nodal), loads), iterations
 
 
 def convert(
@@ -94,12 +99,17 @@ def solve_nonlocal(
     work: Workspace, u_local: Floats, value: Floats, residual: Floats, step: TimeStep | None
 ) -> tuple[Floats, int, float]:
     """C: the nonlocal problem, as a correction to u_local, which leaves `residual` over."""
-    solver, rate, guess = work.nonlocal_solver, 0.0, None
+    solver, rate, guess, past = work.nonlocal_solver, 0.0, None, np.zeros((1, 1))
     with work.journal.stage("nonlocal_solve"):
         if any(bound.precedence == Precedence.GIVEN_VALUE for bound in work.bounds):
             residual -= solver.apply(value - u_local)
         if step is not None:
-            rate, guess = step.rate, step.guess.u - step.guess.u_local
-            residual += rate * solver.capacity * (step.past.u - step.past.u_local)
+            rate, guess, past = (
+                step.rate,
+                step.guess.u - step.guess.u_local,
+                step.past.u - step.past.u_local,
+            )
+            residual += rate * solver.capacity * past
         correction, iterations, left = solver.solve(residual, value, work.tolerance, rate, guess)
+        correction = solver.anchored(correction, past)
     return value + correction, iterations, left

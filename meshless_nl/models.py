@@ -41,6 +41,9 @@ class Material(Protocol):
 
     def capacity(self, points: Floats) -> Floats: ...
 
+    def modulus(self, points: Floats) -> Floats:
+        """(n,) how stiff or conductive it is, to tell one material from the next."""
+
     def stress(self, gradient: Floats, points: Floats) -> Floats:
         """(n, c, d), whose product with a normal is the load that enters there."""
 
@@ -131,6 +134,9 @@ class _Conductor:
     def capacity(self, points: Floats) -> Floats:
         return self._capacity(points)
 
+    def modulus(self, points: Floats) -> Floats:
+        return self._conductivity(points)[:, 0]
+
     def stress(self, gradient: Floats, points: Floats) -> Floats:
         return gradient * np.reshape(self._at(points), (-1, 1, 1))
 
@@ -177,6 +183,9 @@ class _Solid:
 
     def capacity(self, points: Floats) -> Floats:
         return np.zeros((len(points), 1))
+
+    def modulus(self, points: Floats) -> Floats:
+        return np.full(len(points), self._shear)
 
     def stress(self, gradient: Floats, points: Floats) -> Floats:
         pressure = self._lame * np.einsum("nii->n", gradient)[:, None, None]

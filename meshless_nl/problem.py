@@ -27,7 +27,7 @@ from .stages import Stages
 from .team import world
 from .transient import Clock, Time, initial_state
 
-BoundaryMap = Mapping[Any, Condition]
+BoundaryMap = Mapping[Any, Condition | None]
 
 
 class Problem:
@@ -76,7 +76,6 @@ class Problem:
             self._exact = None if exact is None else bind.unknown(exact, "exact.u")
             rate = Clock(time).rate if time else 0.0
             self._work = Workspace(space, model, bind, known, float(tolerance), rate)
-            self._selections: dict[Any, On] = {}
             self.update(boundaries=boundaries)
 
     @property
@@ -98,24 +97,29 @@ class Problem:
         return Stages(self._work)
 
     def update(self, *, source: Any = None, boundaries: BoundaryMap | None = None) -> None:
-        """Change the source, or replace or add conditions, keeping all set-up that still holds."""
+        """Change the source or conditions, keeping all set-up that still holds.
+
+        A condition replaces the one with the same selection, or else goes last; None removes it.
+        """
         if not isinstance(boundaries, Mapping | None):
             raise InputError('boundaries: expected a mapping, such as {"box.xmin": Value(0)}')
-        selections, conditions = dict(self._selections), dict(self._work.conditions)
+        conditions = dict(self._work.conditions)
         for key, condition in (boundaries or {}).items():
-            if key not in selections:
-                names = key if isinstance(key, tuple) else (key,)
-                selections[key] = key if isinstance(key, On) else On(*names)
+            on = key if isinstance(key, On) else On(*key) if isinstance(key, tuple) else On(key)
+            on = next((old for old in reversed(self._work.conditions) if on._selects_as(old)), on)
+            if condition is None and on in conditions:
+                del conditions[on]
+                continue
             if not isinstance(condition, Condition):
                 raise InputError(
-                    f"{selections[key].key}: expected one condition, such as Flux(1.0) or "
-                    f"Value(0.0), got {condition!r}"
+                    f"{on._key}: expected one condition, such as Flux(1.0) or Value(0.0), got "
+                    f"{condition!r}"
                 )
-            self._space.require_names(selections[key])
-            conditions[selections[key]] = condition
+            self._space.require_names(on)
+            conditions[on] = condition
         model = self._model if source is None else replace(self._model, source=source)
         self._work.load(model.source, conditions)
-        self._model, self._selections, self.case = model, selections, None
+        self._model, self.case = model, None
 
     def refined(self, *, horizon: float | None = None, spacing: float | None = None) -> "Problem":
         """The same problem at another horizon or spacing; by default their ratio is kept."""
@@ -127,7 +131,7 @@ class Problem:
             spacing = self.spacing * model.horizon / self._model.horizon
         lattice = replace(lattice, spacing=spacing)
         local = self._local_spacing and self._local_spacing * spacing / self.spacing
-        conditions = {key: self._work.conditions[on] for key, on in self._selections.items()}
+        conditions = self._work.conditions
         return Problem(
             self.body, model, conditions, particles=lattice, local_spacing=local, **self._options
         )
@@ -145,7 +149,7 @@ class Problem:
                 if self._exact is not None:
                     self._exact(self._space.position, moment)
             if time:
-                initial_state(work, time.initial)
+                initial_state(work, time.initial, time.step)
             return overview(work)
 
     def solve(
@@ -185,7 +189,7 @@ class Problem:
         return self._simulation().steps()
 
     def __repr__(self) -> str:
-        lines = [f"{on.label}: {condition!r}" for on, condition in self._work.conditions.items()]
+        lines = [f"{on._label}: {condition!r}" for on, condition in self._work.conditions.items()]
         return (
             f"<Problem: {self._space.dimension}D {self._model._name}, horizon "
             f"{self._model.horizon:g}, spacing {self.spacing:.4g}" + "\n  ".join(["", *lines]) + ">"

@@ -10,6 +10,7 @@ from .assembly.boundaries import DIRICHLET, INTERIOR, NEUMANN
 from .assembly.workspace import Workspace
 from .binding import Sampled
 from .conversion import State
+from .local.stiffness import mean_gradient
 from .particles.cloud import Cloud
 from .quadrature.weights import DEGREE
 from .result import Result
@@ -19,11 +20,10 @@ def make_result(
     work: Workspace, state: State, exact: Sampled | None, entries: dict[str, Any]
 ) -> Result:
     """`entries` go into the report too."""
-    space, layout, region = work.space, work.space.layout, work.regions.region
+    space, region = work.space, work.regions.region
     u, u_local = state.fields.u.copy(), state.fields.u_local.copy()  # a result is the user's own
     with work.journal.stage("report"):
-        gradient = space.bonds.gradient(layout.widen(u))[layout.own]
-        fields = work.material.derived(gradient, space.position)
+        fields = work.material.derived(_gradient(work, state), space.position)
         layer_load = np.where((region == NEUMANN)[:, None], state.load, 0.0)
         for name, values in (("u", u), ("u_local", u_local), ("layer_load", layer_load)):
             fields[name] = values if space.vector else values[:, 0]
@@ -48,7 +48,7 @@ def make_result(
 
 def conditions(work: Workspace) -> str:
     """A line for each boundary."""
-    lines = [f"{on.label}: {condition!r}" for on, condition in work.conditions.items()]
+    lines = [f"{on._label}: {condition!r}" for on, condition in work.conditions.items()]
     area = work.boundaries.area
     if work.boundaries.present[-1]:
         load = "traction" if work.space.vector else "flux"
@@ -74,6 +74,26 @@ def overview(work: Workspace) -> str:
     for label, text in rows.items():
         lines += [f"  {'' if k else label:<13}{line}" for k, line in enumerate(text.splitlines())]
     return "\n".join(lines)
+
+
+def _gradient(work: Workspace, state: State) -> Floats:
+    space, material, cells = work.space, work.material, work.space.local_cells
+    modulus = material.modulus(space.particles.position) if material.varying else None
+    gradient = space.bonds.gradient(space.layout.widen(state.fields.u), modulus)[space.layout.own]
+    # Where the body is one particle thick, only the local solution has a slope across it.
+    thin = np.flatnonzero(np.isnan(gradient[:, 0, 0]))
+    if len(thin):
+        cell = cells.locate(space.position[thin])[0]
+        nodes = cells.nodes[cell].ravel()
+        if work.known_local is None:
+            corners = state.fields.nodal[nodes]
+        else:
+            corners = work.known_local(
+                cells.grid.points(cells.grid.index(cells.site[nodes])), state.time
+            )
+        corners = corners.reshape(len(thin), -1, work.bind.width)
+        gradient[thin] = np.einsum("nkc,nka->nca", corners, mean_gradient(cells, cell))
+    return gradient
 
 
 def _discretisation(work: Workspace) -> dict[str, Any]:
@@ -111,7 +131,9 @@ def _norms(work: Workspace, name: str, v: Floats) -> dict[str, float]:
 
 def _errors(work: Workspace, state: State, exact: Sampled) -> dict[str, float]:
     space = work.space
-    error = work.without_open_motions(state.fields.u - exact(space.position, state.time))
+    error = work.without_open_motions(
+        state.fields.u - exact(space.position, state.time), state.loads
+    )
     norms = _norms(work, "error", error)
     largest = np.sqrt(np.einsum("nc,nc->n", error, error).max(initial=0))
     return norms | {
@@ -127,7 +149,7 @@ def _sets(work: Workspace) -> dict[str, Ints]:
     for number, (on, layer) in enumerate(
         zip(work.conditions, work.boundaries.layers, strict=False)
     ):
-        name = f"{on.label} layer" if on.label in particles.sets else on.label
+        name = f"{on._label} layer" if on._label in particles.sets else on._label
         ruled = layer.rows[(owner[layer.rows] == number).any(axis=1)]
         sets[name] = np.union1d(sets[name], ruled) if name in sets else ruled
     order = particles.order

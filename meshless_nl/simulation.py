@@ -117,7 +117,7 @@ class Simulation:
 
     def _states(self, restart: dict[str, Floats] | None) -> Iterator[tuple[int, State, Fields]]:
         if restart is None:
-            start = initial_state(self._work, self._time.initial)
+            start = initial_state(self._work, self._time.initial, self._clock.step)
             index, now, before = 0, start.fields, start.fields
             yield index, start, before
         else:

@@ -92,10 +92,11 @@ class Stages:
     def solve_local(self) -> Floats:
         """Step A: the local solution at the `local_nodes`."""
         self._require_steady()
-        known = self._work.known_local
-        nodal = (
-            known(self.local_nodes()) if known else conversion.solve_local(self._work, 0, None)[0]
-        )
+        work = self._work
+        if work.known_local is None:
+            nodal = conversion.solve_local(work, work.loads(0.0), 0.0, None)[0]
+        else:
+            nodal = work.known_local(self.local_nodes())
         return nodal if self._space.vector else nodal[:, 0]
 
     def project(self, nodal: ArrayLike) -> Floats:

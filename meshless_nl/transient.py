@@ -55,7 +55,8 @@ class Clock:
         return self.end if index == self.count else self.end * index / self.count
 
 
-def initial_state(work: Workspace, initial: Any) -> State:
+def initial_state(work: Workspace, initial: Any, first_step: float) -> State:
+    """Its loads are the first step's: data may be singular at t = 0."""
     field, space = work.bind.unknown(initial, "time.initial"), work.space
     u = field(space.position)
     if work.known_local is not None:
@@ -66,20 +67,18 @@ def initial_state(work: Workspace, initial: Any) -> State:
         except InputError:  # the outermost nodes lie beyond the surface, where data may end
             nodal = field(space.local_cells.samples)
         fields = Fields(u, u.copy(), nodal)
-    return State(0.0, None, fields, np.zeros(u.shape), np.zeros(u.shape))
+    return State(0.0, None, work.loads(first_step), fields, np.zeros(u.shape), np.zeros(u.shape))
 
 
 def march(
     work: Workspace, clock: Clock, index: int, now: Fields, before: Fields
 ) -> Iterator[tuple[int, State, Fields]]:
     """The steps after step `index`: each one's number, its state and the fields before it."""
-    revision, updated = work.revision, False
+    revision = work.revision
     while index < clock.count:
-        # A script's update is a jump too, which BDF2 would smear into the step before. Updates at
-        # every step are taken for samples of smooth data.
-        jumped = work.revision != revision and not updated
+        # A script's update is a jump too, which BDF2 would smear into the step before.
         previous, updated, revision = now, work.revision != revision, work.revision
-        if index < _START_STEPS or jumped:
+        if index < _START_STEPS or updated:
             for part in range(1, _START_PARTS + 1):
                 step = TimeStep(_START_PARTS / clock.step, now, now)
                 state = conversion.solve(work, clock.time(index + part / _START_PARTS), step)

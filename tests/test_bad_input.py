@@ -69,6 +69,12 @@ REFUSED = {
     "model.conductivity: cannot depend on t": lambda: problem(
         conductivity="1 + t", options={"time": nl.Time(1, 0.1)}
     ),
+    "time.step: .* lost in rounding": lambda: problem(
+        conditions={}, options={"time": nl.Time(1e12, 1e11)}
+    ),
+    "local.spacing: 1e.300 is larger than the body": lambda: problem(
+        options={"local_spacing": 1e300}
+    ),
     "time.step: .* longer than time.end": lambda: nl.Time(1, 2),
 }
 

@@ -158,3 +158,28 @@ def test_a_tolerance_in_where_does_not_spill_round_the_corner():
     conditions = {nl.On(where="x < 1e-4"): nl.Flux(-1), nl.On(where="x >= 1"): nl.Value(0)}
     result = nl.Problem(nl.Box([0, 0, 0], [1, 0.4, 0.4]), nl.Diffusion(0.1), conditions).solve()
     assert result.u == pytest.approx(1 - result.position[:, 0], abs=1e-8)
+
+
+def test_a_patch_narrower_than_a_panel_keeps_its_area():
+    conditions = {
+        nl.On("box.ymax", where="abs(x - 0.3036) < 1e-3"): nl.Flux(-1),
+        "box.ymin": nl.Value(0),
+    }
+    report = nl.Problem(nl.Box([0, 0], [1, 1]), nl.Diffusion(0.1), conditions).solve().report
+    assert report["balance_surface"] == pytest.approx(2e-3, rel=1e-3)
+
+
+def test_update_replaces_and_removes_by_selection_and_functions_are_read_afresh():
+    # With a unit source times q and u(0) = 0, u = q (x - x²/2) + flux · x.
+    level = [1.0]
+    model = nl.Diffusion(0.01, source=lambda x: level[0] + 0 * x)
+    conditions = {"box.xmin": nl.Value(0), nl.On(where="x > 0.5"): nl.Flux(-1)}
+    problem = nl.Problem(nl.Box([0], [1]), model, conditions)
+    x = problem.solve().position[:, 0]
+    level[0] = 2.0
+    problem.update(boundaries={nl.On(where="x > 0.5"): nl.Flux(-3)})
+    result = problem.solve()
+    assert result.u == pytest.approx(5 * x - x * x, abs=1e-4)
+    assert not result.report["notes"]
+    problem.update(boundaries={nl.On(where="x > 0.5"): None})
+    assert problem.solve().u == pytest.approx(2 * x - x * x, abs=1e-4)

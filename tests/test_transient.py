@@ -87,3 +87,22 @@ def test_example_case_streams_its_steps(tmp_path):
     assert steps.report["balance_surface"][1] == pytest.approx(
         np.pi * (1 - np.cos(0.2 * np.pi)), rel=0.03
     )
+
+
+def test_without_a_dirichlet_layer_the_run_also_reaches_the_steady_answer():
+    options = (
+        RING,
+        nl.Diffusion(0.1, source="x^2"),
+        {"outer": nl.Robin(5, 0), "inner": nl.Flux(-1)},
+    )
+    late = nl.Problem(*options, time=nl.Time(100, 5)).solve()
+    assert late.u == pytest.approx(nl.Problem(*options).solve().u, abs=1e-8)
+
+
+def test_a_small_rise_on_a_large_offset_is_resolved_and_results_are_the_users_own():
+    def to_celsius(result):
+        result.u -= 273
+
+    time, model = nl.Time(1, 0.1, initial=293), nl.Diffusion(0.1, source=1e-3)
+    result = nl.Problem(RING, model, time=time, tolerance=1e-4).solve(on_save=to_celsius)
+    assert result.u == pytest.approx(20.001, abs=1e-6)

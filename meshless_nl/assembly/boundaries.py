@@ -1,6 +1,6 @@
 """Which condition governs each panel of the surface, and each particle of the layers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,13 @@ from ..binding import Binder
 from ..conditions import Bound, On, Precedence
 from ..errors import InputError
 from ..geometry.grid import TIE, format_point
-from ..geometry.panels import Panels
+from ..geometry.panels import Panels, Test
 from ..particles.layers import Layer, layer_under
+from ..particles.set_surface import side_strips
 from .discretisation import Discretisation
+from .partition import owned
 
 INTERIOR, NEUMANN, DIRICHLET = 0, 1, 2
-
-Test = Callable[[Panels, Floats], Mask]
 
 
 class Boundaries:
@@ -39,16 +39,16 @@ class Boundaries:
             if not space.team.sum(self.panels.area[picked].sum()) > 0:
                 cause = "none of the set's particles is next to the surface; choose another set"
                 if on.where is not None:
-                    cause = "`where` holds at no surface point; widen it, and check its units"
-                raise InputError(f"{on.key}: selects no surface ({on.label}): {cause}")
+                    cause = "`where` holds nowhere; check its units, and make it a cell wide"
+                raise InputError(f"{on._key}: selects no surface ({on._label}): {cause}")
             self.label[picked] = number
-        self.owned = space.owns(cells.grid, self.panels.cell)
+        self.owned = owned(cells.grid, self.panels.cell, space.slab)
         area = np.bincount(self.label, self.panels.area * self.owned, len(selections) + 1)
         self.area = space.team.sum(area)
         self.present = self.area > TIE * cells.grid.spacing ** (space.dimension - 1)
         for on, present in zip(selections, self.present, strict=False):
             if not present:
-                space.journal.note(f"{on.key} ({on.label}) has no effect: later ones cover it")
+                space.journal.note(f"{on._key} ({on._label}) has no effect: later ones cover it")
 
     @cached_property
     def layers(self) -> list[Layer]:
@@ -73,7 +73,7 @@ class Boundaries:
                 facets |= surface.select(name)
             else:
                 raise InputError(
-                    f"{on.key}.on: {name!r} is not on the body's surface: other shapes cut it away "
+                    f"{on._key}.on: {name!r} is not on the body's surface: other shapes cut it away "
                     "or bury it; select another boundary"
                 )
         if not members.any():
@@ -82,24 +82,30 @@ class Boundaries:
             lambda _, points: members[self._space.particles.nearest(points)],
             ~facets[self.panels.facet],
         )
+        space = self._space
+        beside_set &= ~side_strips(
+            self.panels, beside_set, members, space.particles, space.thickness
+        )
         return beside_set | facets[self.panels.facet]
 
     def _where(self, on: On, bind: Binder) -> Test:
-        condition = bind.steady(on.where, f"{on.key}.where", on_surface=True)
+        condition = bind.steady(on.where, f"{on._key}.where", on_surface=True)
 
         def holds(panels: Panels, points: Floats) -> Mask:
             on_true_surface = panels.surface.snap(points, panels.surface.patch[panels.facet])
             values = condition(on_true_surface, 0.0, panels.normal)[:, 0]
             if ((values != 0) & (values != 1)).any():
-                raise InputError(f'{on.key}.where: must be true or false, such as "x < 1e-9"')
+                raise InputError(f'{on._key}.where: must be true or false, such as "x < 1e-9"')
             return values == 1
 
         return holds
 
     def _refine(self, holds: Test, among: Mask) -> Mask:
         """Split the panels `among` where the test changes; which of the new ones pass it."""
-        self.panels, source = self.panels.split(holds, among)
-        self.label, passed = self.label[source], among[source]
+        passed = among
+        for divide in (Panels.open_islands, Panels.split):
+            self.panels, source = divide(self.panels, holds, passed)
+            self.label, passed = self.label[source], passed[source]
         tested = self.panels[passed]
         passed[passed] = holds(tested, tested.centre)
         return passed

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from .._types import Floats, Ints
 from ..conditions import On
 from ..errors import InputError, unknown_name
 from ..geometry.body import Body
 from ..geometry.cells import Cells
-from ..geometry.grid import TIE, Grid, format_point
+from ..geometry.grid import TIE, Grid
 from ..geometry.sight import Sight
 from ..linalg.layout import Layout
 from ..models import Model
@@ -26,11 +26,11 @@ from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
 from . import memory
 from .journal import Journal
-from .partition import layout_of, own_slab, owned_sites
+from .partition import layout_of, own_slab
+from .resolution import Inspector
 
 _PARTICLES_PER_HORIZON = 3.5
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
-_PARALLEL, _ACUTE = 0.999, 0.9  # cosines between the normals of a void's two walls
 
 
 class Discretisation:
@@ -68,6 +68,11 @@ class Discretisation:
                 f"large as {np.abs(self._bounds).max():g} and would need too much memory near the "
                 "origin; use a larger spacing, or move the body nearer the origin"
             )
+        if local_spacing is not None and local_spacing > np.ptp(self._bounds, axis=0).max():
+            raise InputError(
+                f"local.spacing: {local_spacing:g} is larger than the body; make it about the "
+                f"particle spacing, {self.spacing:g}"
+            )
         self._local_spacing, self._solves_locally = local_spacing, solves_locally
         self.kernel = Kernel(model.kernel, self.horizon, self.dimension)
         self.size = self._size()
@@ -83,9 +88,9 @@ class Discretisation:
         sets = self.placement.sets if isinstance(self.placement, Cloud) else {}
         for name in on.names:
             if name in self.body.names and name in sets:
-                self.journal.note(f"{on.key}.on: {name!r} is also a set; the surface is used")
+                self.journal.note(f"{on._key}.on: {name!r} is also a set; the surface is used")
             if name not in self.body.surface(np.inf).names and name not in sets:
-                raise unknown_name(f"{on.key}.on", "boundary", name, [*self.body.names, *sets])
+                raise unknown_name(f"{on._key}.on", "boundary", name, [*self.body.names, *sets])
 
     @cached_property
     def particles(self) -> Particles:
@@ -105,7 +110,7 @@ class Discretisation:
                     f"particles.spacing: at {self.spacing:g} no particle lands in the body; use a "
                     "smaller spacing and horizon"
                 )
-            self._report_thin(
+            Inspector(self.journal, self.slab).require_near(
                 cells, particles.site, max(2, int(self.horizon / self.spacing)),
                 "the body near {} is too thin to hold particles; use a smaller particles.spacing",
             )  # fmt: skip
@@ -149,31 +154,18 @@ class Discretisation:
         cells = self.particles.cells
         if not self._solves_locally:
             return cells
+        spacings = [self._local_spacing or self.spacing]
+        budget = min(max(3 * self.size.peak_bytes(), 2e9), memory.available())
+        for _ in range(0 if self._local_spacing else (10, 3, 2)[self.dimension - 1]):
+            if replace(self.size, local_spacing=spacings[-1] / 2).peak_bytes() < budget:
+                spacings.append(spacings[-1] / 2)
         with self.journal.stage("geometry"):
-            first = self._local_spacing or self.spacing
-            budget = min(max(3 * self.size.peak_bytes(), 2e9), memory.available())
-            for halvings in range(1 if self._local_spacing else 6 - self.dimension):
-                spacing = first / 2**halvings
-                needed = replace(self.size, local_spacing=spacing).peak_bytes()
-                if halvings and needed > budget:
-                    break
-                cells = cells if spacing == self.spacing else self._cells(spacing)
-                slot = self._place(cells, cells.bridged(_PARALLEL), least_area=1.5)
-                if slot is None:
-                    self._report_narrow_parts(cells)
-                    return cells
-        raise InputError(
-            f"local.spacing: a slot or hole near {slot} is too thin for the finite-difference "
-            f"grid of spacing {cells.grid.spacing:g}, which would close it; give a local.spacing "
-            "under half its width"
-        )
+            return Inspector(self.journal, self.slab).open_grid(
+                spacings, lambda spacing: cells if spacing == self.spacing else self._cells(spacing)
+            )
 
     def layout_on(self, grid: Grid, site: Ints) -> Layout:
         return layout_of(grid, site, self.slab, self.team)
-
-    def owns(self, grid: Grid, site: Ints) -> Mask:
-        start, stop = owned_sites(grid, self.slab)
-        return (site >= start) & (site < stop)
 
     def _measure(self, body: Body | None, cloud: Cloud) -> tuple[Body, float, bool]:
         self.team.refuse("a case with your own particles")
@@ -183,6 +175,12 @@ class Discretisation:
         with self.journal.stage("geometry"):
             lattice = recognise_lattice(cloud)
             body = body or enclose(cloud, lattice)
+        ratio = body.surface(np.inf).volume / cloud.volume.sum()
+        if not 0.8 < ratio < 1.25:
+            self.journal.note(
+                f"particles: the body's volume is {ratio:.3g} times the sum of theirs, and is the "
+                "one that counts; unless their volumes include a thickness, check that they fill it"
+            )
         if lattice is not None and lattice.regular:
             self._through = lattice.origin
             return body, float(lattice.spacing[0]), True
@@ -207,31 +205,3 @@ class Discretisation:
             share * coarse.areas.sum(), facets, self.horizon, h, local, not self._regular,
             self.vector,
         )  # fmt: skip
-
-    def _report_narrow_parts(self, cells: Cells) -> None:
-        spacing = cells.grid.spacing
-        if place := self._place(cells, cells.bridged(_ACUTE)):
-            self.journal.note(
-                f"a notch near {place} is too thin for the finite-difference grid (spacing "
-                f"{spacing:g}), which closes its narrowest part; a smaller local.spacing opens it"
-            )
-        self._report_thin(
-            cells, cells.site[cells.support > 0.8], 3,
-            f"the body near {{}} is too thin for the finite-difference grid (spacing {spacing:g}) "
-            "to resolve across; use a smaller local.spacing",
-        )  # fmt: skip
-
-    def _report_thin(self, cells: Cells, resolved: Ints, steps: int, message: str) -> None:
-        if place := self._place(cells, ~cells.grid.around(resolved, steps)[cells.panels.cell]):
-            self.journal.note(message.format(place))
-
-    def _place(self, cells: Cells, flagged: Mask, least_area: float = 1e-3) -> str | None:
-        """One of the flagged panels, if together they exceed `least_area` cell faces."""
-        panels = cells.panels[flagged & self.owns(cells.grid, cells.panels.cell)]
-        if self.team.sum(panels.area.sum()) <= least_area * cells.grid.spacing ** (
-            self.dimension - 1
-        ):
-            return None
-        return format_point(
-            np.concatenate(self.team.gather(panels.centre[len(panels) // 2 :][:1]))[0]
-        )

@@ -24,6 +24,7 @@ class Loads:
     in_layer  (boundaries, c) what given layer loads add to the source, on this process
     value     (m, c) on the panels `held`
     exchange  the panels `cooled`, whose load also depends on u
+    open      the motions that nothing anchors in a steady local problem, once they are known
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Loads:
     ) -> None:  # fmt: skip
         cells, panels, width = space.local_cells, boundaries.panels, source.width
         self._vector = space.vector
+        self.open: NullSpace | None = None
         if source.field.constant is None:
             self.density = source(cells.samples, time)
         else:
@@ -75,20 +77,23 @@ class Loads:
         def by_piece(values: Floats) -> Floats:
             return team.sum(np.bincount(labels[own], np.abs(values[own]).sum(axis=1), count))
 
-        net = np.abs(null_space.resultant(self.nodal[own].ravel()))
-        gross = by_piece(self.nodal)[null_space.piece]
+        resultant = null_space.resultant(self.nodal[own].ravel())
+        net, gross = (
+            np.sqrt(np.bincount(null_space.piece, resultant**2, count)),
+            by_piece(self.nodal),
+        )
         allowed = min(0.002 + 10 * (h / extent) ** 2, 0.03) * gross
         if (net > allowed).any():  # a source with a jump is integrated to first order only
             roughness = Conduction(cells, h * h / 16).matrix() @ self.density
-            allowed = allowed + by_piece(roughness)[null_space.piece]
+            allowed = allowed + by_piece(roughness)
         if (net <= allowed).all():
             return
-        piece = null_space.piece[np.argmax(net - allowed)]
+        piece = np.argmax(net - allowed)
         members = labels[own] == piece
         total = team.sum(self.nodal[own][members].sum(axis=0))
         centre = team.sum(cells.positions()[own][members].sum(axis=0)) / team.sum(members.sum())
         what = "the body" if count == 1 else f"the disconnected piece around {format_point(centre)}"
-        share = f"{(net / np.maximum(gross, 1e-300)).max():.1%} of all loads"
+        share = f"{net[piece] / gross[piece]:.1%} of all loads"
         if not self._vector:
             raise InputError(
                 f"boundary: {what} has no value or robin condition to anchor it, and its flux and "

@@ -56,20 +56,27 @@ class NonlocalSolver:
         diagonal = weight * (self.diagonal + inertia)
         system = System(
             "nonlocal", apply, lambda: self._precondition, diagonal.ravel(),
-            self._operator.bonds.symmetric, layout, self.null_space,
+            self._operator.bonds.symmetric, layout, None if rate else self.null_space,
         )  # fmt: skip
         start = None if guess is None else (guess * self._free).ravel()
         noise = layout.norm(diagonal * near)
         w, iterations, left = system.solve((weight * residual).ravel(), tolerance, start, noise)
-        if self.null_space is not None:
-            w = w - self.null_space.motion(weight.ravel() * w, weight.ravel())
         return w.reshape(shape), iterations, left
+
+    def anchored(self, w: Floats, past: Floats) -> Floats:
+        """w, with the mean (and mean rotation) of `past` on pieces that no layer holds.
+
+        In time, their O(δ²) imbalance would otherwise pile up, and no steady state be reached.
+        """
+        if self.null_space is None:
+            return w
+        mass = self._weight * (self.capacity if self._typical_rate else 1)
+        drift = self.null_space.motion((mass * (w - past)).ravel(), mass.ravel())
+        return w - drift.reshape(w.shape)
 
     @cached_property
     def null_space(self) -> NullSpace | None:
         """The motions of pieces that no Dirichlet layer holds."""
-        if self._typical_rate:
-            return None
         space, holds = self._space, self.fixed.any(axis=1)
         labels, count = self._operator.bonds.pieces().labels(space.layout)
         anchors = (space.position[holds], labels[holds], self.fixed[holds])

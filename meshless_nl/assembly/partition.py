@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Ints
+from .._types import Ints, Mask
 from ..errors import InputError
 from ..geometry.cells import Cells
 from ..geometry.grid import EVERYWHERE, Grid, Slab
@@ -35,14 +35,19 @@ def own_slab(surface: Surface, lattice: Grid, halo: float, team: Team) -> Slab:
     return Slab(bounds[team.rank], bounds[team.rank + 1], halo)
 
 
-def owned_sites(grid: Grid, slab: Slab) -> Ints:
+def _owned_sites(grid: Grid, slab: Slab) -> Ints:
     """The first of the window's grid points that this process owns, and one past the last."""
     return np.array(grid.planes(slab.low, slab.high)) * grid.strides[0]
 
 
+def owned(grid: Grid, site: Ints, slab: Slab) -> Mask:
+    start, stop = _owned_sites(grid, slab)
+    return (site >= start) & (site < stop)
+
+
 def layout_of(grid: Grid, site: Ints, slab: Slab, team: Team) -> Layout:
     """The layout of things at the ascending grid points `site` of a window."""
-    own = owned_sites(grid, slab)
+    own = _owned_sites(grid, slab)
     # A window's outermost planes lack the cells beyond, so their nodes may differ from the owner's.
     plane = grid.strides[0]
     valid = (min(plane, own[0]), max(grid.size - plane, own[1]))

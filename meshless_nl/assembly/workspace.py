@@ -8,7 +8,8 @@ import numpy as np
 from .._types import Floats
 from ..binding import Binder, Sampled
 from ..conditions import Bound, Condition, On, Precedence, unloaded
-from ..linalg.nullspace import NullSpace
+from ..errors import InputError
+from ..geometry.grid import format_point
 from ..local.projection import Projection
 from ..local.solver import LocalSolver
 from ..local.stiffness import Stiffness
@@ -30,12 +31,8 @@ class Workspace:
         self, space: Discretisation, model: Model, bind: Binder, known_local: Sampled | None,
         tolerance: float, rate: float,
     ) -> None:  # fmt: skip
-        self.space, self.journal, self.model_name, self.bind = (
-            space,
-            space.journal,
-            model._name,
-            bind,
-        )
+        self.space, self.journal, self.bind = space, space.journal, bind
+        self.model_name = model._name
         self.known_local, self.tolerance, self.rate = known_local, tolerance, rate
         self.material = model._material(bind)
         space.size = replace(space.size, varying=self.material.varying, transient=bool(rate))
@@ -50,7 +47,7 @@ class Workspace:
 
     def load(self, source: object, conditions: dict[On, Condition]) -> None:
         """Take on new data. If any is refused, nothing changes."""
-        bounds = [c._bound(self.bind, self.model_name, on.key) for on, c in conditions.items()]
+        bounds = [c._bound(self.bind, self.model_name, on._key) for on, c in conditions.items()]
         bounds.append(unloaded(self.bind.width))
         self.source = self.bind.unknown(source, "model.source")
         stale = ["_steady_loads"]
@@ -75,7 +72,23 @@ class Workspace:
 
     @cached_property
     def operator(self) -> Operator:
+        if self.material.varying:
+            self._report_contrast()
         return self.material.operator(self.space.bonds)
+
+    def _report_contrast(self) -> None:
+        cells = self.space.particles.cells
+        modulus, nodes = self.material.modulus(cells.samples), cells.nodes
+        contrast = np.abs(np.log10(modulus[nodes[:, 0]] / modulus[nodes[:, -1]]))
+        worst = (contrast.max(), cells.samples[nodes[contrast.argmax(), 0]].tolist())
+        decades, place = max(self.space.team.gather(worst))
+        if decades > 1.01:
+            self.journal.note(
+                f"model.conductivity: jumps {10**decades:.3g}-fold near "
+                f"{format_point(np.array(place))}. Bonds span a jump, so the nonlocal solution "
+                "differs from the local one at first order in the horizon, and an insulating "
+                "sheet thinner than the horizon leaks"
+            )
 
     @cached_property
     def local_solver(self) -> LocalSolver:
@@ -115,10 +128,9 @@ class Workspace:
         cells = self.space.local_cells
         return self.material.capacity(cells.samples) * cells.mass[:, None]
 
-    def loads(self, time: float) -> tuple[Loads, NullSpace | None]:
-        """The local problem's data, and the motions that it leaves open."""
+    def loads(self, time: float) -> Loads:
         data = [self.source, *(datum for bound in self.bounds for datum in bound.data)]
-        varies = any(datum.field.depends_on_time for datum in data)
+        varies = any(datum.live or datum.field.depends_on_time for datum in data)
         return self._loads(time) if varies else self._steady_loads
 
     def project(self, nodal: Floats) -> Floats:
@@ -129,30 +141,45 @@ class Workspace:
                 return nodal.take(space.particles.nodes[space.layout.own], axis=0)
             return self._projection(nodal)
 
-    def without_open_motions(self, field: Floats) -> Floats:
+    def without_open_motions(self, field: Floats, loads: Loads) -> Floats:
         """A field on the particles, less the constant or rigid motion that the data leave open."""
-        if self.rate or self.known_local is not None or self._steady_loads[1] is None:
+        if loads.open is None:
             return field
-        motions = self.local_solver.null_space(self._steady_loads[0].exchange, self.space.position)
+        motions = self.local_solver.null_space(loads.exchange, self.space.position)
         if motions is None:
             return field
         mass = np.broadcast_to(self.space.volume, field.shape).ravel()
         return field - motions.motion(mass * field.ravel(), mass).reshape(field.shape)
 
     @cached_property
-    def _steady_loads(self) -> tuple[Loads, NullSpace | None]:
+    def _steady_loads(self) -> Loads:
         return self._loads(0.0)
 
-    def _loads(self, time: float) -> tuple[Loads, NullSpace | None]:
+    def _loads(self, time: float) -> Loads:
         with self.journal.stage("loads"):
             loads = Loads(self.space, self.boundaries, self.regions, self.bounds, self.source, time)
-            null_space = None if self.rate else self.local_solver.null_space(loads.exchange)
-            if null_space is not None and self.known_local is None:
-                extent = np.ptp(self.space.body.bounds, axis=0).max()
-                loads.require_balance(self.local_solver, null_space, extent)
             if self.known_local is not None:
                 self._compare_values(self.known_local, loads, time)
-            return loads, null_space
+            elif self.rate:
+                self._require_inertia(loads)
+            elif (null_space := self.local_solver.null_space(loads.exchange)) is not None:
+                extent = np.ptp(self.space.body.bounds, axis=0).max()
+                loads.require_balance(self.local_solver, null_space, extent)
+                loads.open = null_space
+            return loads
+
+    def _require_inertia(self, loads: Loads) -> None:
+        """Only its capacity sets an insulated body's level, so rounding must not swallow that."""
+        if self._inertia_share < 1e-11 and self.local_solver.null_space(loads.exchange):
+            raise InputError(
+                "time.step: is so much longer than heat takes to cross a cell that the capacity is "
+                f"lost in rounding; shorten it {1e-11 / self._inertia_share:.2g} times or more"
+            )
+
+    @cached_property
+    def _inertia_share(self) -> float:
+        stiffness = self.local_solver.stiffness.hierarchy.matrix.diagonal()
+        return float(self.rate * self.nodal_capacity.sum() / stiffness.sum())
 
     def _compare_values(self, known: Sampled, loads: Loads, time: float) -> None:
         """A known local solution overrules a surface's value, so they had better agree."""
@@ -172,7 +199,11 @@ class Workspace:
 
     @cached_property
     def _projection(self) -> Projection:
-        return Projection(self.space.local_cells, self.space.position)
+        cells, position = self.space.local_cells, self.space.position
+        if not self.material.varying:
+            return Projection(cells, position)
+        moduli = self.material.modulus(cells.samples), self.material.modulus(position)
+        return Projection(cells, position, moduli)
 
     def _anywhere(self, condition: bool) -> bool:
         return bool(self.space.team.sum(int(condition)))

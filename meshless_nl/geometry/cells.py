@@ -117,16 +117,16 @@ class Cells:
 
     def bridged(self, cosine: float) -> Mask:
         """Panels that face another across a void inside one cell, their normals this opposed."""
-        panels, other = self.panels, self._leaders
+        panels, other = self.panels, self.leaders
         facing = np.einsum("ij,ij->i", panels.normal, panels.normal[other]) < -cosine
         some = np.flatnonzero(facing)
         gap = panels.centre_coordinates[other[some]] - panels.centre_coordinates[some]
         across = panels.normal[some] - panels.normal[other[some]]
-        facing[some] = np.einsum("ij,ij->i", gap, across) > 0
+        facing[some] = np.einsum("ij,ij->i", gap, across) > 1e-9
         return facing
 
     @cached_property
-    def _leaders(self) -> Ints:
+    def leaders(self) -> Ints:
         return self.panels.leaders()
 
     def _sum_by_cell(self, values: Floats, count: int) -> Floats:

@@ -108,9 +108,21 @@ class Panels:
         taken, whole = (np.bincount(leader, self.area * part) for part in (turned & chosen, turned))
         return chosen & turned & (taken < _HAIRLINE * whole)[leader]
 
-    def split(
-        self, holds: Callable[["Panels", Floats], Mask], among: Mask
-    ) -> tuple["Panels", Ints]:
+    def open_islands(self, holds: "Test", among: Mask) -> tuple["Panels", Ints]:
+        """Fan out, from its centre, each panel that a patch crosses without reaching a corner."""
+        d, parents = self.grid.dimension, np.flatnonzero(among)
+        tested = self[parents]
+        # Any corner that agrees with the centre clears a panel, and nearly always the first does.
+        middle = holds(tested, tested.centre) if len(parents) else among[:0]
+        for corner in range(d):
+            if len(parents):
+                differs = holds(tested, tested.points(tested._inset()[:, corner])) != middle
+                parents, tested, middle = parents[differs], tested[differs], middle[differs]
+        fans = np.repeat(tested.corners[None], d, axis=0)
+        fans[np.arange(d), :, np.arange(d)] = tested.centre_coordinates
+        return self._replaced(parents, list(fans))
+
+    def split(self, holds: "Test", among: Mask) -> tuple["Panels", Ints]:
         """Cut panels `among` along the edge of the region where a condition on points holds.
 
         A patch then has its true area, wherever its edge falls in the grid. Returns the new panels
@@ -120,7 +132,7 @@ class Panels:
         if d == 1 or not among.any():
             return self, everyone
         tested = self[among]
-        inset = tested.corners + _INSET * (tested.centre_coordinates[:, None] - tested.corners)
+        inset = tested._inset()
         inside = np.stack(
             [holds(tested, tested.points(inset[:, corner])) for corner in range(d)], axis=1
         )
@@ -142,13 +154,24 @@ class Panels:
             crossings.append(old[:, 0] + at * (old[:, other] - old[:, 0]))
         a, b, c, p, q = old[:, 0], old[:, 1], old[:, -1], crossings[0], crossings[-1]
         pieces = [(a, p), (p, b)] if d == 2 else [(a, p, q), (p, b, c), (p, c, q)]
-        parents = np.flatnonzero(among)[mixed]
-        whole = np.delete(everyone, parents)
-        corners = np.concatenate([self.corners[whole], *(np.stack(x, axis=1) for x in pieces)])
+        return self._replaced(np.flatnonzero(among)[mixed], [np.stack(x, axis=1) for x in pieces])
+
+    def _inset(self) -> Floats:
+        return self.corners + _INSET * (self.centre_coordinates[:, None] - self.corners)
+
+    def _replaced(self, parents: Ints, pieces: list[Floats]) -> tuple["Panels", Ints]:
+        """With `parents` replaced by pieces, each (parents, d, d); and each panel's origin."""
+        whole = np.delete(np.arange(len(self)), parents)
+        if not len(parents):
+            return self, whole
+        corners = np.concatenate([self.corners[whole], *pieces])
         source = np.concatenate([whole, np.tile(parents, len(pieces))])
         return Panels(
             self.surface, self.grid, corners, self.cell[source], self.facet[source]
         ), source
+
+
+Test = Callable[[Panels, Floats], Mask]
 
 
 def _triangle_rule() -> Floats:

@@ -225,7 +225,9 @@ def _selection(entry: Section) -> conditions.On:
             raise InputError(f"{entry.key}.on: expected a name or a list of names, got {on!r}")
     where = entry.expression("where") if "where" in entry else None
     with located(entry.key, ("on", "where")):
-        return conditions.On(*names, where=where, key=entry.key)
+        on = conditions.On(*names, where=where)
+        on._key = entry.key
+        return on
 
 
 def _condition(entry: Section, model: str) -> Any:

@@ -20,6 +20,7 @@ Map = Callable[[Floats], Floats]
 
 MAX_ITERATIONS = 1000
 _ATTEMPTS = 3  # a restart mends a breakdown, or drift from the true residual
+_WORST = 1e-3
 _ROUNDING = 1e-15  # of ‖diag(A) x‖: a residual cannot be computed more finely
 
 
@@ -65,8 +66,10 @@ class System:
         with _single_threaded_blas():
             for attempt in range(_ATTEMPTS + 1):
                 left = norm(residual)
-                rounding = min(_ROUNDING, tolerance) * max(noise, norm(self.diagonal * x))
-                target = max(tolerance * size, rounding)
+                unit = min(_ROUNDING, tolerance)
+                # Capped, or a diverging x would earn itself a pass.
+                rounding = min(unit * norm(self.diagonal * x), _WORST * size)
+                target = max(tolerance * size, unit * noise, rounding)
                 if left <= target < np.inf:
                     return x, iterations, left and tolerance * left / target
                 if attempt == _ATTEMPTS or iterations >= 2 * MAX_ITERATIONS or not left < np.inf:
@@ -81,7 +84,8 @@ class System:
         raise SolveError(
             f"the {self.name} solve did not converge: relative residual {left / size:.2g} after "
             f"{iterations} iterations, against solver.tolerance = {tolerance:g}. Raise the "
-            "tolerance, or use more particles per horizon or less jitter"
+            "tolerance, or use more particles per horizon or less jitter. A neck under three "
+            "particles thick is a hinge in elasticity: it needs a smaller spacing"
         )
 
     def _projected(self, function: Map) -> Map:

@@ -11,6 +11,7 @@ from .._types import Floats, Ints
 from ..geometry.cells import Cells
 from ..linalg.sparse import from_rows, narrow
 from ..quadrature.fitting import Fit, monomials
+from ..quadrature.materials import alike_only, unlike
 from .stiffness import Conduction
 
 _WELL_INSIDE = 0.8  # the support above which a node's value is as good as an interior one
@@ -22,12 +23,20 @@ class Projection:
 
     Away from the surface it is Lagrange interpolation on 4^d nodes. Near it, a least-squares cubic
     on nodes that the body connects, which count by how much of the body they carry.
+    With `moduli` at the nodes and the points, a jump between materials counts as a surface.
     """
 
-    def __init__(self, cells: Cells, points: Floats) -> None:
+    def __init__(
+        self, cells: Cells, points: Floats, moduli: tuple[Floats, Floats] | None = None
+    ) -> None:
         self._cells, grid = cells, cells.grid
         poor = np.ones(grid.size, bool)
         poor[cells.site[cells.support > _WELL_INSIDE]] = False
+        if moduli is not None:
+            for corner in cells.nodes.T[1:]:
+                poor[
+                    cells.site[corner[unlike(moduli[0][corner], moduli[0][cells.nodes[:, 0]])]]
+                ] = True
         rim = grid.around(np.flatnonzero(poor), 2)
         near = rim[grid.cell_of(points)]
         self._near, self._far = np.flatnonzero(near), np.flatnonzero(~near)
@@ -43,9 +52,13 @@ class Projection:
             block = from_rows(corners, np.ones(corners.shape), len(cells))
             for _ in range(_RINGS):
                 block = block @ links
-            weights, _ = fit(centres, nodes, block.indptr, block.indices, importance, grid.spacing)
-            block.data = weights[:, 0]
-            blocks.append(block)
+            indptr, indices = block.indptr, block.indices
+            if moduli is not None:
+                indptr, indices = alike_only(
+                    indptr, indices, moduli[1][self._near[part]], moduli[0], 1
+                )
+            weights, _ = fit(centres, nodes, indptr, indices, importance, grid.spacing)
+            blocks.append(sp.csr_array((weights[:, 0], indices, indptr), block.shape))
         self._fitted = narrow(sp.vstack(blocks, format="csr"))
 
     def __call__(self, values: Floats) -> Floats:

@@ -35,7 +35,7 @@ class LocalSolver:
     """
 
     def __init__(self, stiffness: Stiffness, panels: Panels, held: Mask, layout: Layout) -> None:
-        self.cells, self.layout, self._stiffness = stiffness.cells, layout, stiffness
+        self.cells, self.layout, self.stiffness = stiffness.cells, layout, stiffness
         self.panels, self.held = panels, held
         self._width = c = stiffness.components
         self._rows = slice(layout.own.start * c, layout.own.stop * c)
@@ -45,7 +45,7 @@ class LocalSolver:
 
     @cached_property
     def surface(self) -> HeldSurface:
-        return HeldSurface(self._stiffness, self.panels, self.held)
+        return HeldSurface(self.stiffness, self.panels, self.held)
 
     @cached_property
     def pieces(self) -> tuple[Ints, int]:
@@ -74,20 +74,27 @@ class LocalSolver:
 
     def solve(
         self, load: Floats, value: Floats, exchange: Exchange, null_space: NullSpace | None,
-        tolerance: float, inertia: Floats | None = None, guess: Floats | None = None,
+        tolerance: float, stepping: tuple[Floats, Floats, Floats] | None = None,
     ) -> tuple[Floats, int]:  # fmt: skip
-        """Nodal values and iterations. `inertia` (n,) adds to the diagonal, for a time step.
+        """Nodal values and iterations.
 
+        `stepping` is `inertia` (n,), `past` and a guess: the load inertia * (past - u) is added.
         A floating piece gets zero mean and no mean rotation.
         """
-        system = self._prepare(exchange, inertia)
+        system = self._prepare(exchange, stepping[0] if stepping else None)
         system.null_space = null_space
         b = (load.ravel() + self.surface.right_side(value))[self._rows]
         if null_space is not None:
             mass = np.repeat(self.cells.mass[self.layout.own], self._width)
             b = b - mass * null_space.motion(b, mass)
-        start = None if guess is None else guess.ravel()[self._rows]
-        u, iterations, _ = system.solve(b, tolerance, start)
+        if stepping is None:
+            u, iterations, _ = system.solve(b, tolerance)
+        else:  # for the change, so that the tolerance does not depend on where zero is
+            inertia, past, guess = (part.ravel()[self._rows] for part in stepping)
+            noise = self.layout.norm(system.diagonal * past)
+            b += inertia * past - system.apply(past)
+            u, iterations, _ = system.solve(b, tolerance, guess - past, noise)
+            u = u + past
         if null_space is not None:
             u = u - null_space.motion(mass * u, mass)
         return self.layout.widen(u.reshape(-1, self._width)), iterations
@@ -98,7 +105,8 @@ class LocalSolver:
             exchange.panels.corners,
             np.asarray(0 if inertia is None else inertia),
         )
-        if self._system is not None and all(map(np.array_equal, wanted, self._built_for)):
+        changed = self.layout.team.sum(int(not all(map(np.array_equal, wanted, self._built_for))))
+        if self._system is not None and not changed:
             return self._system
         extra = self.surface.matrix()
         if len(exchange.panels):
@@ -106,7 +114,7 @@ class LocalSolver:
             extra = extra + mean.T @ sp.diags_array(exchange.conductance) @ mean
         if inertia is not None:
             extra = extra + diagonal_matrix(np.repeat(inertia, self._width))
-        extra, hierarchy = narrow(sp.csr_array(extra)), self._stiffness.hierarchy
+        extra, hierarchy = narrow(sp.csr_array(extra)), self.stiffness.hierarchy
         matrix, layout, width = hierarchy.matrix.plus(extra), self.layout, self._width
         diagonal = matrix.diagonal()[self._rows]
         new_step = not all(map(np.array_equal, wanted[2:], self._built_for[2:]))

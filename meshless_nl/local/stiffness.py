@@ -55,7 +55,7 @@ class Conduction(Stiffness):
     def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
         resistivity = self._resistivity[self.cells.nodes[cell]]
         edges = 2 / (resistivity[:, :, None] + resistivity[:, _across(self.cells)])
-        load = np.einsum("nka,na->nk", _mean_gradient(self.cells, cell) * edges, normal)
+        load = np.einsum("nka,na->nk", mean_gradient(self.cells, cell) * edges, normal)
         return load[:, None, :, None], edges.max(axis=(1, 2), initial=0)
 
 
@@ -77,7 +77,7 @@ class Hooke(Stiffness):
 
     def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
         facing = np.einsum("na,aibj->nibj", normal, self._tensor)
-        load = np.einsum("nibj,nkb->nikj", facing, _mean_gradient(self.cells, cell))
+        load = np.einsum("nibj,nkb->nikj", facing, mean_gradient(self.cells, cell))
         return load, np.full(len(cell), 2 * self._shear + max(self._lame, 0))
 
 
@@ -87,7 +87,7 @@ def _across(cells: Cells) -> Ints:
     return np.arange(2**d)[:, None] ^ (1 << np.arange(d))
 
 
-def _mean_gradient(cells: Cells, cell: Ints) -> Floats:
+def mean_gradient(cells: Cells, cell: Ints) -> Floats:
     """(n, 2^d, d) the shape functions' gradients, averaged over the body's part of each cell."""
     moments = cells.moments[cells.kind[cell]]
     edges = (moments[:, :, None] + moments[:, _across(cells)]) * (2 * cells.grid.corners - 1)

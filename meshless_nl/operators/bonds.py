@@ -10,6 +10,7 @@ from .._types import Floats, Ints, Mask
 from ..linalg.pieces import Pieces
 from ..particles.particles import Particles
 from ..quadrature.fitting import Fit, monomials
+from ..quadrature.materials import alike_only
 
 
 class Bonds(ABC):
@@ -52,11 +53,14 @@ class Bonds(ABC):
     def pieces(self) -> Pieces:
         """The sets of particles that bonds hold together."""
 
-    def gradient(self, u: Floats) -> Floats:
-        """(N, c, d) derivatives of u (N, c), second order up to the surface."""
-        return self.fitted_gradient(u, np.arange(len(u)))
+    def gradient(self, u: Floats, modulus: Floats | None = None) -> Floats:
+        """(N, c, d) derivatives of u (N, c), second order up to the surface and to jumps in
+        `modulus` (N,). NaN where the neighbours lie in a line or a plane."""
+        return self.fitted_gradient(u, np.arange(len(u)), modulus=modulus)
 
-    def fitted_gradient(self, u: Floats, rows: Ints, at: Floats | None = None) -> Floats:
+    def fitted_gradient(
+        self, u: Floats, rows: Ints, at: Floats | None = None, modulus: Floats | None = None
+    ) -> Floats:
         """Derivatives of quadratics through particles `rows` and their neighbours, `at` points."""
         position, spacing = self.particles.position, self.particles.spacing
         d = position.shape[1]
@@ -67,8 +71,12 @@ class Bonds(ABC):
         for part in chunks(len(rows), 50_000):
             indptr, indices = self.rows(rows[part], 2.5 * spacing)
             centres = position[rows[part]] if at is None else at[part]
-            weights, _ = fit(centres, position, indptr, indices, importance, spacing)
+            if modulus is not None:
+                indptr, indices = alike_only(indptr, indices, modulus[rows[part]], modulus, d)
+            weights, degree = fit(centres, position, indptr, indices, importance, spacing)
             for axis in range(d):
                 slope = sp.csr_array((weights[:, axis], indices, indptr), (len(centres), len(u)))
                 gradient[part, :, axis] = slope @ u - slope.sum(axis=1)[:, None] * u[rows[part]]
+            if at is None:
+                gradient[part][degree < 1] = np.nan
         return gradient / spacing

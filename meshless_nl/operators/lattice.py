@@ -15,6 +15,7 @@ from ..particles.neighbours import entries_of, kept_starts
 from ..particles.particles import Particles
 from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
+from ..quadrature.materials import unlike
 from ..quadrature.weights import fit_weights
 from . import sweeps
 from .bonds import Bonds
@@ -103,7 +104,7 @@ class LatticeBonds(Bonds):
                 pieces.join(strays[part], *self.rows(strays[part]))
         return pieces
 
-    def gradient(self, u: Floats) -> Floats:
+    def gradient(self, u: Floats, modulus: Floats | None = None) -> Floats:
         stencil = self._stencil
         gradient = np.empty((*u.shape, self.particles.grid.dimension))
         for component, values in enumerate(u.T):
@@ -115,8 +116,12 @@ class LatticeBonds(Bonds):
         one_sided = ~stencil.surrounded()
         if self._cut is not None:
             one_sided |= np.diff(self._cut.indptr) > 0
+        if modulus is not None:
+            grid, strides = stencil.spread(modulus, self._scratch[0]), stencil.padded.strides
+            for step in (*strides, *-strides):
+                one_sided |= unlike(modulus, grid[stencil.slot + step])
         rows = np.flatnonzero(one_sided)
-        gradient[rows] = self.fitted_gradient(u, rows)
+        gradient[rows] = self.fitted_gradient(u, rows, modulus=modulus)
         return gradient
 
     def _rows(self, rows: Ints, within: float) -> tuple[Ints, Ints, Ints]:

@@ -30,6 +30,13 @@ def solid(body, horizon, jitter=0.0, held=True):
     return nl.Problem(body, model, conditions, particles=nl.Lattice(jitter=jitter))
 
 
+def second_load_case():
+    problem = heat(PLATE, 0.05)
+    problem.solve()
+    problem.update(boundaries={nl.On("part.ymax", where="x > 0.77"): nl.Robin(50, 1)})
+    return problem
+
+
 def from_file():
     return nl.read_case(
         Path(__file__).parents[2] / "data/cases/cantilever.toml", {"particles.spacing": 0.08}
@@ -45,6 +52,8 @@ CASES = {
         nl.Diffusion(0.04, source="cos(pi*x)"),
         {"part.xmin": nl.VolumeValue("y"), "hole": nl.VolumeFlux(3)},
     ),
+    "heat_2d_updated": second_load_case,
+    "heat_2d_coarse_grid": lambda: heat(PLATE, 0.05, local_spacing=0.21),
     "heat_3d": lambda: heat(BLOCK, 0.1),
     "heat_3d_jittered": lambda: heat(BLOCK, 0.14, 0.25),
     "solid_2d": lambda: solid(PLATE, 0.04),

@@ -87,3 +87,42 @@ def test_features_too_thin_for_the_grid_are_reported():
     with pytest.warns(nl.MeshlessWarning, match="too thin"):
         result = nl.Problem(plate + nl.Box([0.9, 0.501], [1.6, 0.505]), model).solve()
     assert "too thin to hold particles" in result.report["notes"]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        nl.Box([0], [1]) + nl.Box([1.001], [2.1]),
+        nl.Ball([0.5, 0], 0.5) + nl.Ball([1.504, 0], 0.5),
+        nl.Box([0, 0], [1, 1]) + nl.Box([1.004, 1.004], [2, 2]),
+    ],
+)
+def test_separate_pieces_are_not_welded_across_a_narrow_gap(body):
+    conditions = {nl.On(where="x < 0.1"): nl.Value(0), nl.On(where="x > 1.9"): nl.Value(1)}
+    result = nl.Problem(body, nl.Diffusion(0.08), conditions).solve()
+    assert result.u == pytest.approx(1.0 * (result.position[:, 0] > 1), abs=1e-8)
+
+
+def test_shapes_that_only_touch_are_solved_with_a_warning():
+    rod = nl.Cylinder([0.5, 1.3, 0], [0.5, 1.3, 0.5], 0.3)
+    problem = nl.Problem(
+        nl.Box([0, 0, 0], [1, 1, 0.5]) + rod, nl.Diffusion(0.15), {"box.ymin": nl.Value(2)}
+    )
+    with pytest.warns(nl.MeshlessWarning, match="notch"):
+        result = problem.solve()
+    assert result.u[result.position[:, 1] < 1] == pytest.approx(2, abs=1e-8)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.25])
+def test_a_large_contrast_is_not_multiplied_into_the_solution_or_the_flux(jitter):
+    # Slabs in series carry a unit flux. Bonds across the jump shift u by a fraction of δ.
+    model = nl.Diffusion(0.05, conductivity="where(x < 0.5, 1, 1000)")
+    conditions = {"box.xmin": nl.Value(0), "box.xmax": nl.Flux(-1)}
+    problem = nl.Problem(
+        nl.Box([0, 0], [1, 0.5]), model, conditions, particles=nl.Lattice(jitter=jitter)
+    )
+    with pytest.warns(nl.MeshlessWarning, match="jumps 1e.03-fold"):
+        result = problem.solve()
+    x = result.position[:, 0]
+    assert result.u == pytest.approx(np.minimum(x, 0.4995 + x / 1000), abs=0.05 / 4)
+    assert np.abs(result.flux).max() < 3

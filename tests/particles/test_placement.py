@@ -105,3 +105,27 @@ def test_a_graded_cloud_gives_the_linear_field():
     result = nl.Problem(body, nl.Diffusion(0.1), conditions, particles=cloud).solve()
     assert result.u == pytest.approx(1 - x.ravel(), abs=1e-8)
     assert np.array_equal(result.volume, cloud.volume)
+
+
+@pytest.mark.parametrize("deep", [1, 3])
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_node_set_on_an_end_stands_for_that_face(d, deep):
+    index = np.indices((24, 9, 9)[:d]).reshape(d, -1).T
+    sets = {
+        "in": np.flatnonzero(index[:, 0] < deep),
+        "out": np.flatnonzero(index[:, 0] > 23 - deep),
+    }
+    cloud, conditions = (
+        nl.Cloud((index + 0.5) / 8, 8.0**-d, sets),
+        {"in": nl.Flux(-1), "out": nl.Value(0)},
+    )
+    result = nl.Problem(None, nl.Diffusion(3.01 / 8), conditions, particles=cloud).solve()
+    assert result.u == pytest.approx(3 - result.position[:, 0], abs=1e-8)
+
+
+def test_a_node_set_deeper_than_a_layer_takes_its_sides_too():
+    index = np.indices((24, 9)).reshape(2, -1).T
+    cloud = nl.Cloud(index + 0.5, 1.0, {"grip": np.flatnonzero(index[:, 0] < 6)})
+    conditions = {"grip": nl.Flux(-1), "particles.xmax": nl.Value(0)}
+    report = nl.Problem(None, nl.Diffusion(3.01), conditions, particles=cloud).solve().report
+    assert report["balance_surface"] == pytest.approx(9 + 2 * 6, rel=1e-4)

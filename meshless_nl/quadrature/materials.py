@@ -1,0 +1,26 @@
+"""Keeping a fit on one side of a jump in conductivity.
+
+The solution has a kink there. A polynomial through both sides would put the poor conductor's
+slope into the good one, where the contrast multiplies it.
+"""
+
+import numpy as np
+
+from .._threads import row_starts
+from .._types import Floats, Ints, Mask
+
+_JUMP = 1.3  # a ratio between near neighbours that no resolved variation reaches
+
+
+def unlike(first: Floats, second: Floats) -> Mask:
+    return (first > _JUMP * second) | (second > _JUMP * first)
+
+
+def alike_only(
+    indptr: Ints, indices: Ints, at_centres: Floats, at_points: Floats, least: int
+) -> tuple[Ints, Ints]:
+    """CSR rows with only the points of each centre's material, where `least` of them remain."""
+    row = np.repeat(np.arange(len(at_centres)), np.diff(indptr))
+    keep = ~unlike(at_centres[row], at_points[indices])
+    keep |= (np.bincount(row, keep, len(at_centres)) < least)[row]
+    return row_starts(np.bincount(row[keep], minlength=len(at_centres))), indices[keep]
