@@ -65,10 +65,9 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
     noise += 1e-12 * team.sum((space.volume * solver.diagonal * np.abs(state.fields.u_local)).sum())
     error = np.linalg.norm(source + entering.sum(axis=0) - stored) / max(throughput, noise, 1e-300)
     if error > _SUSPECT and not work.rate:
-        work.journal.note(
-            f"the balance misses by {error:.0%}, so the horizon or the spacing is too large for "
-            "this body and its data; check the result with smaller ones"
-        )
+        cause = "the horizon or the spacing is too large for this body and its data"
+        cause += "" if work.known_local is None else ", or local.solution does not fit those data"
+        work.journal.note(f"the balance misses by {error:.0%}: {cause}")
     report = {key: value if space.vector else float(value[0]) for key, value in entries.items()}
     return report | {"balance_error": float(error)}
 

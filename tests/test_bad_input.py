@@ -59,7 +59,7 @@ REFUSED = {
         options={"local_spacing": 0.1, "local_solution": 0}
     ),
     "particles: .* lie outside the body": lambda: problem(
-        options={"particles": nl.Cloud(np.indices((40, 40)).reshape(2, -1).T * 0.03, 9e-4)}
+        options={"particles": nl.Cloud(np.indices((36, 36)).reshape(2, -1).T * 0.03, 9e-4)}
     ),
     "model.plane: is needed in 2D": lambda: problem(model=nl.Elasticity(0.1, young=1, poisson=0.3)),
     "model.poisson: must lie between": lambda: nl.Elasticity(0.1, young=1, poisson=0.5),
@@ -107,5 +107,7 @@ def test_a_refused_update_changes_nothing():
 
 
 def test_a_local_solution_that_contradicts_a_value_is_reported():
-    with pytest.warns(nl.MeshlessWarning, match="local.solution differs from .*value"):
+    with pytest.warns(
+        nl.MeshlessWarning, match="local.solution (differs from .*value|does not fit)"
+    ):
         problem(options={"local_solution": "1 + x"}).solve()

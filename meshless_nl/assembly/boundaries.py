@@ -73,8 +73,8 @@ class Boundaries:
                 facets |= surface.select(name)
             else:
                 raise InputError(
-                    f"{on._key}.on: {name!r} is not on the body's surface: other shapes cut it away "
-                    "or bury it; select another boundary"
+                    f"{on._key}.on: {name!r} is not on the body's surface: other shapes cut it "
+                    "away or bury it; select another boundary"
                 )
         if not members.any():
             return facets[self.panels.facet]

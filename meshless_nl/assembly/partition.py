@@ -48,8 +48,10 @@ def owned(grid: Grid, site: Ints, slab: Slab) -> Mask:
 def layout_of(grid: Grid, site: Ints, slab: Slab, team: Team) -> Layout:
     """The layout of things at the ascending grid points `site` of a window."""
     own = _owned_sites(grid, slab)
-    # A window's outermost planes lack the cells beyond, so their nodes may differ from the owner's.
-    plane = grid.strides[0]
-    valid = (min(plane, own[0]), max(grid.size - plane, own[1]))
+    # Where a window stops short of the grid's end, its last plane lacks the cells beyond, so its
+    # nodes may differ from their owner's.
+    before, after = grid.origin[0] + grid.spacing * (grid.first + np.array([-1, grid.shape[0]]))
+    short = np.array([before < slab.low - slab.halo, after >= slab.high + slab.halo])
+    valid = np.array([0, grid.size]) + short * grid.strides[0] * np.array([1, -1])
     spans = (slice(*np.searchsorted(site, ends).tolist()) for ends in (own, valid))
     return Layout(len(site), team, *spans)

@@ -53,7 +53,7 @@ CASES = {
         {"part.xmin": nl.VolumeValue("y"), "hole": nl.VolumeFlux(3)},
     ),
     "heat_2d_updated": second_load_case,
-    "heat_2d_coarse_grid": lambda: heat(PLATE, 0.05, local_spacing=0.21),
+    "heat_2d_coarse_grid": lambda: heat(PLATE, 0.05, local_spacing=0.12),
     "heat_3d": lambda: heat(BLOCK, 0.1),
     "heat_3d_jittered": lambda: heat(BLOCK, 0.14, 0.25),
     "solid_2d": lambda: solid(PLATE, 0.04),

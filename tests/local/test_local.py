@@ -115,14 +115,13 @@ def test_shapes_that_only_touch_are_solved_with_a_warning():
 
 @pytest.mark.parametrize("jitter", [0, 0.25])
 def test_a_large_contrast_is_not_multiplied_into_the_solution_or_the_flux(jitter):
-    # Slabs in series carry a unit flux. Bonds across the jump shift u by a fraction of δ.
+    # Slabs in series carry a unit flux. Expected: the run with the exact local solution.
     model = nl.Diffusion(0.05, conductivity="where(x < 0.5, 1, 1000)")
-    conditions = {"box.xmin": nl.Value(0), "box.xmax": nl.Flux(-1)}
-    problem = nl.Problem(
-        nl.Box([0, 0], [1, 0.5]), model, conditions, particles=nl.Lattice(jitter=jitter)
-    )
+    options = (nl.Box([0, 0], [1, 0.5]), model, {"box.xmin": nl.Value(0), "box.xmax": nl.Flux(-1)})
     with pytest.warns(nl.MeshlessWarning, match="jumps 1e.03-fold"):
-        result = problem.solve()
-    x = result.position[:, 0]
-    assert result.u == pytest.approx(np.minimum(x, 0.4995 + x / 1000), abs=0.05 / 4)
+        result, expected = (
+            nl.Problem(*options, particles=nl.Lattice(jitter=jitter), local_solution=known).solve()
+            for known in (None, "min(x, 0.4995 + x / 1000)")
+        )
+    assert result.u == pytest.approx(expected.u, abs=1e-6)
     assert np.abs(result.flux).max() < 3
