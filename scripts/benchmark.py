@@ -165,7 +165,7 @@ def iterations():
     for a full reduction of 1e-8."""
     rough = ('source = "where(sin(40*x) * sin(40*y) > 0, 1e3, -1e3)"', "value = 0", "flux = -1")
     sizes = [(2, 1e4, 3), (2, 1e5, 8), (2, 1e6, 3), (2, 1e6, 16), (2, 1e7, 3), (2, 1e7, 16)]
-    for dimension, count, ratio in [*sizes, (3, 1e5, 3), (3, 1e6, 8), (3, 1e7, 3), (3, 1e6, 16)]:
+    for dimension, count, ratio in [*sizes, (3, 1e5, 3), (3, 1e6, 8), (3, 1e7, 3)]:
         body, volume = bored_box(dimension)
         text = case(body, (volume / count) ** (1 / dimension), ratio, model=rough)
         run(f"{dimension}D bored box, δ/h = {ratio}", text)

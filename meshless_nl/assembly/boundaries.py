@@ -35,7 +35,8 @@ class Boundaries:
             picked = self._named(on)
             if on.where is not None:
                 picked = self._refine(self._where(on, bind), picked)
-                picked &= ~self.panels.spill(picked)
+                near = self.panels.grid.around(self.panels.cell[picked], 0)[self.panels.cell]
+                picked[near] &= ~self.panels[near].spill(picked[near])
             if not space.team.sum(self.panels.area[picked].sum()) > 0:
                 cause = "none of the set's particles is next to the surface; choose another set"
                 if on.where is not None:
@@ -102,12 +103,8 @@ class Boundaries:
 
     def _refine(self, holds: Test, among: Mask) -> Mask:
         """Split the panels `among` where the test changes; which of the new ones pass it."""
-        passed = among
-        for divide in (Panels.open_islands, Panels.split):
-            self.panels, source = divide(self.panels, holds, passed)
-            self.label, passed = self.label[source], passed[source]
-        tested = self.panels[passed]
-        passed[passed] = holds(tested, tested.centre)
+        self.panels, source, passed = self.panels.select(holds, among)
+        self.label = self.label[source]
         return passed
 
 

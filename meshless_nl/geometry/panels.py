@@ -40,13 +40,13 @@ class Panels:
         return len(self.cell)
 
     def __getitem__(self, which: Ints | Mask) -> "Panels":
-        return Panels(
-            self.surface, self.grid, self.corners[which], self.cell[which], self.facet[which]
-        )
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        corners = self.corners.take(rows, axis=0)
+        return Panels(self.surface, self.grid, corners, self.cell[rows], self.facet[rows])
 
     @cached_property
     def normal(self) -> Floats:
-        return self.surface.normals[self.facet]
+        return self.surface.normals.take(self.facet, axis=0)
 
     @cached_property
     def vector_area(self) -> Floats:
@@ -73,9 +73,18 @@ class Panels:
 
     def points(self, coordinates: Floats) -> Floats:
         """One point on each panel. A face such as x = 2 keeps that coordinate to the last digit."""
-        vertex = self.surface.vertices[self.surface.facets[self.facet, 0]]
-        aligned = np.count_nonzero(self.normal, axis=1, keepdims=True) == 1
-        return np.where(aligned & (self.normal != 0), vertex, self.grid.points(coordinates))
+        points, (rows, axis, value) = self.grid.points(coordinates), self._aligned
+        points[rows, axis] = value
+        return points
+
+    @cached_property
+    def _aligned(self) -> tuple[Ints, Ints, Floats]:
+        """The panels that face along an axis, that axis, and their coordinate on it."""
+        normals, corner = self.surface.normals, self.surface.facets[:, 0]
+        axis = np.abs(normals).argmax(axis=1)
+        rows = np.flatnonzero((np.count_nonzero(normals, axis=1) == 1)[self.facet])
+        value = self.surface.vertices[corner, axis]
+        return rows, axis[self.facet[rows]], value[self.facet[rows]]
 
     def shape_means(self, integrated: bool = False) -> Floats:
         """(n, 2^d) means over each panel of its cell's multilinear shape functions.
@@ -104,42 +113,45 @@ class Panels:
         "x < 1e-6" means the end face, not a strip of that width on the sides as well.
         """
         leader = self.leaders(chosen)
-        turned = np.einsum("ij,ij->i", self.normal, self.normal[leader]) < 0.9
+        turned = np.einsum("ij,ij->i", self.normal, self.normal.take(leader, axis=0)) < 0.9
         taken, whole = (np.bincount(leader, self.area * part) for part in (turned & chosen, turned))
         return chosen & turned & (taken < _HAIRLINE * whole)[leader]
 
-    def open_islands(self, holds: "Test", among: Mask) -> tuple["Panels", Ints]:
-        """Fan out, from its centre, each panel that a patch crosses without reaching a corner."""
-        d, parents = self.grid.dimension, np.flatnonzero(among)
-        tested = self[parents]
-        # Any corner that agrees with the centre clears a panel, and nearly always the first does.
-        middle = holds(tested, tested.centre) if len(parents) else among[:0]
-        for corner in range(d):
-            if len(parents):
-                differs = holds(tested, tested.points(tested._inset()[:, corner])) != middle
-                parents, tested, middle = parents[differs], tested[differs], middle[differs]
-        fans = np.repeat(tested.corners[None], d, axis=0)
-        fans[np.arange(d), :, np.arange(d)] = tested.centre_coordinates
-        return self._replaced(parents, list(fans))
-
-    def split(self, holds: "Test", among: Mask) -> tuple["Panels", Ints]:
+    def select(self, holds: "Test", among: Mask) -> tuple["Panels", Ints, Mask]:
         """Cut panels `among` along the edge of the region where a condition on points holds.
 
-        A patch then has its true area, wherever its edge falls in the grid. Returns the new panels
-        and, for each, the number of the one it came from.
+        A patch then has its true area, wherever its edge falls in the grid. Returns the new panels,
+        the number of the one that each came from, and which are in the region.
         """
-        d, everyone = self.grid.dimension, np.arange(len(self))
-        if d == 1 or not among.any():
-            return self, everyone
-        tested = self[among]
-        inset = tested._inset()
-        inside = np.stack(
-            [holds(tested, tested.points(inset[:, corner])) for corner in range(d)], axis=1
-        )
+        tested, passed, crossed = self if among.all() else self[among], among.copy(), among.copy()
+        passed[among] = middle = holds(tested, tested.centre)
+        crossed[among] = (tested._at_corners(holds) != middle[:, None]).any(axis=1)
+        panels, source = self, np.arange(len(self))
+        if crossed.any():
+            for divide in (Panels._open_islands, Panels._split):
+                panels, parent = divide(panels, holds, np.flatnonzero(crossed))
+                source, crossed, passed = source[parent], crossed[parent], passed[parent]
+            pieces = panels[crossed]
+            passed[crossed] = holds(pieces, pieces.centre)
+        return panels, source, passed
+
+    def _at_corners(self, holds: "Test") -> Mask:
+        inset = np.moveaxis(self._inset(), 1, 0)
+        return np.stack([holds(self, self.points(corner)) for corner in inset], axis=1)
+
+    def _open_islands(self, holds: "Test", crossed: Ints) -> tuple["Panels", Ints]:
+        """Fan out, from its centre, each panel that a patch crosses without reaching a corner."""
+        inside, d = self[crossed]._at_corners(holds), self.grid.dimension
+        islands = crossed[(inside == inside[:, :1]).all(axis=1)]
+        fans = np.repeat(self.corners[None, islands], d, axis=0)
+        fans[np.arange(d), :, np.arange(d)] = self[islands].centre_coordinates
+        return self._replaced(islands, list(fans))
+
+    def _split(self, holds: "Test", crossed: Ints) -> tuple["Panels", Ints]:
+        tested, d = self[crossed], self.grid.dimension
+        inside = tested._at_corners(holds)
         mixed = np.flatnonzero(inside.any(axis=1) & ~inside.all(axis=1))
-        if not len(mixed):
-            return self, everyone
-        tested, inset, inside = tested[mixed], inset[mixed], inside[mixed]
+        tested, inset, inside = tested[mixed], tested._inset()[mixed], inside[mixed]
         # Turn each simplex so that its first corner is the one alone on its side.
         alone = np.argmax(inside == (inside.sum(axis=1, keepdims=True) == 1), axis=1)
         turn = np.arange(len(tested))[:, None], (alone[:, None] + np.arange(d)) % d
@@ -154,7 +166,7 @@ class Panels:
             crossings.append(old[:, 0] + at * (old[:, other] - old[:, 0]))
         a, b, c, p, q = old[:, 0], old[:, 1], old[:, -1], crossings[0], crossings[-1]
         pieces = [(a, p), (p, b)] if d == 2 else [(a, p, q), (p, b, c), (p, c, q)]
-        return self._replaced(np.flatnonzero(among)[mixed], [np.stack(x, axis=1) for x in pieces])
+        return self._replaced(crossed[mixed], [np.stack(x, axis=1) for x in pieces])
 
     def _inset(self) -> Floats:
         return self.corners + _INSET * (self.centre_coordinates[:, None] - self.corners)

@@ -32,7 +32,7 @@ def layer_under(
         cells, margin = grid.cell_of(panels.centre[chosen]), panels.grid.spacing
     steps = math.ceil((thickness + margin) / grid.spacing + (0 if particles.regular else 0.5))
     rows = np.flatnonzero(grid.around(cells, steps)[particles.site[own]])
-    points = particles.position[own][rows]
+    points = particles.position[own].take(rows, axis=0)
     vertices, simplices, facet = _simplices(panels, chosen)
     _, nearest, foot = nearest_facet(vertices, simplices, points)
     depth = np.linalg.norm(points - surface.snap(foot, surface.patch[facet[nearest]]), axis=1)

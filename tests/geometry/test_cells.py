@@ -50,8 +50,7 @@ def test_splitting_gives_a_patch_its_true_area(d):
     def holds(_, points):
         return points[:, 0] < 0.4321
 
-    split, _ = panels.split(holds, panels.normal[:, 1] > 0.5)
-    chosen = (split.normal[:, 1] > 0.5) & holds(split, split.centre)
+    split, _, chosen = panels.select(holds, panels.normal[:, 1] > 0.5)
     assert split.area[chosen].sum() == pytest.approx(0.4321, abs=1e-5)
 
 
