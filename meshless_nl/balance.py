@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ._types import Floats
-from .assembly.loads import Loads
 from .assembly.workspace import Workspace
 from .conversion import State
 from .local.held import trace
@@ -31,7 +30,7 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
         holding += warming
         stored = np.vstack([space.volume * warming, _local_storage(work, state)])
     source = (loads.density * space.local_cells.mass[:, None])[own_nodes]
-    on_panel = _panel_loads(work, state, loads) * boundaries.owned[:, None]
+    on_panel = _panel_loads(work, state) * boundaries.owned[:, None]
     entering = loads.in_layer.copy()
     for c, fixed in enumerate(regions.fixed.T):
         entering[:, c] += np.bincount(boundaries.label, on_panel[:, c], count)
@@ -60,9 +59,9 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
     if space.vector and applied > 1e-6 * throughput:  # a clamp's moment would swamp the forces
         throughput = max(applied, np.abs(entering).sum() / 2)
     # Where nothing flows, the terms are the solver's own noise and their ratio means nothing.
-    stiff = (space.volume * solver.diagonal * np.abs(state.fields.u_local))[regions.fixed]
-    noise = team.sum(stiff.sum()) * min(1e3 * max(work.tolerance, 1e-12), 1e-5)
-    noise += 1e-12 * team.sum((space.volume * solver.diagonal * np.abs(state.fields.u_local)).sum())
+    stiff = space.volume * solver.diagonal * np.abs(state.fields.u_local)
+    noise = team.sum(stiff[regions.fixed].sum()) * min(1e3 * max(work.tolerance, 1e-12), 1e-5)
+    noise += 1e-12 * team.sum(stiff.sum())
     error = np.linalg.norm(source + entering.sum(axis=0) - stored) / max(throughput, noise, 1e-300)
     if error > _SUSPECT and not work.rate:
         cause = "the horizon or the spacing is too large for this body and its data"
@@ -82,9 +81,10 @@ def _local_storage(work: Workspace, state: State) -> Floats:
     return stored[work.local_solver.layout.own]
 
 
-def _panel_loads(work: Workspace, state: State, loads: Loads) -> Floats:
+def _panel_loads(work: Workspace, state: State) -> Floats:
     """(P, c) what enters through each panel in the local problem."""
-    solver, exchange, nodal = work.local_solver, loads.exchange, state.fields.nodal
+    solver, loads, nodal = work.local_solver, state.loads, state.fields.nodal
+    exchange = loads.exchange
     if work.known_local is None:
         surface_value = trace(solver.cells, exchange.panels) @ nodal
         reaction = solver.surface.reaction(nodal.ravel(), loads.value)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ._types import Floats
-from .errors import InputError
+from .errors import InputError, format_point
 from .fields.field import Field, as_field
-from .geometry.grid import format_point
 
 
 @dataclass(frozen=True)

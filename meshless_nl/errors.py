@@ -23,6 +23,10 @@ def warn(message: str) -> None:
     warnings.warn(message, MeshlessWarning, stacklevel=3)
 
 
+def format_point(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
+
+
 def unknown_name(key: str, kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name: suggests the nearest and lists the valid ones."""
     names = list(valid)

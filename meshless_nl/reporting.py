@@ -14,6 +14,7 @@ from .local.stiffness import mean_gradient
 from .particles.cloud import Cloud
 from .quadrature.weights import DEGREE
 from .result import Result
+from .summary import labelled
 
 
 def make_result(
@@ -70,10 +71,7 @@ def overview(work: Workspace) -> str:
         "memory": f"about {needed}" + " a rank" * (space.team.size > 1),
         "notes": "\n".join(work.journal.notes),
     }
-    lines = [f"{space.dimension}D {work.model_name}"]
-    for label, text in rows.items():
-        lines += [f"  {'' if k else label:<13}{line}" for k, line in enumerate(text.splitlines())]
-    return "\n".join(lines)
+    return labelled(f"{space.dimension}D {work.model_name}", rows)
 
 
 def _gradient(work: Workspace, state: State) -> Floats:

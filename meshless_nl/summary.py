@@ -37,7 +37,12 @@ def summarise(result: Result) -> str:
         + (f" on {report['ranks']} ranks" if report.get("ranks", 1) > 1 else ""),
     }
     kind = f"{result.dimension}D {result.model}"
-    lines = [f"{result.title} ({kind})" if result.title else kind]
+    return labelled(f"{result.title} ({kind})" if result.title else kind, rows)
+
+
+def labelled(heading: str, rows: Mapping[str, str]) -> str:
+    """The heading, then each text beside its label; an empty text is left out."""
+    lines = [heading]
     for label, text in rows.items():
         for number, line in enumerate(text.strip().splitlines()):
             lines.append(f"  {'' if number else label:<13}{line}")

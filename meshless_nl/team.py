@@ -29,6 +29,10 @@ class Team:
     def sum(self, item: Any) -> Any:
         return functools.reduce(lambda a, b: a + b, self.gather(item))
 
+    def any(self, condition: object) -> bool:
+        """Whether `condition` holds on some rank; all ranks then take the same branch."""
+        return any(self.gather(bool(condition)))
+
     @contextmanager
     def together(self) -> Iterator[None]:
         """An exception on any rank inside this block is raised on all of them."""

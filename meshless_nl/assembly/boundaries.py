@@ -8,8 +8,8 @@ import numpy as np
 from .._types import Floats, Mask
 from ..binding import Binder
 from ..conditions import Bound, On, Precedence
-from ..errors import InputError
-from ..geometry.grid import TIE, format_point
+from ..errors import InputError, format_point
+from ..geometry.grid import TIE
 from ..geometry.panels import Panels, Test
 from ..particles.layers import Layer, layer_under
 from ..particles.set_surface import side_strips
@@ -131,7 +131,7 @@ class Regions:
         in_layer = (self.owner[:, 0] >= 0) | space.bonds.truncated[space.layout.own]
         self.region = np.where(self.fixed.any(axis=1), DIRICHLET, in_layer).astype(np.int8)
         self.interior = self.region == INTERIOR
-        if not space.team.sum(int(self.interior.sum())):
+        if not space.team.any(self.interior.any()):
             raise space.no_interior()
         self._require_weights(space)
 

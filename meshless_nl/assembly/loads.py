@@ -5,8 +5,7 @@ import numpy as np
 from .._types import Floats
 from ..binding import Sampled
 from ..conditions import Bound, Precedence
-from ..errors import InputError
-from ..geometry.grid import format_point
+from ..errors import InputError, format_point
 from ..linalg.nullspace import NullSpace
 from ..local.held import trace
 from ..local.solver import Exchange, LocalSolver

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Ints, Mask
-from ..errors import InputError
-from ..geometry.cells import Cells
-from ..geometry.grid import Slab, format_point
+from ..errors import InputError, format_point
+from ..geometry.cells import WELL_INSIDE, Cells
+from ..geometry.grid import Slab
 from ..linalg.pieces import Pieces
 from .journal import Journal
 from .partition import owned
@@ -23,7 +23,7 @@ class Inspector:
 
     def open_grid(self, spacings: list[float], cut: Callable[[float], Cells]) -> Cells:
         """The first of these grids that closes no slot and welds no two pieces together."""
-        first = cells = cut(spacings[0])
+        first = cut(spacings[0])
         for spacing in spacings:
             cells = first if spacing == spacings[0] else cut(spacing)
             slots, welds = self._slots(cells), self._apart(cells, self._welds(cells))
@@ -45,7 +45,7 @@ class Inspector:
                 "smaller local.spacing closes less"
             )
         self.require_near(
-            cells, cells.site[cells.support > 0.8], 3,
+            cells, cells.site[cells.support > WELL_INSIDE], 3,
             f"the body near {{}} is too thin for {grid} to resolve across; use a smaller "
             "local.spacing",
         )  # fmt: skip
@@ -72,9 +72,8 @@ class Inspector:
         """Panels that share a cell with the surface of another piece of the body."""
         closed, surface = cells.bridged(0.1), cells.panels.surface
         if closed.any():
-            facets, shells = surface.facets, Pieces(len(surface.vertices))
-            shells.join(facets[:, 0], np.arange(len(facets) + 1) * facets.shape[1], facets.ravel())
-            shell = shells.roots[facets[cells.panels.facet, 0]]
+            shells = Pieces.of_groups(len(surface.vertices), surface.facets)
+            shell = shells.roots[surface.facets[cells.panels.facet, 0]]
             closed &= shell != shell[cells.leaders]
         return closed
 

@@ -8,8 +8,7 @@ import numpy as np
 from .._types import Floats
 from ..binding import Binder, Sampled
 from ..conditions import Bound, Condition, On, Precedence, unloaded
-from ..errors import InputError
-from ..geometry.grid import format_point
+from ..errors import InputError, format_point
 from ..local.projection import Projection
 from ..local.solver import LocalSolver
 from ..local.stiffness import Stiffness
@@ -85,7 +84,7 @@ class Workspace:
         if decades > 1.01:
             self.journal.note(
                 f"model.conductivity: jumps {10**decades:.3g}-fold near "
-                f"{format_point(np.array(place))}. Bonds span a jump, so the nonlocal solution "
+                f"{format_point(place)}. Bonds span a jump, so the nonlocal solution "
                 "differs from the local one at first order in the horizon, and an insulating "
                 "sheet thinner than the horizon leaks"
             )
@@ -95,7 +94,7 @@ class Workspace:
         boundaries, cells, last = self.boundaries, self.space.local_cells, self._local_solver
         held = np.array([bound.held for bound in self.bounds])[boundaries.label]
         panels, held = boundaries.panels[held.any(axis=1)], held[held.any(axis=1)]
-        if last is None or self._anywhere(
+        if last is None or self.space.team.any(
             not (
                 np.array_equal(last.held, held)
                 and np.array_equal(last.panels.corners, panels.corners)
@@ -112,7 +111,7 @@ class Workspace:
     @cached_property
     def nonlocal_solver(self) -> NonlocalSolver:
         fixed, last = self.regions.fixed, self._nonlocal_solver
-        if last is None or self._anywhere(not np.array_equal(last.fixed, fixed)):
+        if last is None or self.space.team.any(not np.array_equal(last.fixed, fixed)):
             capacity = (
                 self.material.capacity(self.space.position) if self.rate else np.zeros((1, 1))
             )
@@ -204,9 +203,6 @@ class Workspace:
             return Projection(cells, position)
         moduli = self.material.modulus(cells.samples), self.material.modulus(position)
         return Projection(cells, position, moduli)
-
-    def _anywhere(self, condition: bool) -> bool:
-        return bool(self.space.team.sum(int(condition)))
 
 
 def _role(bound: Bound) -> tuple[object, ...]:

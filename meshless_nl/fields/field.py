@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._types import Floats
-from ..errors import InputError, finite_number
+from ..errors import InputError, finite_number, format_point
 from .callables import BoundCallable
 from .expression import Expression, evaluate_number
 from .fingerprint import fingerprint
 from .per_particle import PerParticle
-from .setting import Evaluator, Interpolant, Setting, place, real_array
+from .setting import Evaluator, Interpolant, Setting, real_array
 
 Data: TypeAlias = (
     float | str | Expression | Interpolant | Callable[..., Any] | Floats | Sequence[Any]
@@ -59,7 +59,8 @@ class Field:
             row, column = np.argwhere(~np.isfinite(values))[0]
             when = f", t = {time:g}" if self.depends_on_time else ""
             raise InputError(
-                f"{self.key}: not finite ({values[row, column]}) at {place(points[row])}{when}; "
+                f"{self.key}: not finite ({values[row, column]}) at "
+                f"{format_point(points[row])}{when}; "
                 "give data that are finite there, for example with where(condition, a, b)"
             )
         return values if self.components else values[:, 0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Mask
-from ..errors import InputError, warn
+from ..errors import InputError, format_point, warn
 
 Evaluator = Callable[[Floats, float, Floats | None], Any]
 """Values from points (n, d), a time and normals (n, d)."""
@@ -76,7 +76,8 @@ class Coverage:
         self.warned, missed = True, points[uncovered]
         warn(
             f"{self.key}: {self.source} does not cover {100 * uncovered.mean():.3g}% of the "
-            f"{len(points)} points where it is needed, such as {place(missed[len(missed) // 2])}; "
+            f"{len(points)} points where it is needed, such as "
+            f"{format_point(missed[len(missed) // 2])}; "
             "values from its edge are used there. Extend the data, or check their units"
         )
 
@@ -102,7 +103,3 @@ def real_array(key: str, data: Any) -> Floats:
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{key}: expected real numbers in rows of equal length, got {data!r:.60}")
-
-
-def place(point: Floats) -> str:
-    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Floats
-from ..errors import InputError, warn
+from ..errors import InputError, format_point, warn
 from .samples import distinct
 from .series import Frame, Series
-from .setting import Evaluator, Interpolant, Setting, fit_columns, place, real_array
+from .setting import Evaluator, Interpolant, Setting, fit_columns, real_array
 
 
 class Table(Interpolant):
@@ -62,7 +62,7 @@ class Table(Interpolant):
         mean = np.column_stack([np.bincount(row, v) / np.bincount(row) for v in values.T])
         differs = (np.abs(values - mean[row]) > 1e-6 * np.abs(values).max()).any(axis=1)
         if differs.any():
-            where = place(points[site[differs.argmax()]]) if axes else "the same time"
+            where = format_point(points[site[differs.argmax()]]) if axes else "the same time"
             warn(
                 f"{setting.key}: {self.name} gives different values at one point, first at "
                 f"{where} ({differs.sum()} rows); their mean is used. Check for a missing "

@@ -8,8 +8,9 @@ from .._threads import compiled, in_threads
 from .._types import Floats, Ints, Mask
 from .grid import Grid
 from .panels import Panels
-from .surface import Surface
+from .surface import Surface, dot
 
+WELL_INSIDE = 0.8  # the support above which a node's value is as good as an interior one
 _EMPTY = 1e-12  # of a cell's volume or face: less is rounding
 _LEAST_MOMENT = 1e-14
 
@@ -118,11 +119,11 @@ class Cells:
     def bridged(self, cosine: float) -> Mask:
         """Panels that face another across a void inside one cell, their normals this opposed."""
         panels, other = self.panels, self.leaders
-        facing = np.einsum("ij,ij->i", panels.normal, panels.normal[other]) < -cosine
+        facing = dot(panels.normal, panels.normal[other]) < -cosine
         some = np.flatnonzero(facing)
         gap = panels.centre_coordinates[other[some]] - panels.centre_coordinates[some]
         across = panels.normal[some] - panels.normal[other[some]]
-        facing[some] = np.einsum("ij,ij->i", gap, across) > 1e-9
+        facing[some] = dot(gap, across) > 1e-9
         return facing
 
     @cached_property

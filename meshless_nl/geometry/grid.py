@@ -136,7 +136,3 @@ def _unravel(start: int, stop: int, nodes: Ints, strides: Ints, first: int, inde
             index[row, axis], rest = divmod(rest, np.uint64(strides[axis]))
         index[row, len(strides) - 1] = rest
         index[row, 0] += first
-
-
-def format_point(point: Floats) -> str:
-    return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"

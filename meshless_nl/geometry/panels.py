@@ -10,7 +10,7 @@ from .._threads import in_threads, vectorised
 from .._types import Floats, Ints, Mask
 from .clip import clip
 from .grid import Grid
-from .surface import Surface
+from .surface import Surface, dot
 
 _INSET = 1e-4  # a panel is tested just inside its corners, so that its neighbours do not count
 _BISECTIONS = 24
@@ -60,7 +60,7 @@ class Panels:
 
     @cached_property
     def area(self) -> Floats:
-        squares = np.einsum("ij,ij->i", self.vector_area, self.vector_area)
+        squares = dot(self.vector_area, self.vector_area)
         return np.sqrt(squares) * self.grid.spacing ** (self.grid.dimension - 1)
 
     @cached_property
@@ -113,7 +113,7 @@ class Panels:
         "x < 1e-6" means the end face, not a strip of that width on the sides as well.
         """
         leader = self.leaders(chosen)
-        turned = np.einsum("ij,ij->i", self.normal, self.normal.take(leader, axis=0)) < 0.9
+        turned = dot(self.normal, self.normal.take(leader, axis=0)) < 0.9
         taken, whole = (np.bincount(leader, self.area * part) for part in (turned & chosen, turned))
         return chosen & turned & (taken < _HAIRLINE * whole)[leader]
 

@@ -15,6 +15,13 @@ class Pieces:
         starts = np.arange(size) if starts is None else starts
         self._parent = np.repeat(starts.astype(np.int32), np.diff(starts, append=size))
 
+    @classmethod
+    def of_groups(cls, size: int, groups: Ints) -> "Pieces":
+        """With the rows in each of `groups` (n, k) joined, as a cell joins its corners."""
+        pieces = cls(size)
+        pieces.join(groups[:, 0], np.arange(len(groups) + 1) * groups.shape[1], groups.ravel())
+        return pieces
+
     def join(self, rows: Ints, indptr: Ints, indices: Ints) -> None:
         """Connect each of `rows` with the entries of its CSR row."""
         rows, indices = rows.astype(np.int32, copy=False), indices.astype(np.int32, copy=False)
@@ -36,7 +43,7 @@ class Pieces:
             lowest = np.full(layout.size, np.inf)
             np.minimum.at(lowest, roots[valid], layout.widen(name)[valid])
             name, previous = lowest[roots[layout.own]], name
-            if not team.sum(int(np.any(name != previous))):
+            if not team.any(np.any(name != previous)):
                 names = np.unique(np.concatenate(team.gather(np.unique(name))))
                 return np.searchsorted(names, name), len(names)
 

@@ -8,13 +8,12 @@ import scipy.sparse as sp
 
 from .._threads import chunks, compiled, in_threads
 from .._types import Floats, Ints
-from ..geometry.cells import Cells
+from ..geometry.cells import WELL_INSIDE, Cells
 from ..linalg.sparse import from_rows, narrow
 from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only, unlike
 from .stiffness import Conduction
 
-_WELL_INSIDE = 0.8  # the support above which a node's value is as good as an interior one
 _RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
 
 
@@ -31,7 +30,7 @@ class Projection:
     ) -> None:
         self._cells, grid = cells, cells.grid
         poor = np.ones(grid.size, bool)
-        poor[cells.site[cells.support > _WELL_INSIDE]] = False
+        poor[cells.site[cells.support > WELL_INSIDE]] = False
         if moduli is not None:
             for corner in cells.nodes.T[1:]:
                 poor[

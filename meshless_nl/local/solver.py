@@ -50,9 +50,7 @@ class LocalSolver:
     @cached_property
     def pieces(self) -> tuple[Ints, int]:
         """The piece of the body that each node belongs to, and how many there are."""
-        nodes, pieces = self.cells.nodes, Pieces(len(self.cells))
-        pieces.join(nodes[:, 0], np.arange(len(nodes) + 1) * nodes.shape[1], nodes.ravel())
-        labels, count = pieces.labels(self.layout)
+        labels, count = Pieces.of_groups(len(self.cells), self.cells.nodes).labels(self.layout)
         return self.layout.widen(labels), count
 
     def null_space(self, exchange: Exchange, at: Floats | None = None) -> NullSpace | None:
@@ -105,7 +103,7 @@ class LocalSolver:
             exchange.panels.corners,
             np.asarray(0 if inertia is None else inertia),
         )
-        changed = self.layout.team.sum(int(not all(map(np.array_equal, wanted, self._built_for))))
+        changed = self.layout.team.any(not all(map(np.array_equal, wanted, self._built_for)))
         if self._system is not None and not changed:
             return self._system
         extra = self.surface.matrix()
@@ -128,4 +126,4 @@ class LocalSolver:
         return self._system
 
     def _drifted(self, ratio: Floats) -> bool:
-        return bool(self.layout.team.sum(int(((ratio > _STALE) | (ratio < 1 / _STALE)).any())))
+        return self.layout.team.any(((ratio > _STALE) | (ratio < 1 / _STALE)).any())

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats, Ints
-from ..errors import InputError
+from ..errors import InputError, format_point
 from ..geometry.body import Body
 from ..geometry.cells import Cells
-from ..geometry.grid import format_point
 from ..geometry.surface import nearest_facet
 from .cloud import Cloud
 from .particles import Particles, outside_nodes

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Floats, Ints
-from ..errors import InputError
-from ..fields.setting import place, real_array
+from ..errors import InputError, format_point
+from ..fields.setting import real_array
 
 _SAME_PLACE = 1e-6  # of the smallest particle's width
 
@@ -49,8 +49,9 @@ class Cloud:
         count, dimension = self.position.shape
         sets = ", ".join(f"{name} ({len(members)})" for name, members in self.sets.items())
         return (
-            f"<Cloud: {count} particles in {dimension}D from {place(self.position.min(axis=0))} "
-            f"to {place(self.position.max(axis=0))}, volume {self.volume.sum():.6g}, "
+            f"<Cloud: {count} particles in {dimension}D from "
+            f"{format_point(self.position.min(axis=0))} "
+            f"to {format_point(self.position.max(axis=0))}, volume {self.volume.sum():.6g}, "
             f"sets: {sets or 'none'}>"
         )
 
@@ -62,7 +63,7 @@ def check_particles(
     if not np.isfinite(position).all():
         row = np.argwhere(~np.isfinite(position))[0, 0]
         raise InputError(
-            f"{source}, {name_row(row)}: the position {place(position[row])} is not finite; "
+            f"{source}, {name_row(row)}: the position {format_point(position[row])} is not finite; "
             "correct or remove that particle"
         )
     bad = np.flatnonzero(~(np.isfinite(volume) & (volume > 0)))
@@ -74,7 +75,8 @@ def check_particles(
     if pair := _duplicate(position, volume):
         raise InputError(
             f"{source}, {name_row(pair[1])}: duplicate of the particle at {name_row(pair[0])}, "
-            f"{place(position[pair[0]])}; remove one, or save the coordinates with more digits"
+            f"{format_point(position[pair[0]])}; remove one, or save the coordinates with more "
+            "digits"
         )
 
 
