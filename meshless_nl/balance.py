@@ -55,7 +55,7 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
     if solver.null_space is not None:
         left_over = space.volume * ~regions.fixed * (state.load - state.local_load - holding)
         entries["removed_imbalance"] = team.sum(left_over.sum(axis=0))
-    applied = team.sum(np.abs(source).sum() + np.abs(loads.on_panel[boundaries.owned]).sum())
+    applied = np.abs(source).sum() + team.sum(np.abs(loads.on_panel[boundaries.owned]).sum())
     if space.vector and applied > 1e-6 * throughput:  # a clamp's moment would swamp the forces
         throughput = max(applied, np.abs(entering).sum() / 2)
     # Where nothing flows, the terms are the solver's own noise and their ratio means nothing.

@@ -23,7 +23,8 @@ def heat(body, horizon, jitter=0.0, **options):
 
 def solid(body, horizon, jitter=0.0, held=True):
     plane = "stress" if body.dimension == 2 else None
-    model = nl.Elasticity(horizon, young=1, poisson=0.3, plane=plane)
+    weight = [0, -5, 0][: body.dimension] if held else 0
+    model = nl.Elasticity(horizon, young=1, poisson=0.3, plane=plane, source=weight)
     conditions = {"hole": nl.Pressure(2)}
     if held:
         conditions["part.xmin"] = nl.Value([0] * body.dimension)
