@@ -7,7 +7,18 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import fem
-    from .conditions import Flux, On, Pressure, Robin, Traction, Value, VolumeFlux, VolumeValue
+    from .conditions import (
+        Flux,
+        Force,
+        Heat,
+        On,
+        Pressure,
+        Robin,
+        Traction,
+        Value,
+        VolumeFlux,
+        VolumeValue,
+    )
     from .convergence import study
     from .errors import InputError, MeshlessWarning, SolveError
     from .fields.table import Table
@@ -28,17 +39,48 @@ if TYPE_CHECKING:
     from .transient import Time
 
 __all__ = [
-    "Ball", "Body", "Box", "Cloud", "Cylinder", "Diffusion", "Elasticity", "Flux", "Fractional",
-    "InputError", "Lattice", "Mesh", "MeshlessWarning", "On", "Polygon", "Pressure", "Problem",
-    "Result", "Robin", "SolveError", "Table", "Time", "Traction", "Value", "VolumeFlux",
-    "VolumeValue", "__version__", "fem", "load", "read_body", "read_case", "read_field",
-    "read_particles", "study",
-]  # fmt: skip
+    "Ball",
+    "Body",
+    "Box",
+    "Cloud",
+    "Cylinder",
+    "Diffusion",
+    "Elasticity",
+    "Flux",
+    "Force",
+    "Fractional",
+    "Heat",
+    "InputError",
+    "Lattice",
+    "Mesh",
+    "MeshlessWarning",
+    "On",
+    "Polygon",
+    "Pressure",
+    "Problem",
+    "Result",
+    "Robin",
+    "SolveError",
+    "Table",
+    "Time",
+    "Traction",
+    "Value",
+    "VolumeFlux",
+    "VolumeValue",
+    "__version__",
+    "fem",
+    "load",
+    "read_body",
+    "read_case",
+    "read_field",
+    "read_particles",
+    "study",
+]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "conditions": "Flux On Pressure Robin Traction Value VolumeFlux VolumeValue",
+        "conditions": "Flux Force Heat On Pressure Robin Traction Value VolumeFlux VolumeValue",
         "convergence": "study",
         "errors": "InputError MeshlessWarning SolveError",
         "fem": "fem",

@@ -7,30 +7,60 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._types import Floats, Mask
 from .binding import Binder, Sampled, describe
-from .errors import InputError, unknown_name
+from .errors import InputError, format_point, unknown_name
 
 
 class On:
-    """The named boundaries, or the surface points `where` a condition holds, or both at once."""
+    """A part of the surface. Whichever of these are given must all hold.
 
-    def __init__(self, *names: str, where: Any = None) -> None:
-        self.names, self.where = names, where
-        parts = [", ".join(map(str, names)), "" if where is None else f"where {describe(where)}"]
+    names  boundary names, or node sets
+    where  a condition on surface points
+    at     a point, or a list of points: the whole smooth face nearest each
+    """
+
+    def __init__(self, *names: str, where: Any = None, at: ArrayLike | None = None) -> None:
+        self.names = names
+        self.where = where
+        self.at = None if at is None else _points(at)
+
+        parts = [", ".join(map(str, names))]
+        if self.at is not None:
+            parts.append("at " + ", ".join(map(format_point, self.at)))
+        if where is not None:
+            parts.append(f"where {describe(where)}")
         self._label = " ".join(filter(None, parts))
         self._key = f"boundary {self._label!r}"  # what error messages call it
         if not self._label or not all(isinstance(name, str) for name in names):
-            raise InputError(f"{self._key}: select a surface by boundary names, `where`, or both")
+            raise InputError(f"{self._key}: select a surface by boundary names, `at` or `where`")
 
     def __repr__(self) -> str:
         return f"<On {self._label}>"
 
     def _selects_as(self, other: "On") -> bool:
         mine, theirs = (getattr(on.where, "text", on.where) for on in (self, other))
-        same = mine == theirs if isinstance(mine, str) else mine is theirs
-        return set(self.names) == set(other.names) and bool(same)
+        same_where = mine == theirs if isinstance(mine, str) else mine is theirs
+        same_points = _point_set(self.at) == _point_set(other.at)
+        return set(self.names) == set(other.names) and bool(same_where) and same_points
+
+
+def _points(at: ArrayLike) -> Floats:
+    """(n, d) from one point or a list of them."""
+    mend = "give a point such as [1, 0, 2], or a list of points"
+    try:
+        points = np.array(at, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError(f"at: expected coordinates, got {at!r}; {mend}") from None
+    if points.ndim != 2 or not points.size or not np.isfinite(points).all():
+        raise InputError(f"at: expected finite coordinates, got {at!r}; {mend}")
+    return points
+
+
+def _point_set(points: Floats | None) -> set[tuple[float, ...]]:
+    return set() if points is None else set(map(tuple, points))
 
 
 class Precedence(IntEnum):
@@ -52,6 +82,7 @@ class Bound:
     held      (c,) the components whose `value` is given on the surface
     fixed     (c,) the components that the layer holds
     load      per area, from points, time and normals
+    total     a load to spread evenly over what is selected
     exchange  the load is `exchange * (value - u)`
     in_layer  the layer's own values or loads, where it is not converted
     """
@@ -62,6 +93,7 @@ class Bound:
     data: tuple[Sampled, ...] = ()
     value: Sampled | None = None
     load: Callable[[Floats, float, Floats], Floats] | None = None
+    total: Sampled | None = None
     exchange: Sampled | None = None
     in_layer: Sampled | None = None
 
@@ -85,7 +117,9 @@ class Condition(ABC):
     def _bound(self, bind: Binder, model: str, key: str) -> Bound:
         key = f"{key}.{self._name}"
         if model not in self._models:
-            others = "traction, pressure" if model == "elasticity" else "flux, robin, volume_flux"
+            others = "flux, heat, robin, volume_flux"
+            if model == "elasticity":
+                others = "traction, pressure, force"
             raise InputError(
                 f"{key}: does not apply to {model}; use {others}, value or volume_value"
             )
@@ -153,6 +187,30 @@ class Pressure(_Converted):
             data=(pressure,),
             load=lambda points, time, normals: -pressure(points, time, normals) * normals,
         )
+
+
+class _Total(_Converted):
+    def _bind(self, bind: Binder, key: str) -> Bound:
+        total = bind.unknown(self.data, key)
+        return replace(unloaded(bind.width, self.convert), data=(total,), total=total)
+
+
+class Force(_Total):
+    """The total force, with an entry for each axis; in 2D, per unit thickness.
+
+    It is spread evenly over the selected area, or over the volume of a node set that has no face
+    of its own.
+    """
+
+    _name = "force"
+    _models = ("elasticity",)
+
+
+class Heat(_Total):
+    """The total heat rate into the body, spread as a `Force` is. It may vary in time."""
+
+    _name = "heat"
+    _models = ("diffusion",)
 
 
 class Value(Condition):

@@ -136,7 +136,7 @@ class Problem:
             self.body, model, conditions, particles=lattice, local_spacing=local, **self._options
         )
 
-    def check(self) -> str:
+    def check(self, path: str | PathLike[str] | None = None) -> str:
         """Validate everything short of solving; describe boundaries, counts and memory."""
         work, time = self._work, self._options["time"]
         with self._team.together():

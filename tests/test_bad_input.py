@@ -24,8 +24,7 @@ REFUSED = {
     "model.horizon: 0.1 is under the particle spacing": lambda: problem(
         options={"particles": nl.Lattice(0.2)}
     ),
-    "model.horizon: at 0.6 .* no interior": lambda: problem(horizon=0.6),
-    "model.horizon: at 0.2 .* no interior": lambda: problem(SQUARE - nl.Ball([0.5, 0.5], 0.4), 0.2),
+    "model.horizon: 6 is longer than the whole body": lambda: problem(horizon=6),
     "model.horizon: .* too few neighbours": lambda: problem(
         model=nl.Elasticity(0.1, **SOLID), conditions={}, options={"particles": nl.Lattice(0.09)}
     ),

@@ -131,8 +131,6 @@ class Regions:
         in_layer = (self.owner[:, 0] >= 0) | space.bonds.truncated[space.layout.own]
         self.region = np.where(self.fixed.any(axis=1), DIRICHLET, in_layer).astype(np.int8)
         self.interior = self.region == INTERIOR
-        if not space.team.any(self.interior.any()):
-            raise space.no_interior()
         self._require_weights(space)
 
     def _require_weights(self, space: Discretisation) -> None:

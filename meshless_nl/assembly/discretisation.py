@@ -60,8 +60,12 @@ class Discretisation:
                 "so no particle has a neighbour; make the horizon 3 to 4 times the spacing"
             )
         self._bounds = self.body.bounds
-        if np.ptp(self._bounds, axis=0).min() <= 2 * self.thickness * (1 - TIE):
-            raise self.no_interior()
+        length = np.ptp(self._bounds, axis=0).max()
+        if self.horizon > length * (1 + TIE):
+            raise InputError(
+                f"model.horizon: {self.horizon:g} is longer than the whole body, {length:g}; "
+                "check that both are in the same units"
+            )
         if np.abs(self._bounds).max() > 1e9 * self.spacing:
             raise InputError(
                 f"particles.spacing: {self.spacing:g} is lost in the rounding of coordinates as "
@@ -77,12 +81,6 @@ class Discretisation:
         self.kernel = Kernel(model.kernel, self.horizon, self.dimension)
         self.size = self._size()
         self.size.require_room()
-
-    def no_interior(self) -> InputError:
-        return InputError(
-            f"model.horizon: at {self.horizon:g} the layers, {self.thickness:g} thick, leave no "
-            "interior particle in the body; use a smaller horizon"
-        )
 
     def require_names(self, on: On) -> None:
         sets = self.placement.sets if isinstance(self.placement, Cloud) else {}

@@ -50,6 +50,9 @@ class Loads:
                 value[rows] = bound.value(*at)
             if bound.load is not None:
                 self.on_panel[rows] = area * bound.load(*at)
+            if bound.total is not None and boundaries.present[number]:
+                total = uniform_value(bound.total, space.body.bounds, time)
+                self.on_panel[rows] = area * total / boundaries.area[number]
             if bound.exchange is not None:
                 conductance[rows] = (area * bound.exchange(*at))[:, 0]
                 self.on_panel[rows] = conductance[rows, None] * value[rows]
@@ -114,3 +117,16 @@ class Loads:
         )
         cell, weights = cells.locate(feet[seen])
         np.add.at(self.nodal, cells.nodes[cell], weights[:, :, None] * loads[seen, None])
+
+
+def uniform_value(total: Sampled, bounds: Floats, time: float) -> Floats:
+    """(c,) a total load, which must be the same all over the box `bounds` (2, d)."""
+    shares = np.array([[0.13, 0.71, 0.37], [0.59, 0.23, 0.89], [0.97, 0.47, 0.05]])
+    points = bounds[0] + shares[:, : bounds.shape[1]] * (bounds[1] - bounds[0])
+    values = total(points, time)
+    if (values != values[0]).any():
+        raise InputError(
+            f"{total.key}: a total cannot depend on x, y or z; for a load that varies over the "
+            "surface, give a flux, traction or pressure"
+        )
+    return values[0]

@@ -34,8 +34,8 @@ _OPERATIONS = {"add": operator.add, "subtract": operator.sub, "intersect": opera
 _DIFFUSION = ("conductivity", "capacity")
 _ELASTICITY = ("young", "poisson", "plane")
 _CONDITIONS = {
-    "diffusion": ("flux", "robin", "value", "volume_value", "volume_flux"),
-    "elasticity": ("traction", "pressure", "value", "volume_value", "volume_flux"),
+    "diffusion": ("flux", "heat", "robin", "value", "volume_value", "volume_flux"),
+    "elasticity": ("traction", "pressure", "force", "value", "volume_value", "volume_flux"),
 }
 _ANY_CONDITION = tuple(dict.fromkeys(_CONDITIONS["diffusion"] + _CONDITIONS["elasticity"]))
 _RESERVED = [
@@ -97,7 +97,7 @@ def _problem(case: Section) -> Problem:
     kind = model.choice("type", list(_CONDITIONS))
     case.constants["horizon"] = positive_number("model.horizon", model.number("horizon"))
     bodies = case.entries("body", ("name", "op", *_SHAPES, "scale"))
-    boundaries = case.entries("boundary", ("on", "where", *_ANY_CONDITION, "convert"))
+    boundaries = case.entries("boundary", ("on", "at", "where", *_ANY_CONDITION, "convert"))
     particles = case.table("particles", ("spacing", "jitter", "seed", "file", "sets"))
     local = case.table("local", ("spacing", "solution"))
     exact = case.table("exact", ("u",))
@@ -215,8 +215,8 @@ def _particles(section: Section) -> Lattice | Cloud:
 
 
 def _selection(entry: Section) -> conditions.On:
-    if "on" not in entry and "where" not in entry:
-        raise InputError(f"{entry.key}: it selects no surface; add `on`, `where` or both")
+    if not any(key in entry for key in ("on", "at", "where")):
+        raise InputError(f"{entry.key}: it selects no surface; add `on`, `at` or `where`")
     names = []
     if "on" in entry:
         on = entry.get("on")
@@ -224,8 +224,9 @@ def _selection(entry: Section) -> conditions.On:
         if not names or not all(isinstance(name, str) and name for name in names):
             raise InputError(f"{entry.key}.on: expected a name or a list of names, got {on!r}")
     where = entry.expression("where") if "where" in entry else None
-    with located(entry.key, ("on", "where")):
-        on = conditions.On(*names, where=where)
+    at = entry.coordinates("at", depth=2) if "at" in entry else None
+    with located(entry.key, ("on", "at", "where")):
+        on = conditions.On(*names, where=where, at=at)
         on._key = entry.key
         return on
 
@@ -248,7 +249,8 @@ def _condition(entry: Section, model: str) -> Any:
         robin = entry.table("robin", ("coefficient", "ambient"))
         data = [robin.data("coefficient"), robin.data("ambient")]
     else:
-        data = [entry.data(kind, free=kind == "value" and model == "elasticity")]
+        may_be_free = kind in ("value", "volume_value") and model == "elasticity"
+        data = [entry.data(kind, free=may_be_free)]
     condition = getattr(conditions, kind.title().replace("_", ""))
     with located(entry.key, entry.values):
         return condition(*data, **options)
