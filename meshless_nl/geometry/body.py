@@ -3,7 +3,7 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
@@ -44,6 +44,18 @@ class Body(ABC):
     @abstractmethod
     def names(self) -> tuple[str, ...]:
         """The boundary names."""
+
+    @property
+    def repairs(self) -> tuple[str, ...]:
+        """What was mended in the meshes that it is made of, a sentence for each kind of fault."""
+        return ()
+
+    def region(self, name: str) -> "Body | None":
+        """The volume that a set of a mesh file stands for; None if `name` is no such set.
+
+        In a combination it is the set as the file has it, not cut by the other shapes.
+        """
+        return None
 
     def contains(self, points: ArrayLike, tolerance: float = 0.0) -> Mask:
         """(n,) which points (n, d) are inside, by more than about `tolerance`."""
@@ -149,6 +161,13 @@ class Shape(Body):
     def _patches(self, name: str) -> dict[str, Ints]:
         """Boundary name -> patches, were the shape called `name`."""
 
+    def region(self, name: str) -> Body | None:
+        return self.region_as(self.name, name)
+
+    def region_as(self, own_name: str, name: str) -> Body | None:
+        """`region(name)`, were the shape called `own_name`."""
+        return None
+
     def _segments(self, resolution: float) -> int:
         """Segments to a full circle; zero for flat-sided shapes."""
         return 0
@@ -207,6 +226,18 @@ class Combination(Body):
     def names(self) -> tuple[str, ...]:
         each = (shape._patches(label) for shape, label in self._labels.items())
         return tuple(dict.fromkeys(name for names in each for name in names))
+
+    @property
+    def repairs(self) -> tuple[str, ...]:
+        return tuple(sentence for shape in self._labels for sentence in shape.repairs)
+
+    def region(self, name: str) -> Body | None:
+        each = (shape.region_as(label, name) for shape, label in self._labels.items())
+        found = [region for region in each if region is not None]
+        if len(found) <= 1:
+            return found[0] if found else None
+        # Sets of one name in several files; each has the default name, so they can be joined.
+        return reduce(Body.__add__, found)
 
     def _shapes(self) -> list[Shape]:
         return [shape for _, body in self._steps for shape in body._shapes()]

@@ -1,6 +1,6 @@
 """Bodies given by a closed surface of facets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Floats, Ints
 from ..errors import InputError, warn
-from .body import Shape
+from .body import Body, Shape
 from .boolean import Tree, combine
 from .mend import close_up, nesting, orient
 from .overlay import enclosed_area
@@ -64,6 +64,9 @@ class Mesh(Faceted):
     Duplicate vertices are merged. A shell inside another is a cavity; shells that cross are united.
     """
 
+    # Group -> the volume it stands for. The reader of a volume mesh supplies it.
+    set_regions: Callable[[str], Body | None] | None = None
+
     def __init__(
         self,
         vertices: ArrayLike,
@@ -92,6 +95,14 @@ class Mesh(Faceted):
     def _patches(self, name: str) -> dict[str, Ints]:
         qualified = super()._patches(name)
         return {name: qualified[name], **self._groups, **qualified}
+
+    def region_as(self, own_name: str, name: str) -> Body | None:
+        if self.set_regions is None:
+            return None
+        group = name.removeprefix(f"{own_name}.")
+        if group not in self._groups:
+            group = name
+        return self.set_regions(group) if group in self._groups else None
 
 
 def side_groups(vertices: Floats, facets: Ints, normals: Floats) -> tuple[Ints, dict[str, Ints]]:

@@ -55,7 +55,19 @@ def enclosed_area(vertices: Floats, segments: Ints) -> Any:
     """The shapely area inside closed loops of segments."""
     import shapely
 
-    return shapely.build_area(shapely.multilinestrings(vertices[segments]))
+    lines = shapely.linestrings(vertices[segments])
+    ends = np.unique(vertices[segments.ravel()], axis=0)
+    if len(ends) >= len(segments):
+        return shapely.build_area(shapely.multilinestrings(lines))
+    # Loops that touch can ring a void, which `build_area` would fill: count crossings instead.
+    faces = shapely.get_parts(shapely.polygonize(lines))
+    starts = shapely.get_coordinates(shapely.point_on_surface(faces))
+    stops = np.column_stack([np.full(len(starts), ends[:, 0].max()), starts[:, 1]])
+    rays = shapely.linestrings(np.stack([starts, stops], axis=1))
+    face, line = shapely.STRtree(lines).query(rays, predicate="intersects")
+    above = vertices[segments[line], 1] > starts[face, 1:]
+    crossings = np.bincount(face[above[:, 0] != above[:, 1]], minlength=len(faces))
+    return shapely.union_all(faces[crossings % 2 == 1])
 
 
 def outline(area: Any) -> tuple[Floats, Ints]:

@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Floats, Ints
 from ..errors import InputError
 from ..geometry.mend import first_copies, row_numbers
-from ..geometry.surface import dot
+from ..geometry.surface import area_vectors, dot
 
 # Corners of each face, in the order of Abaqus's S1, S2, ...
 FACES = {
@@ -70,8 +70,27 @@ def cell_dimension(key: str, kind: str, nodes: Ints) -> int:
     return _KINDS[kind][0]
 
 
+def corner_nodes(kind: str, nodes: Ints) -> Ints:
+    """(n, corners) the cells (n, k) without their mid-side nodes."""
+    return nodes if kind == "polygon" else nodes[:, : _KINDS[kind][1]]
+
+
+def outward_boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints]:
+    """Vertices (V, 3) and boundary facets (F, dimension) of solid cells, facing away from them."""
+    vertices, facets, _, owner = _boundary(key, cells, dimension)
+    centres = np.vstack([cells.points[nodes].mean(axis=1) for _, nodes in cells.blocks])
+    away = (vertices[facets[:, 0]] - centres[owner])[:, :dimension]
+    inward = dot(area_vectors(vertices[:, :dimension], facets), away) < 0
+    return vertices, np.where(inward[:, None], facets[:, ::-1], facets)
+
+
 def boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dict[str, Ints]]:
     """Vertices (V, 3), boundary facets (F, dimension), and each set's facets."""
+    return _boundary(key, cells, dimension)[:3]
+
+
+def _boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dict[str, Ints], Ints]:
+    """As `boundary`, and the cell (F,) of each facet."""
     solid, listed, start = [], [], 0
     merged = first_copies(cells.points)
     for kind, nodes in cells.blocks:
@@ -121,7 +140,8 @@ def boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dict
         # Abaqus pairs a node set with the set of cells beside it: the nodes mark the surface.
         chosen[name] = within if within.any() else chosen.get(name, within)
     vertices, facets, parent = _simplices(cells.points, faces)
-    return vertices, facets, {name: np.flatnonzero(mask[parent]) for name, mask in chosen.items()}
+    groups = {name: np.flatnonzero(mask[parent]) for name, mask in chosen.items()}
+    return vertices, facets, groups, owner[parent]
 
 
 def _faces_of(kind: str, width: int) -> list[list[int]]:

@@ -14,6 +14,7 @@ from ..geometry.surface import bounding_box, rounding
 from .mesh_abaqus import read_abaqus
 from .mesh_cells import Cells, boundary, cell_dimension
 from .mesh_library import FORMATS, read_with_meshio, to_cells
+from .mesh_regions import SetRegions
 from .mesh_surface import read_obj, read_polydata, read_stl
 from .text import check_input
 
@@ -42,9 +43,13 @@ def read_body(path: str | PathLike[str], name: str | None = None, scale: float =
             "export it more coarsely"
         )
     try:
-        return Mesh(vertices[:, :dimension] * scale, facets, name, groups)
+        body = Mesh(vertices[:, :dimension] * scale, facets, name, groups)
     except InputError as error:
         raise InputError(f"{file}: {str(error).removeprefix(f'{name}: ')}") from None
+    has_solids = any(cell_dimension(str(file), *block) == dimension for block in cells.blocks)
+    if groups and has_solids:
+        body.set_regions = SetRegions(str(file), cells, dimension, scale)
+    return body
 
 
 def read_mesh(path: str | PathLike[str]) -> Any:
