@@ -1,17 +1,15 @@
 """Sends a figure to the screen, an image file or an animation."""
 
 import os
-import textwrap
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..io.atomic import atomic_path, check_output
+from ..io.atomic import atomic_path
 from ..result import Result, Steps
+from .files import image_format, save_figure, title_text
 from .layouts import draw
 from .quantities import Quantity, quantity, scale_of, step_index
 
@@ -26,7 +24,7 @@ def plot(
     step: int | None = None,
 ) -> Figure:
     """Draw `result` into `path`, or without one on the screen, if there is a screen."""
-    if path is not None and _image_format(path) == "gif":
+    if path is not None and image_format(path) == "gif":
         return _animate(result, path, field, step)
     steps, time, final = result.steps, result.report.get("time"), True
     if step is not None:
@@ -46,8 +44,7 @@ def plot(
     if path is None:
         _show(figure)
     else:
-        with atomic_path(path) as temporary:
-            figure.savefig(temporary, format=_image_format(path), dpi=150, bbox_inches="tight")
+        save_figure(figure, path)
     return figure
 
 
@@ -67,20 +64,10 @@ def _stored_field(result: Result, field: str | None) -> Quantity:
     return quantity(result, "u")
 
 
-def _image_format(path: str | os.PathLike[str]) -> str:
-    check_output(path)
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix == "pgf" or suffix not in {"gif", *FigureCanvasBase.get_supported_filetypes()}:
-        raise InputError(f"{path}: not an image's name; end it in .png, .pdf, .svg, .jpg or .gif")
-    return suffix
-
-
 def _set_title(figure: Figure, result: Result, time: float | None) -> None:
     title = result.title or f"Nonlocal {result.model}, horizon {result.horizon:g}"
-    title = "".join(letter if letter.isprintable() else " " for letter in title)
-    lines = textwrap.wrap(title, int(10 * figure.get_figwidth()), max_lines=3)
     when = "" if time is None else f", t = {time:.6g}"
-    figure.suptitle("\n".join(lines) + when, parse_math=False, usetex=False)
+    figure.suptitle(title_text(figure, title) + when, parse_math=False, usetex=False)
 
 
 def _window() -> Figure:

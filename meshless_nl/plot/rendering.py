@@ -1,0 +1,99 @@
+"""A lit picture of a triangle mesh, with its outline and sharp edges, ready to be coloured."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+
+from .._types import Floats, Ints, Mask
+from ..geometry.surface import bounding_box, dot, unit
+from .camera import Camera
+from .raster import rasterise
+from .triangles import SHARP, Triangles
+
+SUBPIXELS = 2  # along each side of an image's pixel, for antialiasing
+_MARGIN = 4  # subpixels left round the body for its outline
+_LIGHT = unit(np.array([-0.22, 0.38, 0.9]))  # from the viewer's upper left
+_INK = np.array([0.1, 0.11, 0.13], np.float32)
+
+
+class Rendering:
+    """What `camera` sees of `mesh`, in an image whose pixels are `pixel` wide in the body's units.
+
+    Lines are also drawn between facets that differ in `part` (F,).
+
+    covered: (rows, columns) the n subpixels that show the body, from the lower left.
+    facet: (n,) the facet that each shows.
+    """
+
+    def __init__(
+        self, mesh: Triangles, camera: Camera, pixel: float, part: Ints | None = None
+    ) -> None:
+        self._mesh = mesh
+        self._step = pixel / SUBPIXELS
+        projected = camera.project(mesh.vertices)
+        low, high = bounding_box(projected)
+        self._low = low - _MARGIN * self._step
+        columns, rows = SUBPIXELS * np.ceil((high - low + 2 * _MARGIN * self._step)[:2] / pixel)
+        in_subpixels = (projected - self._low) / self._step
+        facets, weights = rasterise(in_subpixels[mesh.facets], (int(rows), int(columns)))
+        self.covered: Mask = facets >= 0
+        self.facet: Ints = facets[self.covered]
+        self._weights = weights[self.covered]
+
+        normals = unit(self.blend(mesh.corner_normals))
+        lit = np.clip(normals @ (_LIGHT @ camera.basis), 0, 1)
+        self._light = (0.6 + 0.48 * lit).clip(max=1).astype(np.float32)
+        self._ink = self._lines(facets, weights, part)
+
+    def blend(self, at_corners: Floats) -> Floats:
+        """(n, c) at the covered subpixels, from values (F, 3, c) at the facets' corners."""
+        return np.einsum("nk,nkc->nc", self._weights, at_corners[self.facet])
+
+    def place(self, rows: Ints, columns: Ints) -> Floats:
+        """(n, 2) where subpixels lie on the page."""
+        return self._low[:2] + self._step * (np.column_stack([columns, rows]) + 0.5)
+
+    def image(self, colours: Floats) -> Ints:
+        """RGBA bytes, from the colours (n, 3) of the covered subpixels."""
+        layers = np.zeros((*self.covered.shape, 4), np.float32)
+        layers[self.covered, :3] = colours * self._light[:, None]
+        layers[..., 3] = self.covered
+        layers[self._ink] = 0.25 * layers[self._ink] + 0.75 * np.append(_INK, 1)
+        total = np.zeros_like(layers[::SUBPIXELS, ::SUBPIXELS])
+        for row, column in np.ndindex(SUBPIXELS, SUBPIXELS):
+            total += layers[row::SUBPIXELS, column::SUBPIXELS]
+        total[..., :3] /= np.maximum(total[..., 3:], 1e-6)
+        total[..., 3] /= SUBPIXELS**2
+        return np.rint(255 * total).astype(np.uint8)
+
+    def show(self, axes: Axes, colours: Floats) -> AxesImage:
+        """Put the image on `axes`, whose data coordinates are the camera's right and up."""
+        left, bottom = self._low[:2]
+        height, width = self._step * np.array(self.covered.shape)
+        extent = (left, left + width, bottom, bottom + height)
+        return axes.imshow(
+            self.image(colours), extent=extent, origin="lower", interpolation="hanning"
+        )
+
+    def _lines(self, facets: Ints, weights: Floats, part: Ints | None) -> Mask:
+        """The subpixels on either side of an outline, a sharp edge or a border between parts."""
+        mesh = self._mesh
+        ink = np.zeros(facets.shape, bool)
+        for down, across in ((0, 1), (1, 0)):
+            rows, columns = facets.shape[0] - down, facets.shape[1] - across
+            here = np.nonzero(facets[:rows, :columns] != facets[down:, across:])
+            there = here[0] + down, here[1] + across
+            first, second = facets[here], facets[there]
+            step = np.einsum("nk,nkc->nc", weights[there], mesh.corners[second])
+            step -= np.einsum("nk,nkc->nc", weights[here], mesh.corners[first])
+            # Where one surface passes behind another, each lies well off the other's plane.
+            gap = np.minimum(
+                np.abs(dot(step, mesh.normals[first])), np.abs(dot(step, mesh.normals[second]))
+            )
+            line = (first < 0) | (second < 0) | (gap > 1.5 * self._step)
+            line |= dot(mesh.normals[first], mesh.normals[second]) < SHARP
+            if part is not None:
+                line |= part[first] != part[second]
+            ink[here] |= line
+            ink[there] |= line
+        return ink

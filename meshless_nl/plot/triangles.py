@@ -1,0 +1,70 @@
+"""Triangle meshes prepared for drawing: smooth normals, and facets small enough to bend."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._threads import compiled, row_starts
+from .._types import Floats, Ints
+from ..geometry.surface import area_vectors, bounding_box, dot, unit
+
+SHARP = float(np.cos(np.radians(35)))  # facets whose normals agree less than this meet in an edge
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """`facets` (F, 3) number `vertices` (V, 3), anticlockwise seen from outside."""
+
+    vertices: Floats
+    facets: Ints
+
+    @classmethod
+    def from_corners(cls, corners: Floats) -> "Triangles":
+        """Join loose triangles (F, 3, 3) where their corners coincide."""
+        points = corners.reshape(-1, 3)
+        low, high = bounding_box(points)
+        site = np.rint((points - low) * (2**20 / (high - low).max())).astype(np.int64)
+        places, vertex = np.unique(site @ [1 << 42, 1 << 21, 1], return_inverse=True)
+        vertices = np.empty((len(places), 3))
+        vertices[vertex] = points
+        return cls(vertices, vertex.reshape(-1, 3))
+
+    @cached_property
+    def corners(self) -> Floats:
+        """(F, 3, 3)"""
+        return self.vertices[self.facets]
+
+    @cached_property
+    def normals(self) -> Floats:
+        """(F, 3) unit, outward."""
+        return unit(area_vectors(self.vertices, self.facets))
+
+    @cached_property
+    def corner_normals(self) -> Floats:
+        """(F, 3, 3) the mean normal of the facets round each corner, up to any sharp edge."""
+        sides = np.roll(self.corners, -1, axis=1) - self.corners
+        twice_area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1, keepdims=True)
+        angles = np.arctan2(twice_area, -dot(sides, np.roll(sides, 1, axis=1)))
+        # Weighted by area too, a large flat face is not bent by the fillet beside it.
+        weights = (angles * twice_area).ravel()
+        vertex = self.facets.ravel()
+        starts = row_starts(np.bincount(vertex)).astype(np.int64)
+        sums = np.zeros((len(vertex), 3))
+        _sum_round_vertices(starts, np.argsort(vertex), self.normals, weights, sums)
+        return unit(sums).reshape(-1, 3, 3)
+
+
+@compiled
+def _sum_round_vertices(
+    starts: Ints, corners: Ints, normals: Floats, weights: Floats, sums: Floats
+) -> None:
+    for vertex in range(len(starts) - 1):
+        around = corners[starts[vertex] : starts[vertex + 1]]
+        for corner in around:
+            own = normals[corner // 3]
+            for neighbour in around:
+                other = normals[neighbour // 3]
+                if own[0] * other[0] + own[1] * other[1] + own[2] * other[2] > SHARP:
+                    for axis in range(3):
+                        sums[corner, axis] += weights[neighbour] * other[axis]
