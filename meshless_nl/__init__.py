@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .geometry.body import Body
     from .geometry.mesh import Mesh
     from .geometry.shapes import Ball, Box, Cylinder, Polygon
+    from .inspection.report import inspect
     from .io.case import read_case
     from .io.field_file import read_field
     from .io.hdf5 import load
@@ -69,6 +70,7 @@ __all__ = [
     "VolumeValue",
     "__version__",
     "fem",
+    "inspect",
     "load",
     "read_body",
     "read_case",
@@ -88,6 +90,7 @@ __getattr__, __dir__ = lazy_exports(
         "geometry.body": "Body",
         "geometry.mesh": "Mesh",
         "geometry.shapes": "Ball Box Cylinder Polygon",
+        "inspection.report": "inspect",
         "io.case": "read_case",
         "io.field_file": "read_field",
         "io.hdf5": "load",

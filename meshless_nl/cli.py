@@ -85,13 +85,27 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from .io.case import read_case
+    from .io.atomic import check_output
+    from .io.case import read_case_and_inputs
     from .io.case_section import located
 
+    figure = arguments.output
     with team.world().together():
-        problem = read_case(arguments.case, arguments.set)
+        problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
+        if figure is not None and team.world().rank == 0:
+            check_output(figure, inputs)
     with located(str(arguments.case)):
-        _say(problem.check())
+        _say(problem.check() if figure is None else problem.check(figure))
+    if figure is not None:
+        _say(f"wrote {figure}")
+
+
+def _inspect(arguments: argparse.Namespace) -> None:
+    from .inspection.report import inspect
+
+    figure = arguments.output or f"{arguments.part.stem}_faces.png"
+    _say(inspect(arguments.part, figure))
+    _say(f"wrote {figure}")
 
 
 def _study(arguments: argparse.Namespace) -> None:
@@ -168,6 +182,10 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(action=action)
         if action in (_plot, _export):
             sub.add_argument("result", type=Path, metavar="OUT.h5", help="a result file")
+        elif action is _inspect:
+            sub.add_argument(
+                "part", type=Path, metavar="PART", help="a body, particle or case file"
+            )
         else:
             sub.add_argument("case", type=Path, metavar="CASE.toml", help="a case file")
             example = "override a key, as in model.horizon=0.05 or boundary.0.flux=2; repeatable"
@@ -178,7 +196,13 @@ def _parser() -> argparse.ArgumentParser:
     add("-o", "--output", metavar="OUT.h5", help="default: CASE.h5 in the current folder")
     add("--resume", action="store_true", help="continue a transient run from its last saved step")
 
-    command("check", _check, "validate a case without solving; show its boundaries and its size")
+    add = command("check", _check, "validate a case without solving; show its loads and its size")
+    add("-o", "--output", metavar="FIG.png", help="also draw the conditions on the body")
+
+    add = command(
+        "inspect", _inspect, "describe a part; list and draw its faces, to pick with `at`"
+    )
+    add("-o", "--output", metavar="FIG.png", help="default: PART_faces.png in the current folder")
 
     add = command("study", _study, "measure convergence; write a table and a log-log plot")
     add("--horizons", nargs="+", type=float, metavar="H", help="the horizons to run")

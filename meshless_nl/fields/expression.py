@@ -50,6 +50,7 @@ _OPERATIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "asin": (1, np.asin), "acos": (1, np.acos), "atan": (1, np.atan), "atan2": (2, np.atan2),
     "sinh": (1, np.sinh), "cosh": (1, np.cosh), "tanh": (1, np.tanh), "log": (1, np.log),
     "min": (2, np.minimum), "max": (2, np.maximum), "where": (3, _where),
+    "hypot": (2, np.hypot),
     "not": (1, lambda a: 1.0 - _truth(a)),
     "and": (2, lambda a, b: _where(a, _truth(b), 0.0)),
     "or": (2, lambda a, b: _where(a, 1.0, _truth(b))),

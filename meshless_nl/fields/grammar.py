@@ -11,7 +11,8 @@ MAX_NESTING = 50
 VARIABLES = ("x", "y", "z", "t", "nx", "ny", "nz", "horizon")
 _UNARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log")
 _ARGUMENTS = dict.fromkeys((*_UNARY, "sqrt", "abs"), 1) | {"atan2": 2, "where": 3}
-_FUNCTIONS = (*_ARGUMENTS, "min", "max")
+_FOLDED = ("min", "max", "hypot")  # these take their arguments pair by pair
+_FUNCTIONS = (*_ARGUMENTS, *_FOLDED)
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|\w+|\*\*|[<>=!]=|\S")
 _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
@@ -178,9 +179,11 @@ class _Parser:
         while count == 0 or self.take(","):
             self.nested(self.disjunction)
             count += 1
-            if count > 1 and name not in _ARGUMENTS:
-                self.steps.append(name)  # min and max fold their arguments pair by pair
+            if count > 1 and name in _FOLDED:
+                self.steps.append(name)
         self.expect(")")
+        if name == "hypot" and count not in (2, 3):
+            raise InputError(f"{self.key}: hypot takes 2 or 3 arguments, got {count}")
         if count != _ARGUMENTS.get(name, max(count, 2)):
             wanted = _ARGUMENTS.get(name, "2 or more")
             raise InputError(f"{self.key}: {name} takes {wanted} argument(s), got {count}")

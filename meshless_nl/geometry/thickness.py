@@ -1,5 +1,7 @@
 """How thick a body is behind points of its surface."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._box_tree import BoxTree
@@ -17,41 +19,58 @@ def chords(surface: Surface, points: Floats, facets: Ints) -> tuple[Floats, Ints
 
     On a sharp edge, where the normal leaves the body at once, that is 0 and the point's own facet.
     """
-    points = np.asarray(points, dtype=float)
-    facets = np.asarray(facets, dtype=np.int64)
-    if len(facets) == 0:
-        return np.zeros(0), facets
-    if surface.vertices.shape[1] == 1:
-        return _rod_lengths(surface, facets)
-    bounds = bounding_box(surface.vertices)
-    hair = 1e-11 * np.ptp(bounds, axis=0).max() + 2 * rounding(bounds)
-    inward = -surface.normals[facets]
-    corners = surface.vertices[surface.facets[facets]]
-    points = points - dot(points - corners[:, 0], inward)[:, None] * inward
-    exits = _Exits(surface, hair)
+    return Chords(surface)(points, facets)
 
-    exit_facet = np.full(len(points), -1)
-    length = np.zeros(len(points))
-    # A ray can slip between facets at an edge, so it starts a little aside, within its facet.
-    for attempt, aim in enumerate(_AIMS[:, : points.shape[1]]):
-        rows = np.flatnonzero(exit_facet < 0)
-        if len(rows) == 0:
-            break
-        towards = np.einsum("k,nki->ni", aim / aim.sum(), corners[rows] - points[rows, None])
-        step = np.minimum(np.linalg.norm(towards, axis=1), 16 * hair * 30**attempt)
-        starts = points[rows] + step[:, None] * unit(towards) + hair * inward[rows]
-        length[rows], exit_facet[rows] = exits.first(starts, inward[rows])
 
-    missed = exit_facet < 0
-    exit_facet[missed] = facets[missed]
-    length = np.where(missed, 0.0, length + hair)
-    # The plane of the exit gives the length from the point itself, unless the ray grazes it.
-    normal = surface.normals[exit_facet]
-    slope = dot(normal, inward)
-    rise = dot(surface.vertices[surface.facets[exit_facet, 0]] - points, normal)
-    steep = slope > 1e-3
-    length[steep] = (rise[steep] / slope[steep]).clip(0)
-    return length, exit_facet
+class Chords:
+    """`chords` for one surface, whose search trees serve any number of calls."""
+
+    def __init__(self, surface: Surface) -> None:
+        bounds = bounding_box(surface.vertices)
+        self._surface = surface
+        self._hair = 1e-11 * np.ptp(bounds, axis=0).max() + 2 * rounding(bounds)
+
+    def __call__(self, points: Floats, facets: Ints) -> tuple[Floats, Ints]:
+        surface = self._surface
+        points = np.asarray(points, dtype=float)
+        facets = np.asarray(facets, dtype=np.int64)
+        if len(facets) == 0:
+            return np.zeros(0), facets
+        if surface.vertices.shape[1] == 1:
+            return _rod_lengths(surface, facets)
+        inward = -surface.normals[facets]
+        corners = surface.vertices[surface.facets[facets]]
+        points = points - dot(points - corners[:, 0], inward)[:, None] * inward
+        length, exit_facet = self._cast(points, inward, corners)
+
+        missed = exit_facet < 0
+        exit_facet[missed] = facets[missed]
+        length[missed] = 0
+        # The plane of the exit gives the length from the point itself, unless the ray grazes it.
+        normal = surface.normals[exit_facet]
+        slope = dot(normal, inward)
+        rise = dot(surface.vertices[surface.facets[exit_facet, 0]] - points, normal)
+        steep = slope > 1e-3
+        length[steep] = (rise[steep] / slope[steep]).clip(0)
+        return length, exit_facet
+
+    def _cast(self, points: Floats, inward: Floats, corners: Floats) -> tuple[Floats, Ints]:
+        """A ray can slip between facets at an edge, so it starts a little aside in its own."""
+        exit_facet = np.full(len(points), -1)
+        length = np.zeros(len(points))
+        for attempt, aim in enumerate(_AIMS[:, : points.shape[1]]):
+            rows = np.flatnonzero(exit_facet < 0)
+            if len(rows) == 0:
+                break
+            towards = np.einsum("k,nki->ni", aim / aim.sum(), corners[rows] - points[rows, None])
+            step = np.minimum(np.linalg.norm(towards, axis=1), 16 * self._hair * 30**attempt)
+            starts = points[rows] + step[:, None] * unit(towards) + self._hair * inward[rows]
+            length[rows], exit_facet[rows] = self._exits.first(starts, inward[rows])
+        return length + self._hair, exit_facet
+
+    @cached_property
+    def _exits(self) -> "_Exits":
+        return _Exits(self._surface, self._hair)
 
 
 def _rod_lengths(surface: Surface, facets: Ints) -> tuple[Floats, Ints]:

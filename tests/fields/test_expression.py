@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import meshless_nl as nl
 from meshless_nl.errors import InputError
 from meshless_nl.fields.expression import Expression, evaluate_number
 
@@ -61,3 +62,21 @@ def test_arrays_longer_than_a_chunk():
 def test_a_constant_cannot_hide_a_coordinate():
     with pytest.raises(InputError, match="'t' is built in"):
         Expression("2*t", {"t": 0.1})
+
+
+def test_hypot_takes_two_or_three_arguments():
+    assert evaluate_number("hypot(3, -4) + hypot(2, 3, 6)", {}, "key") == pytest.approx(5 + 7)
+    radius = Expression("hypot(x - 1, y)").evaluate({"x": np.array([6.0, 1.0]), "y": 12.0})
+    np.testing.assert_allclose(radius, [13, 12])
+    for text in ("hypot(1)", "hypot(1, 2, 3, 4)"):
+        with pytest.raises(InputError, match="hypot takes 2 or 3"):
+            evaluate_number(text, {}, "key")
+
+
+def test_a_case_may_have_a_constant_named_hypot(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        "constants = { hypot = 2 }\n"
+        'body = [{ box = { min = [0], max = ["hypot * hypot(3, 4)"] } }]\n'
+        "model = { horizon = 1 }\n"
+    )
+    assert nl.read_case(tmp_path / "case.toml").body.bounds[1] == 10

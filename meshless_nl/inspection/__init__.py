@@ -1,0 +1,1 @@
+"""What `meshless-nl inspect` tells about a part before any case is written for it."""

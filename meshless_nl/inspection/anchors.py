@@ -1,0 +1,83 @@
+"""For each face, a short point that selects it in `at`."""
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..geometry.faces import SmoothFaces
+from ..geometry.surface import nearest_facet
+from .digits import power_below, rounded
+from .sampling import spread_over
+
+_SAMPLES = 200  # on each face
+_CANDIDATES = 12  # of those, the farthest from its rim
+_LEVELS = 8  # of rounding, each with one more digit
+
+
+def anchors(faces: SmoothFaces, wanted: Ints) -> Floats:
+    """(n, d) a rounded point on each of the `wanted` (n,) faces, well away from its rim.
+
+    It is NaN for a face that no point selects, because another lies against it.
+    """
+    surface = faces.surface
+    points, facets, clearance = _candidates(faces, wanted)
+    owner = faces.of_facet[facets]
+    normals = np.abs(surface.normals[facets])
+    # Along the face a point may move freely; off it only a little, and least off a square plane.
+    square = faces.is_flat[owner] & (normals.max(axis=1) > 1 - 1e-9)
+    allowed = clearance * np.where(square, 5e-4, 0.1)
+
+    found = np.full((faces.count, points.shape[1]), np.nan)
+    for level in range(_LEVELS):
+        rows = np.flatnonzero(np.isnan(found[owner, 0]))
+        if len(rows) == 0:
+            break
+        along = 0.5 * clearance[rows, None]
+        across = allowed[rows, None] * 0.1**level / np.maximum(normals[rows], 1e-12)
+        short = rounded(points[rows], power_below(np.minimum(along, across)))
+        face, distance, doubtful = faces.nearest(short)
+        good = np.flatnonzero((face == owner[rows]) & ~doubtful)
+        good = good[np.argsort(distance[good] // faces.noise, kind="stable")]
+        solved, first = np.unique(face[good], return_index=True)
+        found[solved] = short[good[first]]
+    return found[wanted]
+
+
+def _candidates(faces: SmoothFaces, wanted: Ints) -> tuple[Floats, Ints, Floats]:
+    """The most central points (m, d) of the faces, their facets, and their distances to a rim."""
+    surface = faces.surface
+    group = np.full(faces.count, -1)
+    group[wanted] = np.arange(len(wanted))
+    points, facets = spread_over(surface, group[faces.of_facet], _SAMPLES)
+    # The centroid is the natural choice, where it lies on its face.
+    centres = faces.centres[wanted]
+    distance, nearest, _ = nearest_facet(surface.vertices, surface.facets, centres)
+    central = np.flatnonzero((distance <= faces.noise) & (faces.of_facet[nearest] == wanted))
+    points[central * _SAMPLES] = centres[central]
+    facets[central * _SAMPLES] = nearest[central]
+
+    owner = faces.of_facet[facets]
+    points = surface.snap(points, surface.patch[facets])
+    clearance = _clearance(faces, points, owner)
+    # Along a strip many points are as clear as each other, and the middle one is best.
+    aside = np.linalg.norm(points - faces.centres[owner], axis=1)
+    score = clearance * (1 - 0.1 * aside / np.ptp(surface.vertices, axis=0).max())
+    best = np.argsort(-score.reshape(-1, _SAMPLES), axis=1, kind="stable")[:, :_CANDIDATES]
+    rows = (best + _SAMPLES * np.arange(len(wanted))[:, None]).ravel()
+    return points[rows], facets[rows], clearance[rows]
+
+
+def _clearance(faces: SmoothFaces, points: Floats, owner: Ints) -> Floats:
+    """(n,) the distance to the nearest edge between faces, or a share of a rimless face's size."""
+    from scipy.spatial import KDTree
+
+    vertices = faces.surface.vertices
+    d = vertices.shape[1]
+    if d == 1:
+        return np.full(len(points), np.ptp(vertices))
+    first, second = faces.of_facet[faces.joints.facets].T
+    rims = faces.joints.ends[first != second]
+    if d == 2:
+        distance = KDTree(vertices[rims[:, 0]]).query(points)[0]
+        return distance.clip(faces.noise, faces.areas[owner] / 2)
+    distance = nearest_facet(vertices, rims, points)[0]
+    return distance.clip(faces.noise, np.sqrt(faces.areas[owner]) / 2)

@@ -1,0 +1,97 @@
+"""A part's thinnest wall: the least material between two faces that are roughly opposite."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+from ..geometry.surface import Surface, dot, nearest_facet, unit
+from ..geometry.thickness import Chords
+from .sampling import spread_over
+
+_OPPOSITE = np.cos(np.radians(30))
+_SAMPLES = 10_000
+_KEPT = 12  # the thinnest places so far, round which the search goes on
+_TRIES = 24  # new points round each
+
+
+class Walls(NamedTuple):
+    """Chords through walls.
+
+    thickness: (n,). start: (n, d) on the surface. facets: (n, 2) where each begins and ends.
+    """
+
+    thickness: Floats
+    start: Floats
+    facets: Ints
+
+    def only(self, rows: Ints | Mask) -> "Walls":
+        return Walls(self.thickness[rows], self.start[rows], self.facets[rows])
+
+    def thinnest(self, count: int) -> "Walls":
+        return self.only(np.argsort(self.thickness, kind="stable")[:count])
+
+    def plus(self, other: "Walls") -> "Walls":
+        return Walls(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+
+class WallSurvey:
+    """The walls of a surface, measured at points spread over it."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface = surface
+        self._chords = Chords(surface)
+        everywhere = np.zeros(len(surface.facets), dtype=np.int64)
+        self._even = self._measure(*spread_over(surface, everywhere, _SAMPLES))
+
+    def share_under(self, thickness: float) -> float:
+        """The share of the surface that has a thinner wall than this behind it."""
+        return np.count_nonzero(self._even.thickness < thickness) / _SAMPLES
+
+    def thinnest(self) -> Walls:
+        """The one thinnest wall; none if no faces are opposite, as on a tetrahedron."""
+        surface = self._surface
+        # A small fin has little area, but it has facets of its own.
+        facets = np.random.default_rng(0).permutation(len(surface.facets))[: 5 * _SAMPLES]
+        centres = surface.vertices[surface.facets[facets]].mean(axis=1)
+        best = self._even.plus(self._measure(centres, facets)).thinnest(_KEPT)
+        if len(best.thickness) and surface.vertices.shape[1] > 1:
+            for reach in (3.0, 0.6, 0.1, 0.02):
+                best = best.plus(self._near(best, reach)).thinnest(_KEPT)
+        return best.thinnest(1)
+
+    def _near(self, walls: Walls, reach: float) -> Walls:
+        """Walls at points scattered about `reach` thicknesses round some others."""
+        steps = np.random.default_rng(0).normal(size=(_TRIES, *walls.start.shape))
+        normals = self._surface.normals[walls.facets[:, 0]]
+        steps -= dot(steps, normals)[..., None] * normals
+        points = walls.start + reach * walls.thickness[:, None] * steps
+        return self._measure(*self._onto_surface(points.reshape(-1, normals.shape[1])))
+
+    def _measure(self, points: Floats, facets: Ints) -> Walls:
+        normals = self._surface.normals
+        length, exit_facet = self._chords(points, facets)
+        walls = Walls(length, points, np.column_stack([facets, exit_facet]))
+        walls = walls.only(dot(normals[facets], normals[exit_facet]) < -_OPPOSITE)
+        return walls.only(~self._tapers(walls) & (walls.thickness > 0))
+
+    def _tapers(self, walls: Walls) -> Mask:
+        """(n,) which walls dwindle towards a sharp edge, where any thickness is to be found."""
+        near, far = np.moveaxis(self._surface.normals[walls.facets], 1, 0)
+        cosine = -dot(near, far)
+        slant = far + cosine[:, None] * near
+        sine = np.linalg.norm(slant, axis=1)
+        rows = np.flatnonzero(sine > 1e-3)
+        # Three quarters of the way to where the two planes meet, a wedge is a quarter as thick.
+        way = 0.75 * walls.thickness[rows] * cosine[rows] / sine[rows]
+        aimed = walls.start[rows] + way[:, None] * unit(slant[rows])
+        points, facets = self._onto_surface(aimed)
+        length, _ = self._chords(points, facets)
+        on_face = np.linalg.norm(points - aimed, axis=1) < walls.thickness[rows] / 2
+        tapers = np.zeros(len(sine), dtype=bool)
+        tapers[rows] = on_face & (length < 0.6 * walls.thickness[rows])
+        return tapers
+
+    def _onto_surface(self, points: Floats) -> tuple[Floats, Ints]:
+        _, facets, closest = nearest_facet(self._surface.vertices, self._surface.facets, points)
+        return closest, facets
