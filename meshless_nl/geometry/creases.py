@@ -16,6 +16,7 @@ from .surface import Surface, dot, unit
 COPLANAR = np.radians(0.5)  # allowing for the noise in a thin facet's normal
 _ONE_PLANE = np.radians(0.03)  # stricter, lest a fillet's first ring of facets pass for a plane
 _SHARP = np.radians(38)  # a bore of ten facets turns by 36°, a chamfer by 45°
+_COARSEST = np.radians(53)  # a bore of seven facets turns by 51°, a hexagon by 60°
 _TANGENT = np.radians(4)  # a smaller turn is never an edge
 _LIKE = 3.0  # steps of one curve differ in turn and width by less than this factor
 _LARGE = 0.02  # of the body's size: among narrower pieces a shallow turn may be a scan's noise
@@ -50,7 +51,10 @@ def smooth_sets(surface: Surface, joints: Joints) -> Ints:
 
     rows = np.flatnonzero(exact & ~within)
     turn[rows] = _true_turns(surface, joints.only(rows))
-    between = np.not_equal(*piece[joints.facets].T) & (exact | (turn < _SHARP))
+    apart = np.not_equal(*piece[joints.facets].T)
+    steep = apart & ~exact & (turn >= _SHARP) & (turn < _COARSEST)
+    rings = _coarse_bores(surface, joints.only(steep), piece, turn[steep])
+    between = apart & (exact | (turn < _SHARP))
     joints = joints.only(between)
     borders = _borders(surface, joints, piece, turn[between])
 
@@ -59,7 +63,7 @@ def smooth_sets(surface: Surface, joints: Joints) -> Ints:
     if (faceted & ~smooth).any():
         soft = _Borders(*(column[faceted] for column in borders))
         smooth[faceted] = ~_creases(surface, joints, piece, soft)
-    return components(int(piece.max()) + 1, borders.pieces[smooth])[piece]
+    return components(int(piece.max()) + 1, np.vstack([borders.pieces[smooth], rings]))[piece]
 
 
 def _angle(first: Floats, second: Floats) -> Floats:
@@ -92,6 +96,25 @@ def _borders(surface: Surface, joints: Joints, piece: Ints, turn: Floats) -> _Bo
     mean = np.add.reduceat((length * turn)[order], starts) / np.add.reduceat(length[order], starts)
     joint = order[starts]
     return _Borders(piece[joints.facets[joint]], joint, mean)
+
+
+def _coarse_bores(surface: Surface, joints: Joints, piece: Ints, turn: Floats) -> Ints:
+    """(n, 2) the neighbouring sides of holes that are regular polygons of 7 to 9 sides.
+
+    A mesher or a slicer makes these of a small bore, and hardly anyone draws one on purpose.
+    """
+    borders = _borders(surface, joints, piece, turn)
+    first, second = joints.facets[borders.joint].T
+    step = surface.vertices[surface.facets[second]] - surface.vertices[surface.facets[first]]
+    concave = dot(step.mean(axis=1), surface.normals[first]) > 0
+    areas = np.bincount(piece, surface.areas)[borders.pieces] if len(first) else np.ones((0, 2))
+    equal = np.ptp(areas, axis=1) < 0.1 * areas.max(axis=1)
+    pairs = borders.pieces[concave & equal]
+    group = components(int(piece.max()) + 1, pairs)
+    ring = group[pairs[:, 0]]
+    closed = np.bincount(ring)[ring] == np.bincount(group)[ring]
+    whole_turn = np.abs(np.bincount(ring, borders.turn[concave & equal])[ring] - 2 * np.pi) < 0.05
+    return pairs[closed & whole_turn]
 
 
 def _creases(surface: Surface, joints: Joints, piece: Ints, borders: _Borders) -> Mask:

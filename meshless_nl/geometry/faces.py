@@ -7,8 +7,9 @@ import numpy as np
 from .._types import Floats, Ints, Mask
 from .creases import COPLANAR, smooth_sets, turns
 from .fitting import Facets, fit_round, lies_on
-from .joints import Joints, components, joints_across_gaps, shared_joints
-from .surface import Curved, Surface, bounding_box, dot, nearest_facet, rounding, unit
+from .joints import Joints
+from .slivers import coordinate_noise, sound_facets
+from .surface import Curved, Surface, bounding_box, dot, nearest_facet, unit
 
 _WARP = 1e-4  # of a face's size: how far a flat face may leave its plane
 
@@ -25,7 +26,7 @@ class SmoothFaces:
 
     def __init__(self, surface: Surface) -> None:
         self.surface = surface
-        self.noise = _noise(surface.vertices)
+        self.noise = coordinate_noise(surface.vertices)
         self._facet_areas = surface.areas
         self._shapes: dict[int, Curved | None] = {}
         if surface.vertices.shape[1] == 1:
@@ -33,7 +34,7 @@ class SmoothFaces:
             self.joints = Joints(*np.empty((2, 0, 2), dtype=np.int64))
             sets = np.arange(len(surface.facets))
         else:
-            self._sound, self.joints = _sound_facets(surface, self._facet_areas, self.noise)
+            self._sound, self.joints = sound_facets(surface, self._facet_areas, self.noise)
             sets = smooth_sets(surface, self.joints)
             self._adopt_slivers(sets)
         self.of_facet = self._largest_first(sets)
@@ -175,51 +176,3 @@ class SmoothFaces:
 
     def __repr__(self) -> str:
         return f"<SmoothFaces: {self.count} of {len(self.of_facet)} facets>"
-
-
-def _noise(vertices: Floats) -> float:
-    """A few times the error of coordinates (V, d) that may have passed through an STL file."""
-    bounds = bounding_box(vertices)
-    size = np.ptp(bounds, axis=0).max()
-    noise = 1e-6 * size
-    reach = np.abs(bounds).max()
-    if reach < np.finfo(np.float32).max and (vertices.astype(np.float32) == vertices).all():
-        noise = np.clip(2e-7 * reach, noise, 1e-4 * size)
-    return float(noise + 4 * rounding(bounds))
-
-
-def _sound_facets(surface: Surface, areas: Floats, noise: float) -> tuple[Mask, Joints]:
-    """Which facets (F,) have a normal that can be trusted, and the joints among them."""
-    vertices = surface.vertices
-    facets = surface.facets
-    height = areas
-    thin = height < 2 * noise
-    if facets.shape[1] == 3:
-        sides = vertices[facets] - vertices[np.roll(facets, 1, axis=1)]
-        lengths = np.sqrt(dot(sides, sides)).T
-        height = 2 * areas / np.maximum(np.maximum.reduce(lengths), noise)
-        # Three vertices in a row close a T-junction, and a text file rounds them more coarsely.
-        in_a_row = (height < 1e-3 * np.minimum.reduce(lengths)) & (height < 30 * noise)
-        thin = (height < 2 * noise + _ledge_widths(surface)) | in_a_row
-    sound = ~thin | (np.isin(surface.patch, list(surface.curved)) & (areas > 0))
-    joints = shared_joints(facets)
-    if not sound.any():
-        sound = areas > 0
-    if not sound.all():
-        # A thin facet in the plane of a sound one is sound too.
-        plane = components(len(facets), joints.facets[turns(surface, joints) < COPLANAR])
-        sound = np.bincount(plane, sound)[plane] > 0
-        joints = joints.only(sound[joints.facets[:, 0]] & sound[joints.facets[:, 1]])
-    gap = noise + 3 * height[~sound].max(initial=0.0)
-    return sound, joints.plus(joints_across_gaps(vertices, facets, joints, sound, gap))
-
-
-def _ledge_widths(surface: Surface) -> Floats:
-    """(F,) how wide a ledge each facet could be, left between unlike facets of one true curve."""
-    curved = np.flatnonzero(np.isin(surface.patch, list(surface.curved)))
-    corners = surface.facets[curved]
-    centres = surface.vertices[corners].mean(axis=1)
-    gap = np.linalg.norm(surface.snap(centres, surface.patch[curved]) - centres, axis=1)
-    sag = np.zeros(len(surface.vertices))
-    np.maximum.at(sag, corners.ravel(), np.repeat(gap, corners.shape[1]))
-    return 2 * np.maximum.reduce(sag[surface.facets.T])

@@ -27,7 +27,7 @@ def point_text(point: Floats, precision: float) -> str:
 
 def amount(value: float, digits: int = 4) -> str:
     """A size to so many digits, without an exponent unless it is very large or small."""
-    return f"{value:,.0f}" if 10**digits - 1 < value < 1e9 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10**digits - 1 < value < 1e9 else f"{value:,.{digits}g}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -17,7 +17,9 @@ from ..particles.cloud import Cloud
 
 _PARTICLE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".xyz", ".npz", ".h5", ".hdf5")
 # A case is inspected in order to write these, so their faults must not stand in the way.
-_WITHOUT_CONDITIONS = dict.fromkeys(("boundary", "local", "exact", "time"))
+_WITHOUT_CONDITIONS = dict.fromkeys(
+    ("boundary", "local", "exact", "time", "model.source", "model.conductivity", "model.capacity")
+)
 
 
 @dataclass(frozen=True)

@@ -86,14 +86,14 @@ def _wall_and_spacing(part: Part, faces: SmoothFaces) -> dict[str, str]:
     survey = WallSurvey(surface)
     wall = survey.thinnest()
     if len(wall.thickness) == 0:
-        thickness = float(np.ptp(surface.vertices, axis=0).min())
-        text = "none: no two faces are opposite"
+        # The diameter of a ball that touches every face, as one does in a tetrahedron.
+        thickness = 2 * surface.vertices.shape[1] * surface.volume / faces.areas.sum()
+        text = f"none lies between opposite faces; the part is about {amount(thickness, 2)} thick"
     else:
         thickness = float(wall.thickness[0])
-        middle = wall.start[0] - thickness / 2 * surface.normals[wall.facets[0, 0]]
         first, second = np.sort(faces.of_facet[wall.facets[0]]) + 1
         sides = f"across face {first}" if first == second else f"between faces {first} and {second}"
-        place = point_text(middle, thickness / 10)
+        place = point_text(wall.middles(surface)[0], thickness / 10)
         text = f"{amount(thickness, 3)} at the thinnest, {sides}, at {place}"
     if part.cloud is None:
         return {"wall": text, "try": _suggestion(surface, survey, thickness)}
@@ -149,11 +149,22 @@ def _particles(cloud: Cloud, surface: Surface, thickness: float) -> str:
     )
 
 
+def _distinct_names(surface: Surface) -> list[str]:
+    """The boundary names, without BODY.GROUP where GROUP alone means the same."""
+    names = []
+    for name, patches in surface.names.items():
+        group = name.partition(".")[2]
+        if group not in surface.names or not np.array_equal(surface.names[group], patches):
+            names.append(name)
+    return names
+
+
 def _boundaries(surface: Surface) -> str:
     of_patch = np.bincount(surface.patch, surface.areas)
     measure = _AREA[surface.vertices.shape[1]]
     lines = {}
-    for name, patches in surface.names.items():
+    for name in _distinct_names(surface):
+        patches = surface.names[name]
         area = of_patch[patches[patches < len(of_patch)]].sum()
         size = f"{measure} {amount(area)}" if measure else counted(round(area), "end")
         lines[name] = size if area else "none of the surface"
@@ -162,10 +173,7 @@ def _boundaries(surface: Surface) -> str:
 
 def _volumes(body: Body, surface: Surface) -> str:
     lines = {}
-    for name in list(surface.names)[: 2 * _MOST_NAMES]:
-        # A group is also called BODY.GROUP, and is listed once.
-        if name.partition(".")[2] in lines:
-            continue
+    for name in _distinct_names(surface)[:_MOST_NAMES]:
         region = body.region(name)
         if region is not None:
             lines[name] = f"{_VOLUME[body.dimension]} {amount(region.surface(np.inf).volume)}"

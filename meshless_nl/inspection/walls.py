@@ -10,6 +10,7 @@ from ..geometry.thickness import Chords
 from .sampling import spread_over
 
 _OPPOSITE = np.cos(np.radians(30))
+_DEPTH = 0.3  # of its thickness: the least that a wall's middle lies from any surface
 _SAMPLES = 10_000
 _KEPT = 12  # the thinnest places so far, round which the search goes on
 _TRIES = 24  # new points round each
@@ -25,11 +26,11 @@ class Walls(NamedTuple):
     start: Floats
     facets: Ints
 
-    def only(self, rows: Ints | Mask) -> "Walls":
+    def only(self, rows: Ints | Mask | slice) -> "Walls":
         return Walls(self.thickness[rows], self.start[rows], self.facets[rows])
 
-    def thinnest(self, count: int) -> "Walls":
-        return self.only(np.argsort(self.thickness, kind="stable")[:count])
+    def middles(self, surface: Surface) -> Floats:
+        return self.start - self.thickness[:, None] / 2 * surface.normals[self.facets[:, 0]]
 
     def plus(self, other: "Walls") -> "Walls":
         return Walls(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
@@ -54,11 +55,24 @@ class WallSurvey:
         # A small fin has little area, but it has facets of its own.
         facets = np.random.default_rng(0).permutation(len(surface.facets))[: 5 * _SAMPLES]
         centres = surface.vertices[surface.facets[facets]].mean(axis=1)
-        best = self._even.plus(self._measure(centres, facets)).thinnest(_KEPT)
+        best = self._thinnest_of(self._even.plus(self._measure(centres, facets)))
         if len(best.thickness) and surface.vertices.shape[1] > 1:
             for reach in (3.0, 0.6, 0.1, 0.02):
-                best = best.plus(self._near(best, reach)).thinnest(_KEPT)
-        return best.thinnest(1)
+                best = self._thinnest_of(best.plus(self._near(best, reach)))
+        return best.only(slice(1))
+
+    def _thinnest_of(self, walls: Walls) -> Walls:
+        """The few thinnest, leaving out chords that only skim the surface, as across a low step."""
+        surface = self._surface
+        walls = walls.only(np.argsort(walls.thickness, kind="stable"))
+        count = 4 * _KEPT
+        while True:
+            some = walls.only(slice(count))
+            depth = nearest_facet(surface.vertices, surface.facets, some.middles(surface))[0]
+            some = some.only(depth > _DEPTH * some.thickness)
+            if len(some.thickness) >= _KEPT or count >= len(walls.thickness):
+                return some.only(slice(_KEPT))
+            count *= 8
 
     def _near(self, walls: Walls, reach: float) -> Walls:
         """Walls at points scattered about `reach` thicknesses round some others."""

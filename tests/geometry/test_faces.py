@@ -44,7 +44,7 @@ def faces_of(body, resolution=np.inf):
     return SmoothFaces(body.surface(resolution))
 
 
-@pytest.mark.parametrize("sides", [10, 12, 16, 24, 200, 2000])
+@pytest.mark.parametrize("sides", [7, 8, 10, 12, 16, 24, 200, 2000])
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-3, 0), (1, 1000)])
 def test_a_bore_is_one_face_with_its_axis_and_radius(sides, scale, shift):
     faces = as_stl(plate(sides), scale, shift)
@@ -59,7 +59,7 @@ def test_a_bore_is_one_face_with_its_axis_and_radius(sides, scale, shift):
     assert faces.true_shape(0) is None
 
 
-@pytest.mark.parametrize("sides", [4, 6, 8])
+@pytest.mark.parametrize("sides", [4, 5, 6])
 def test_the_sides_of_a_polygonal_hole_are_separate(sides):
     faces = as_stl(plate(sides))
     assert faces.count == 6 + sides
@@ -181,3 +181,17 @@ def test_nearest_doubts_a_point_on_an_edge():
     assert doubtful.tolist() == [False] * 3 + [True] * 4
     assert distance[:3] == pytest.approx([0.5, 1, 0], abs=1e-3)
     assert faces.areas[face[:3]] == pytest.approx([48 - np.pi, 4 * np.pi, 12], rel=1e-3)
+
+
+def test_an_octagonal_bar_and_a_chamfered_pocket_keep_their_sides():
+    assert as_stl(Manifold.cylinder(10, 5, 5, 8)).count == 8 + 2
+    pocket = Manifold.cube((10, 10, 20), True) ^ Manifold.cube((12, 12, 20), True).rotate(
+        (0, 0, 45)
+    )
+    assert as_stl(Manifold.cube((40, 30, 10), True) - pocket).count == 6 + 8
+
+
+def test_specks_in_an_outline_do_not_cut_a_face():
+    speck = [(5, 4), (4.9998, 4.0003), (4.9997, 4)]
+    faces = faces_of(nl.Polygon([(0, 0), (10, 0), (10, 4), *speck, (0, 4)]))
+    assert faces.areas == pytest.approx([10, 10, 4, 4], rel=1e-4)
