@@ -13,7 +13,7 @@ from .conversion import State
 from .local.stiffness import mean_gradient
 from .particles.cloud import Cloud
 from .quadrature.weights import DEGREE
-from .result import Result
+from .result import BodySurface, Result
 from .summary import labelled
 
 
@@ -41,10 +41,17 @@ def make_result(
     report |= {f"seconds_{name}": value for name, value in seconds.items()}
     report["seconds_total"] = sum(seconds.values())
     volume = space.placement.volume if isinstance(space.placement, Cloud) else space.volume[:, 0]
+    surface = space.body.surface(np.inf)  # a primitive's coarsest facets are enough for pictures
     return Result(
-        model=work.model_name, horizon=space.horizon, spacing=space.spacing, volume=volume.copy(),
-        sets=_sets(work), report=report, **arrays,
-    )  # fmt: skip
+        model=work.model_name,
+        horizon=space.horizon,
+        spacing=space.spacing,
+        volume=volume.copy(),
+        sets=_sets(work),
+        report=report,
+        surface=BodySurface(surface.vertices, surface.facets) if space.dimension == 3 else None,
+        **arrays,
+    )
 
 
 def conditions(work: Workspace) -> str:

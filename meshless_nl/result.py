@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import team
 from ._types import Floats, Ints
@@ -40,6 +40,13 @@ class Steps:
         return f"<Steps: {len(self)} saved{span}>"
 
 
+class BodySurface(NamedTuple):
+    """Triangles `facets` (F, 3) on `vertices` (V, 3), anticlockwise seen from outside."""
+
+    vertices: Floats
+    facets: Ints
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Result:
     """The fields on the particles, and the report of the run.
@@ -68,6 +75,7 @@ class Result:
     title: str = ""
     case: str | None = None
     steps: Steps | None = None
+    surface: BodySurface | None = None  # internal, for 3D pictures; whole on every rank
     _loaded: bool = False  # a result read from a file is whole, even under mpiexec
 
     @property

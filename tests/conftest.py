@@ -1,11 +1,17 @@
 import numpy as np
 import pytest
 
-from meshless_nl.result import Result
+from meshless_nl import Ball, Box
+from meshless_nl.result import BodySurface, Result
+
+
+@pytest.fixture(scope="session")
+def hollow_cube():
+    return Box([0, 0, 0], [1, 1, 1]) - Ball([0.5, 0.5, 0.5], 0.2)
 
 
 @pytest.fixture
-def make_result():
+def make_result(hollow_cube):
     """Builds a result on the unit box with a central hole, from formulas and without a solve."""
 
     def make(dimension=2, model="diffusion", cells=10, time=None, **changes):
@@ -27,6 +33,9 @@ def make_result():
         fields |= {"position": position, "volume": np.full(len(x), spacing**dimension)}
         fields["region"] = np.select([x < 0.2, x > 0.8], [2, 1]).astype(np.int8)
         fields["sets"] = {"left": np.flatnonzero(x < 0.2), "a/b é%": np.flatnonzero(x > 0.8)}
+        if dimension == 3:
+            surface = hollow_cube.surface(np.inf)
+            fields["surface"] = BodySurface(surface.vertices, surface.facets)
         return Result(model=model, horizon=0.2, spacing=spacing, **(fields | changes))
 
     return make

@@ -13,7 +13,7 @@ import numpy as np
 from .._types import Floats
 from .._version import __version__
 from ..errors import InputError
-from ..result import Result, Steps
+from ..result import BodySurface, Result, Steps
 from ..team import Team
 from . import xdmf
 from .atomic import atomic_path, check_output
@@ -73,7 +73,10 @@ def write_particles(
     counts: tuple[int, ...] = (),
     set_sizes: tuple[Mapping[str, int], ...] = (),
 ) -> None:
-    """Write this rank's part of /particles; `counts` and `set_sizes` have an entry per rank."""
+    """Write this rank's part of /particles, and from rank 0 the /surface round them.
+
+    `counts` and `set_sizes` have an entry per rank.
+    """
     group = file.require_group("particles")
     for name, dtype in (("position", "f8"), ("volume", "f8"), ("region", "i1")):
         _write_block(group, name, np.asarray(getattr(result, name), dtype), rank, counts)
@@ -81,6 +84,9 @@ def write_particles(
         group.create_group("sets", track_order=True)
         xdmf.add_cells(file, len(group["volume"]))
         xdmf.add_padded_view(file, "particles/position")
+        if result.surface is not None:
+            file["surface/vertices"] = np.asarray(result.surface.vertices, "f8")
+            file["surface/facets"] = np.asarray(result.surface.facets, "i4")
     for name in dict.fromkeys(name for sets in set_sizes or [result.sets] for name in sets):
         indices = np.asarray(result.sets.get(name, ()), np.int64) + sum(counts[:rank])
         sizes = tuple(sets.get(name, 0) for sets in set_sizes)
@@ -162,8 +168,21 @@ def load(path: str | os.PathLike[str]) -> Result:
             title=_plain(file.attrs.get("title", "")),
             case=_plain(file["case"][()]) if "case" in file else None,
             steps=_read_steps(file, Path(path), count) if "steps" in file else None,
+            surface=_read_surface(file) if "surface" in file else None,
             _loaded=True,
         )
+
+
+def _read_surface(file: h5py.File) -> BodySurface:
+    vertices, facets = (
+        _shaped(file, name, (len(file.get(name, ())), 3))[()]
+        for name in ("surface/vertices", "surface/facets")
+    )
+    if not np.isfinite(vertices).all():
+        raise ValueError("/surface/vertices has coordinates that are not finite")
+    if facets.dtype.kind not in "iu" or facets.min() < 0 or facets.max() >= len(vertices):
+        raise ValueError("/surface/facets refers to vertices that are not there")
+    return BodySurface(vertices, facets.astype(np.int64))
 
 
 def _read_steps(file: h5py.File, path: Path, count: int) -> Steps:

@@ -1,8 +1,9 @@
 """Streams a transient run to disk, so that a kill at any moment loses no saved step.
 
-HDF5 cannot be extended safely in place. So the particles and a preallocated block for all steps
-go once into a side file, whose structure never changes, and each step is a plain write into that
-block. The result file, which shows only the rows already written, is replaced whole at each save.
+HDF5 cannot be extended safely in place. So the particles, the surface and a preallocated block for
+all steps go once into a side file, whose structure never changes, and each step is a plain write
+into that block. The result file, which shows only the rows already written, is replaced whole at
+each save.
 """
 
 import os
@@ -140,6 +141,7 @@ class StepWriter:
     def _inspect_side_file(self) -> None:
         with h5py.File(self._side, "r") as file:
             self._offset = file["steps/u"].id.get_offset()
+            self._unchanging = [name for name in ("particles", "surface") if name in file]
             self._description = xdmf.Description(file, self._side.name)
 
     def _describe(self, time: list[float]) -> None:
@@ -159,7 +161,8 @@ class StepWriter:
             raise _naming(error, self._path) from error
 
     def _refer_to_side_file(self, file: h5py.File, saved: int, particles: int) -> None:
-        file["particles"] = h5py.ExternalLink(self._side.name, "/particles")
+        for group in self._unchanging:
+            file[group] = h5py.ExternalLink(self._side.name, f"/{group}")
         name = self._side.name.replace("%", "%%")  # HDF5 reads this one as a pattern
         block = h5py.VirtualSource(name, "steps/u", (self._saves, particles), "<f8")
         layout = h5py.VirtualLayout((saved, particles), "<f8")

@@ -1,4 +1,4 @@
-"""Particles as the cells of a grid: quick to draw at any count, and holes stay empty."""
+"""2D particles as the cells of a grid: quick to draw at any count, and holes stay empty."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -8,13 +8,13 @@ import numpy as np
 from .._types import Floats, Ints
 from ..result import Result
 
-_MOST_CELLS = {2: 600_000, 3: 2_000_000}
-_MOST_ALONG = {2: 2000, 3: 400}
+_MOST_CELLS = 600_000
+_MOST_ALONG = 2000
 
 
 @dataclass
 class Cells:
-    """`particle` (n0, n1[, n2]) is each cell's particle, or -1; `origin` (d,) the lowest corner."""
+    """`particle` (n0, n1) is each cell's particle, or -1; `origin` (d,) the lowest corner."""
 
     particle: Ints
     origin: Floats
@@ -47,8 +47,7 @@ def cells_of(result: Result) -> Cells:
 
 def _finest(extent: Floats) -> float:
     """The smallest cell with which a box of this extent is still quick to draw."""
-    d = len(extent)
-    return max((extent.prod() / _MOST_CELLS[d]) ** (1 / d), extent.max() / _MOST_ALONG[d])
+    return max(np.sqrt(extent.prod() / _MOST_CELLS), extent.max() / _MOST_ALONG)
 
 
 def _on_lattice(result: Result) -> Cells | None:
@@ -80,12 +79,12 @@ def _resampled(result: Result) -> Cells:
     from scipy.ndimage import distance_transform_edt
     from scipy.spatial import KDTree
 
-    position, d = result.position, result.dimension
-    width = result.volume ** (1 / d)
+    position = result.position
+    width = np.sqrt(result.volume)
     margin = 2 * width.max()
     origin = position.min(axis=0) - margin
     extent = position.max(axis=0) + margin - origin
-    size = max(_finest(extent), width.min() / (8 if d == 2 else 3))
+    size = max(_finest(extent), width.min() / 8)
     shape = np.ceil(extent / size).astype(int)
     centres = origin + size * (np.moveaxis(np.indices(shape), 0, -1) + 0.5)
     tree = KDTree(position, balanced_tree=False)

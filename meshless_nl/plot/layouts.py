@@ -1,32 +1,36 @@
 """The panels of a figure in one, two and three dimensions."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from .._types import Floats
 from ..result import Result
+from .axes import LONGEST, colour_bar, frame_flat
 from .cells import Cells, cells_of
-from .quantities import REGIONS, Quantity
+from .quantities import REGIONS, Quantity, Redraw, exaggerated
 from .solid import draw_solid
 
-Redraw = Callable[[Floats], object]  # shows other values (N,) of the first quantity
 
-_LONGEST = 15  # a body more slender than this is not drawn to scale
+def draw(
+    figure: Figure,
+    result: Result,
+    shown: list[Quantity],
+    final: bool,
+    frames: Iterable[Floats] = (),
+) -> list[Redraw]:
+    """Fill `figure`. `final` says that the values are the result's own, not an earlier step's.
 
-
-def draw(figure: Figure, result: Result, shown: list[Quantity], final: bool) -> list[Redraw]:
-    """Fill `figure`. `final` says that the values are the result's own, not an earlier step's."""
+    `frames` are the values (N,) that an animation will go on to show.
+    """
     if result.dimension == 1:
         return _curves(figure, result, shown, final)
     if result.dimension == 2:
         return _maps(figure, result, shown, isolines=final)
-    return _views(figure, result, shown[0])
+    return [draw_solid(figure, result, shown[0], frames)]
 
 
 def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) -> list[Redraw]:
@@ -64,11 +68,11 @@ def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) 
 
 def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool) -> list[Redraw]:
     cells = cells_of(result)
-    shift, note = _exaggerated(result)
+    shift, note = exaggerated(result)
     nodes = np.moveaxis(np.indices([n + 1 for n in cells.particle.shape]), 0, -1)
     corners = cells.corners(nodes, shift)
     extent = np.ptp(corners, axis=(0, 1))
-    aspect = float(np.clip(extent[0] / extent[1], 1 / _LONGEST, _LONGEST))
+    aspect = float(np.clip(extent[0] / extent[1], 1 / LONGEST, LONGEST))
     stacked = aspect > 2.4
     rows, columns = (len(shown), 1) if stacked else (1, len(shown))
     width = min(8.0 if stacked else 6.5 if columns == 1 else 4.6, 4.6 * aspect)
@@ -79,7 +83,7 @@ def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool)
     redraws = []
     for axes, item in zip(panels, shown, strict=True):
         if shift is None:
-            redraws.append(_draw_flat(axes, cells, item, "xy"))
+            redraws.append(_draw_flat(axes, cells, item))
         else:
             style = {"cmap": ListedColormap(["0.88"]), "extent": _extent(cells), "origin": "lower"}
             axes.imshow(cells.paint(result.volume).T, **style)
@@ -90,44 +94,14 @@ def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool)
                 norm=item.scale,
                 rasterized=True,
             )
-            _frame(axes, corners.reshape(-1, 2), "xy", _extent(cells))
+            undeformed = np.reshape(_extent(cells), (2, 2)).T
+            frame_flat(axes, np.vstack([corners.reshape(-1, 2), undeformed]), "xy")
         if isolines and shift is None and item.name in ("u", "u_local"):
             _draw_isolines(axes, cells, item)
         axes.set_title(item.label + note, fontsize="medium")
         gap, thickness = 0.12 / max(width, 0.4), 0.14 / max(width, 0.4)
-        _colour_bar(figure, item, cax=axes.inset_axes((1 + gap, 0, thickness, 1)))
+        colour_bar(axes.inset_axes((1 + gap, 0, thickness, 1)), item)
     return redraws[:1]
-
-
-def _views(figure: Figure, result: Result, shown: Quantity) -> list[Redraw]:
-    cells = cells_of(result)
-    shift, note = _exaggerated(result)
-    figure.set_size_inches(10.5, 6.2)
-    panels = figure.subplot_mosaic([["outside", a] for a in "zyx"], width_ratios=(2.3, 1))  # type: ignore[misc]
-    redraws: list[Redraw] = [draw_solid(panels["outside"], cells, shown, shift)]
-    panels["outside"].set_title(shown.label + note, fontsize="medium")
-    for axis, name in enumerate("xyz"):
-        occupied = np.flatnonzero(np.moveaxis(cells.particle >= 0, axis, 0).any(axis=(1, 2)))
-        layer = occupied[len(occupied) // 2]
-        plane = Cells(cells.particle.take(layer, axis), np.delete(cells.origin, axis), cells.size)
-        redraws.append(_draw_flat(panels[name], plane, shown, "xyz".replace(name, "")))
-        level = cells.edges(axis)[layer] + cells.size / 2
-        panels[name].set_title(f"{name} = {level:.4g}", fontsize="small")
-    _colour_bar(figure, shown, ax=list(panels.values()), shrink=0.75, aspect=30, pad=0.03)
-    return redraws
-
-
-def _exaggerated(result: Result) -> tuple[Floats | None, str]:
-    """The displacement, scaled by a round factor to be seen, and the words that say so."""
-    largest = np.abs(result.u).max()
-    if result.model != "elasticity" or not 0 < largest < np.inf:
-        return None, ""
-    wanted = 0.08 * (np.ptp(result.position, axis=0).max() + result.spacing) / largest
-    if result.strain is not None:  # a thin wall must not be turned inside out
-        wanted = min(wanted, 0.4 / (np.quantile(np.abs(result.strain), 0.999) or 1e-300))
-    decade = 10.0 ** np.floor(np.log10(wanted))
-    factor = decade * max(step for step in (1, 2, 5) if step <= 1.001 * wanted / decade)
-    return factor * result.u, f", displacement × {factor:g}"
 
 
 def _extent(cells: Cells) -> tuple[float, float, float, float]:
@@ -135,7 +109,7 @@ def _extent(cells: Cells) -> tuple[float, float, float, float]:
     return x[0], x[-1], y[0], y[-1]
 
 
-def _draw_flat(axes: Axes, cells: Cells, shown: Quantity, names: str) -> Redraw:
+def _draw_flat(axes: Axes, cells: Cells, shown: Quantity) -> Redraw:
     image = axes.imshow(
         cells.paint(shown.values).T,
         cmap=shown.colours,
@@ -144,7 +118,7 @@ def _draw_flat(axes: Axes, cells: Cells, shown: Quantity, names: str) -> Redraw:
         origin="lower",
         interpolation="nearest",
     )
-    _frame(axes, np.empty((0, 2)), names, _extent(cells))
+    frame_flat(axes, np.reshape(_extent(cells), (2, 2)).T, "xy")
     return lambda values: image.set_data(cells.paint(values).T)
 
 
@@ -157,27 +131,3 @@ def _draw_isolines(axes: Axes, cells: Cells, shown: Quantity) -> None:
         axes.contour(
             x, y, painted.T, levels, colors="white", linewidths=0.5, alpha=0.45, linestyles="solid"
         )
-
-
-def _frame(axes: Axes, points: Floats, names: str, extent: tuple[float, ...]) -> None:
-    points = np.vstack([points, np.reshape(extent, (2, 2)).T])
-    low, high = points.min(axis=0), points.max(axis=0)
-    width, height = high - low
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=names[0], ylabel=names[1])
-    axes.set_aspect(np.clip(height / width, 1 / _LONGEST, _LONGEST) * width / height)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set(position=("outward", 5), color="0.5")
-    axes.tick_params(labelsize="small", color="0.5")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
-
-
-def _colour_bar(figure: Figure, shown: Quantity, **place: object) -> None:
-    bar = figure.colorbar(ScalarMappable(shown.scale, shown.colours), **place)  # type: ignore[arg-type]
-    bar.ax.spines[:].set_visible(False)
-    bar.ax.tick_params(labelsize="small", color="0.5")
-    if shown.name == "region":
-        bar.set_ticks([0, 1, 2], labels=list(REGIONS))
-    else:
-        bar.ax.ticklabel_format(axis="y", scilimits=(-3, 4))
-        bar.ax.yaxis.get_offset_text().set(fontsize="small", horizontalalignment="left")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..io.atomic import atomic_path
 from ..result import Result, Steps
-from .files import image_format, save_figure, title_text
+from .files import DPI, image_format, save_figure, title_text
 from .layouts import draw
 from .quantities import Quantity, quantity, scale_of, step_index
 
@@ -38,7 +38,7 @@ def plot(
         u = steps.u[step]
         shown = [replace(_stored_field(result, field), values=u, scale=scale_of(u))]
 
-    figure = Figure(layout="constrained") if path is not None else _window()
+    figure = Figure(layout="constrained", dpi=DPI) if path is not None else _window()
     draw(figure, result, shown, final)
     _set_title(figure, result, time)
     if path is None:
@@ -101,7 +101,7 @@ def _animate(
     shown = replace(_stored_field(result, field), scale=scale_of(extremes))
     figure = Figure(layout="constrained", dpi=90)
     canvas = FigureCanvasAgg(figure)
-    redraws = draw(figure, result, [shown], final=False)
+    redraws = draw(figure, result, [shown], final=False, frames=(steps.u[k] for k in frames))
     _set_title(figure, result, steps.time[0])
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or the panels would shake from frame to frame

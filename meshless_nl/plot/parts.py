@@ -12,19 +12,20 @@ from matplotlib.colors import ListedColormap, hsv_to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .._types import Floats, Ints, Mask
+from .._types import Floats, Ints
 from ..geometry.surface import bounding_box
+from .axes import LONGEST, style_flat
 from .camera import Camera, choose_camera
 from .files import DPI, image_format, printable, save_figure, title_text
 from .labels import Label, draw_labels
 from .rendering import SUBPIXELS, Rendering
-from .rulers import box_on_page, fit_page, frame_view
+from .rulers import Rulers, fit_page
+from .sections import polyline, scan
 from .triangles import Triangles
 
 _UNLABELLED = (0.8, 0.81, 0.83)
 _BODY = "0.93"
 _MOST_DOTS = 4000  # of one part
-_LONGEST = 15  # a flat body more slender than this is not drawn to scale
 
 
 @dataclass(frozen=True)
@@ -141,9 +142,7 @@ def _flat_axes(figure: Figure, page: Floats, inches: Floats) -> Axes:
     figure.set_size_inches(*size)
     axes = figure.add_axes((0.8 / size[0], 0.55 / size[1], *(inches / size)))
     axes.set(xlim=page[:, 0], ylim=page[:, 1], xlabel="x", aspect="auto")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color("0.5")
-    axes.tick_params(labelsize="small", color="0.5")
+    style_flat(axes)
     return axes
 
 
@@ -169,13 +168,13 @@ def _draw_rod(figure: Figure, parts: _Parts) -> None:
 def _draw_outline(figure: Figure, parts: _Parts) -> None:
     bounds = bounding_box(parts.corners.reshape(-1, 2))
     extent = bounds[1] - bounds[0]
-    shape = np.maximum(extent, extent.max() / _LONGEST)
+    shape = np.maximum(extent, extent.max() / LONGEST)
     body_inches = shape / (shape / [7.5, 5]).max()
     inch = extent / body_inches
     page = bounds + 0.55 * np.array([-inch, inch])
     axes = _flat_axes(figure, page, np.ptp(page, axis=0) / inch)
     axes.set_ylabel("y")
-    inside = _inside(parts.corners, bounds, np.ceil(DPI * body_inches).astype(int))
+    inside = scan(parts.corners, bounds, np.ceil(DPI * body_inches).astype(int)).inside
     axes.imshow(
         np.ma.masked_equal(inside, False),
         cmap=ListedColormap([_BODY]),
@@ -186,7 +185,7 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
     labels = _draw_dots(axes, parts, parts.points)
     for number in np.unique(parts.part).tolist():
         segments = parts.corners[parts.part == number]
-        broken = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+        broken = polyline(segments)
         if not parts.labels[number]:
             axes.plot(*broken.T, color="0.55", linewidth=1.2, solid_capstyle="round", zorder=1)
             continue
@@ -198,26 +197,14 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
     draw_labels(axes, labels, inch, bounds.mean(axis=0))
 
 
-def _inside(segments: Floats, bounds: Floats, pixels: Ints) -> Mask:
-    """(rows, columns) the pixels of the box that `segments` (F, 2, 2), in any order, enclose."""
-    start, end = np.moveaxis((segments - bounds[0]) / np.ptp(bounds, axis=0) * pixels - 0.5, 1, 0)
-    first, last = np.sort(np.ceil([start[:, 1], end[:, 1]]).astype(int), axis=0)
-    counts = last - first
-    segment = np.repeat(np.arange(len(segments)), counts)
-    row = np.arange(counts.sum()) + (first - np.cumsum(counts) + counts)[segment]
-    run, rise = (end - start)[segment].T
-    column = np.ceil(start[segment, 0] + (row - start[segment, 1]) * run / rise).astype(int)
-    crossings = np.zeros((pixels[1], pixels[0] + 1))
-    np.add.at(crossings, (row, column), -np.sign(rise))
-    return np.cumsum(crossings, axis=1)[:, :-1] > 0
-
-
 def _draw_solid(figure: Figure, parts: _Parts) -> None:
     """Two opposite views, side by side, or one above the other if the body is long."""
     mesh = Triangles.from_corners(parts.corners)
     bounds = bounding_box(mesh.vertices)
     front = choose_camera(parts.corners)
-    box = box_on_page(front, bounds)
+    cameras = [front, front.opposite()]
+    ends = [Rulers(camera, bounds, bounds).ends() for camera in cameras]
+    box = np.vstack([*ends, *(camera.project(mesh.vertices)[:, :2] for camera in cameras)])
     stacked = np.ptp(box[:, 0]) > 1.9 * np.ptp(box[:, 1])
     inch, page = fit_page(box, *((10, 4.6) if stacked else (6.4, 6.4)))
     rows, columns = (2, 1) if stacked else (1, 2)
@@ -225,12 +212,11 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
     edge_to_edge = {"left": 0, "right": 1, "bottom": 0, "top": 1, "wspace": 0, "hspace": 0}
     panels = figure.subplots(rows, columns, gridspec_kw=edge_to_edge)
 
-    cameras = [front, front.opposite()]
     seen = []
     for axes, camera in zip(panels, cameras, strict=True):
         rendering = Rendering(mesh, camera, inch / DPI, parts.part)
         rendering.show(axes, parts.colours[parts.part[rendering.facet]])
-        frame_view(axes, camera, bounds, page, inch)
+        Rulers(camera, bounds, bounds).draw(axes, page, inch)
         seen.append(_visible_labels(parts, rendering, inch / DPI))
     for axes, camera, here, there in zip(panels, cameras, seen, seen[::-1], strict=True):
         dots = {number: camera.project(x)[:, :2] for number, x in parts.points.items()}
@@ -252,9 +238,8 @@ def _visible_labels(parts: _Parts, rendering: Rendering, pixel: float) -> dict[i
     """A label for each part in sight, anchored where most of it is to be seen."""
     from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
 
-    shown = np.full(rendering.covered.shape, -1)
-    shown[rendering.covered] = parts.part[rendering.facet]
-    shown = shown[::SUBPIXELS, ::SUBPIXELS]
+    facets = rendering.facets[::SUBPIXELS, ::SUBPIXELS]
+    shown = np.where(facets >= 0, parts.part[facets], -1)
     room = distance_transform_edt(maximum_filter(shown, 3) == minimum_filter(shown, 3))
     labels = {}
     for number in parts.named():

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
+from scipy.ndimage import binary_erosion
 
 from .._types import Floats, Ints, Mask
 from ..geometry.surface import bounding_box, dot, unit
@@ -13,7 +14,9 @@ from .triangles import SHARP, Triangles
 SUBPIXELS = 2  # along each side of an image's pixel, for antialiasing
 _MARGIN = 4  # subpixels left round the body for its outline
 _LIGHT = unit(np.array([-0.22, 0.38, 0.9]))  # from the viewer's upper left
-_INK = np.array([0.1, 0.11, 0.13], np.float32)
+_INK = np.array([0.05, 0.06, 0.08, 1])
+_PALE_INK = np.array([0.5, 0.5, 0.58, 1])  # for edges where the colour is too dark for ink to show
+_LUMINANCE = np.array([0.3, 0.59, 0.11])
 
 
 class Rendering:
@@ -21,8 +24,9 @@ class Rendering:
 
     Lines are also drawn between facets that differ in `part` (F,).
 
-    covered: (rows, columns) the n subpixels that show the body, from the lower left.
-    facet: (n,) the facet that each shows.
+    facets: (rows, columns) the facet seen at each subpixel, or -1, from the lower left.
+    facet: (n,) the facet of each spot. A spot is what one pixel shows of one facet, and has one
+        colour, which spares most of the work for subpixels.
     """
 
     def __init__(
@@ -35,18 +39,23 @@ class Rendering:
         self._low = low - _MARGIN * self._step
         columns, rows = SUBPIXELS * np.ceil((high - low + 2 * _MARGIN * self._step)[:2] / pixel)
         in_subpixels = (projected - self._low) / self._step
-        facets, weights = rasterise(in_subpixels[mesh.facets], (int(rows), int(columns)))
-        self.covered: Mask = facets >= 0
-        self.facet: Ints = facets[self.covered]
-        self._weights = weights[self.covered]
+        self.facets, weights = rasterise(in_subpixels[mesh.facets], (int(rows), int(columns)))
+        self._covered = self.facets >= 0
+        row, column = np.nonzero(self._covered)
+        in_pixel = (row // SUBPIXELS) * int(columns) + column // SUBPIXELS
+        keys = in_pixel * len(mesh.facets) + self.facets[row, column]
+        _, first, self._spot = np.unique(keys, return_index=True, return_inverse=True)
+        self.facet: Ints = self.facets[row[first], column[first]]
+        self._weights = weights[row[first], column[first]]
 
         normals = unit(self.blend(mesh.corner_normals))
         lit = np.clip(normals @ (_LIGHT @ camera.basis), 0, 1)
-        self._light = (0.6 + 0.48 * lit).clip(max=1).astype(np.float32)
-        self._ink = self._lines(facets, weights, part)
+        self._light = (0.66 + 0.42 * lit).clip(max=1).astype(np.float32)
+        self._ink = self._lines(self.facets, weights, part)
+        self._outline = ~binary_erosion(self._covered)[self._ink]
 
     def blend(self, at_corners: Floats) -> Floats:
-        """(n, c) at the covered subpixels, from values (F, 3, c) at the facets' corners."""
+        """(n, c) at the spots, from values (F, 3, c) at the facets' corners."""
         return np.einsum("nk,nkc->nc", self._weights, at_corners[self.facet])
 
     def place(self, rows: Ints, columns: Ints) -> Floats:
@@ -54,11 +63,14 @@ class Rendering:
         return self._low[:2] + self._step * (np.column_stack([columns, rows]) + 0.5)
 
     def image(self, colours: Floats) -> Ints:
-        """RGBA bytes, from the colours (n, 3) of the covered subpixels."""
-        layers = np.zeros((*self.covered.shape, 4), np.float32)
-        layers[self.covered, :3] = colours * self._light[:, None]
-        layers[..., 3] = self.covered
-        layers[self._ink] = 0.25 * layers[self._ink] + 0.75 * np.append(_INK, 1)
+        """RGBA bytes, from the colours (n, 3) of the spots."""
+        layers = np.zeros((*self._covered.shape, 4), np.float32)
+        layers[self._covered, :3] = (colours * self._light[:, None])[self._spot]
+        layers[..., 3] = self._covered
+        dark = np.zeros_like(self._covered)
+        dark[self._covered] = (colours @ _LUMINANCE < 0.22)[self._spot]
+        ink = np.where((dark[self._ink] & ~self._outline)[:, None], _PALE_INK, _INK)
+        layers[self._ink] = 0.3 * layers[self._ink] + 0.7 * ink
         total = np.zeros_like(layers[::SUBPIXELS, ::SUBPIXELS])
         for row, column in np.ndindex(SUBPIXELS, SUBPIXELS):
             total += layers[row::SUBPIXELS, column::SUBPIXELS]
@@ -69,7 +81,7 @@ class Rendering:
     def show(self, axes: Axes, colours: Floats) -> AxesImage:
         """Put the image on `axes`, whose data coordinates are the camera's right and up."""
         left, bottom = self._low[:2]
-        height, width = self._step * np.array(self.covered.shape)
+        height, width = self._step * np.array(self._covered.shape)
         extent = (left, left + width, bottom, bottom + height)
         return axes.imshow(
             self.image(colours), extent=extent, origin="lower", interpolation="hanning"

@@ -1,5 +1,6 @@
 """Lengths and directions in a 3D view: ticked axes along the body's box, and a triad."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -14,11 +15,6 @@ _GREY = "0.35"
 _BORDER = 0.62  # inches round the box, for the rulers' numbers
 
 
-def box_on_page(camera: Camera, bounds: Floats) -> Floats:
-    """(8, 2) the corners of the box `bounds` (2, 3)."""
-    return camera.project(np.array(list(product(*bounds.T))))[:, :2]
-
-
 def fit_page(points: Floats, width: float, height: float) -> tuple[float, Floats]:
     """Fit `points` (n, 2) and their rulers into so many inches.
 
@@ -29,59 +25,78 @@ def fit_page(points: Floats, width: float, height: float) -> tuple[float, Floats
     return inch, np.array([low - _BORDER * inch, high + _BORDER * inch])
 
 
-def frame_view(axes: Axes, camera: Camera, bounds: Floats, page: Floats, inch: float) -> None:
-    """Show `page` (2, 2), with rulers along the box `bounds` (2, 3); an inch stands for `inch`."""
-    for axis in range(3):
-        _draw_ruler(axes, camera, bounds, axis, inch / 72)
-    _draw_triad(axes, camera)
-    axes.set(xlim=page[:, 0], ylim=page[:, 1], aspect="equal")
-    axes.set_axis_off()
+@dataclass(frozen=True)
+class Rulers:
+    """Rulers over the body's `bounds` (2, 3), along edges of a `box` (2, 3) round what is drawn."""
+
+    camera: Camera
+    bounds: Floats
+    box: Floats
+
+    def ends(self) -> Floats:
+        """(6, 2) on the page."""
+        return np.array([self._place(k, end) for k in range(3) for end in self.bounds[:, k]])
+
+    def draw(self, axes: Axes, page: Floats, inch: float) -> None:
+        """Draw them and the triad, and show `page` (2, 2), on which an inch stands for `inch`."""
+        for axis in range(3):
+            self._draw_ruler(axes, axis, inch / 72)
+        _draw_triad(axes, self.camera)
+        axes.set(xlim=page[:, 0], ylim=page[:, 1], aspect="equal")
+        axes.set_axis_off()
+
+    def _outward(self, axis: int) -> Floats:
+        """(2,) across a ruler and away from the body: down, or left if the ruler is upright."""
+        right, up = unit(self.camera.basis[:2, axis])
+        outward = np.array([up, -right])
+        return -outward if outward @ [1e-3, 1] > 0 else outward
+
+    def _place(self, axis: int, value: float, offset: float = 0) -> Floats:
+        """(2,) where a ruler reads `value`, moved outward by `offset`."""
+        corners = np.array(list(product(*self.box.T)))
+        corners[:, axis] = value
+        on_page, outward = self.camera.project(corners)[:, :2], self._outward(axis)
+        return on_page[np.argmax(on_page @ outward)] + offset * outward
+
+    def _draw_ruler(self, axes: Axes, axis: int, point: float) -> None:
+        """`point` is the length that a printer's point stands for."""
+        low, high = self.bounds[:, axis]
+        right, up = self._outward(axis)
+        length = (high - low) * np.linalg.norm(self.camera.basis[:2, axis]) / point
+
+        def stroke(values: tuple[float, float], offsets: tuple[float, float]) -> None:
+            start, end = (self._place(axis, values[k], offsets[k] * point) for k in (0, 1))
+            axes.plot(*np.transpose([start, end]), color=_GREY, linewidth=0.6, clip_on=False)
+
+        def write(text: str, value: float, offset: float, style: str = "normal") -> None:
+            x, y = self._place(axis, value, offset * point)
+            across = "center" if abs(right) < 0.3 else "left" if right > 0 else "right"
+            upright = "center" if abs(up) < 0.6 else "top"
+            axes.text(x, y, text, ha=across, va=upright, color=_GREY, size=8, style=style)
+
+        locator = MaxNLocator(int(np.clip(length / 45, 2, 6)), steps=[1, 2, 5, 10])
+        ticks = np.asarray(locator.tick_values(low, high))
+        precision = min(high - low, ticks[1] - ticks[0]) / 200
+        ticks = ticks[(ticks >= low - precision) & (ticks <= high + precision)]
+        if length < 50 or len(ticks) < 2:
+            ticks = np.array([low, high])
+        stroke((low, high), (9, 9))
+        for tick in ticks:
+            stroke((tick, tick), (9, 12))
+        texts = [coordinate_text(tick, precision) for tick in ticks]
+        name, middle = "xyz"[axis], (low + high) / 2
+        if length < 22:  # no room for two numbers
+            write(f"{name}: {texts[0]}\nto {texts[-1]}", middle, 14)
+            return
+        for tick, text in zip(ticks, texts, strict=True):
+            write(text, tick, 14)
+        write(name, middle, 27 + 4 * abs(right) * max(map(len, texts)), "italic")
 
 
 def coordinate_text(value: float, precision: float) -> str:
     """`value` with the digits that matter where lengths below `precision` do not."""
     rounded = round(float(value), -int(np.floor(np.log10(precision)))) + 0.0
     return f"{rounded:.12g}".replace("-", "−")
-
-
-def _draw_ruler(axes: Axes, camera: Camera, bounds: Floats, axis: int, point: float) -> None:
-    """Along the box's lowest edge in this direction, or its leftmost if that is upright."""
-    direction = camera.basis[:2, axis]
-    outward = unit(np.array([direction[1], -direction[0]]))
-    if outward @ [1e-3, 1] > 0:
-        outward = -outward
-    corners = np.array(list(product(*bounds.T)))
-    corner = corners[np.argmax(box_on_page(camera, bounds) @ outward)]
-    low, high = bounds[:, axis]
-
-    def place(value: float, offset: float) -> Floats:
-        on_edge = np.where(np.arange(3) == axis, value, corner)
-        return camera.project(on_edge)[:2] + offset * point * outward
-
-    def write(text: str, where: Floats, style: str = "normal") -> None:
-        across = "center" if abs(outward[0]) < 0.3 else "left" if outward[0] > 0 else "right"
-        upright = "center" if abs(outward[1]) < 0.6 else "top"
-        axes.text(where[0], where[1], text, ha=across, va=upright, color=_GREY, size=8, style=style)
-
-    length = (high - low) * np.linalg.norm(direction) / point
-    locator = MaxNLocator(int(np.clip(length / 45, 2, 6)), steps=[1, 2, 5, 10])
-    ticks = np.asarray(locator.tick_values(low, high))
-    precision = min(high - low, ticks[1] - ticks[0]) / 200
-    ticks = ticks[(ticks >= low - precision) & (ticks <= high + precision)]
-    if length < 50 or len(ticks) < 2:
-        ticks = np.array([low, high])
-    strokes = [(place(low, 9), place(high, 9))]
-    strokes += [(place(tick, 9), place(tick, 12)) for tick in ticks]
-    for stroke in strokes:
-        axes.plot(*np.transpose(stroke), color=_GREY, linewidth=0.6, clip_on=False)
-    texts = [coordinate_text(tick, precision) for tick in ticks]
-    name, middle = "xyz"[axis], (low + high) / 2
-    if length < 22:  # no room for two numbers
-        write(f"{name}: {texts[0]}\nto {texts[-1]}", place(middle, 14))
-        return
-    for tick, text in zip(ticks, texts, strict=True):
-        write(text, place(tick, 14))
-    write(name, place(middle, 27 + 4 * abs(outward[0]) * max(map(len, texts))), "italic")
 
 
 def _draw_triad(axes: Axes, camera: Camera) -> None:

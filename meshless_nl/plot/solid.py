@@ -1,81 +1,214 @@
-"""The outside of a 3D body, projected onto the page."""
+"""The figure of a 3D result: the field on the body's surface, above three slices."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.figure import Figure
 
-from .._types import Floats, Ints
-from .cells import Cells
-from .quantities import Quantity
+from .._types import Floats
+from ..errors import InputError
+from ..geometry.enclose import enclose_lattice
+from ..geometry.surface import bounding_box
+from ..particles.adopt import enclose, recognise_lattice
+from ..particles.cloud import Cloud
+from ..result import Result
+from .axes import LONGEST, colour_bar, frame_flat
+from .camera import choose_camera
+from .quantities import Quantity, Redraw, exaggerated
+from .rendering import Rendering
+from .rulers import Rulers, coordinate_text, fit_page
+from .sampling import Sampler
+from .sections import polyline, scan, section, section_level
+from .triangles import Triangles
 
-_TURN, _TILT = np.radians(-58), np.radians(26)
-_EYE = np.array([np.cos(_TURN) * np.cos(_TILT), np.sin(_TURN) * np.cos(_TILT), np.sin(_TILT)])
-_RIGHT = np.array([-np.sin(_TURN), np.cos(_TURN), 0])
-_PAGE = np.column_stack([_RIGHT, np.cross(_EYE, _RIGHT)])
-_LIGHT = np.array([0.2, -0.55, 0.81])
+# The page, in inches.
+_WIDTH = 9.6
+_VIEW = (8.2, 6.0)  # the most that the outside view takes, across and up
+_SLICE_HEIGHT = 1.9  # at most
+_SLICE_GAP = 0.85  # beside each slice, for its numbers
+_HEADING = 0.85
 
-
-def draw_solid(
-    axes: Axes, cells: Cells, shown: Quantity, shift: Floats | None
-) -> Callable[[Floats], None]:
-    """Draw the exposed cell faces, far to near; returns the function that recolours them."""
-    nodes, particle, normals = _exposed_faces(cells, all_round=shift is not None)
-    corners = cells.corners(nodes, shift) - cells.origin
-    turned = np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1])
-    front = np.flatnonzero(turned @ _EYE > 0)
-    order = front[np.argsort(corners[front].mean(axis=1) @ _EYE)]
-    particle = particle[order]
-    light = 0.68 + 0.32 * np.clip(normals[order] @ _LIGHT / _LIGHT[2], -0.3, 1)
-    faces = PolyCollection(corners[order] @ _PAGE, linewidths=0, antialiased=False)  # type: ignore[arg-type]
-    faces.set_rasterized(True)
-    axes.add_collection(faces)
-    axes.autoscale_view()
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set_axis_off()
-    _draw_triad(axes)
-
-    def recolour(values: Floats) -> None:
-        colours = shown.colours(shown.scale(values[particle]))[:, :3] * light[:, None]
-        faces.set_facecolor(colours)  # type: ignore[arg-type]
-
-    recolour(shown.values)
-    return recolour
+_BENDING_FACETS = 60_000  # the most that are added so that the surface can follow the displacement
 
 
-def _exposed_faces(cells: Cells, all_round: bool) -> tuple[Ints, Ints, Floats]:
-    """Grid nodes (F, 4, 3), anticlockwise from outside; particles (F,); normals (F, 3)."""
-    from scipy.ndimage import gaussian_filter
+class _Outside:
+    """The body's surface, moved by `shift` (N, 3); `size` (2,) is the view's, in inches."""
 
-    filled = np.pad(cells.particle >= 0, 1)
-    # Lit by a smoothed normal, the staircase of a curved surface looks like the surface.
-    slopes = np.gradient(gaussian_filter(filled.astype(np.float32), 1.2, mode="constant"))
-    nodes, particles, normals = [], [], []
-    for axis in range(3):
-        along, a, b = np.roll(np.eye(3, dtype=int), -axis, axis=0)
-        square = np.array([0 * a, a, a + b, b])
-        for side in (1, -1) if all_round else (int(np.sign(_EYE[axis])),):
-            exposed = np.nonzero(filled & ~np.roll(filled, -side, axis))
-            cell = np.column_stack(exposed) - 1
-            nodes.append(cell[:, None] + (square + along if side > 0 else square[::-1]))
-            particles.append(cells.particle[tuple(cell.T)])
-            normals.append(0.03 * side * along - np.column_stack([s[exposed] for s in slopes]))
-    normal = np.concatenate(normals)
-    normal /= np.linalg.norm(normal, axis=1, keepdims=True) + 1e-30
-    return np.concatenate(nodes), np.concatenate(particles), normal
+    def __init__(self, mesh: Triangles, sampler: Sampler, shift: Floats | None, dpi: float) -> None:
+        bounds = bounding_box(mesh.vertices)
+        camera = choose_camera(mesh.corners)
+        moved = mesh
+        if shift is not None:
+            longest = np.ptp(bounds, axis=0).max() / 50
+            mesh = mesh.refined(longest, len(mesh.facets) + _BENDING_FACETS)
+            moved = _displaced(mesh, sampler, shift)
+        self._rulers = Rulers(camera, bounds, bounding_box(np.vstack([bounds, moved.vertices])))
+        on_page = np.vstack([self._rulers.ends(), camera.project(moved.vertices)[:, :2]])
+        self._inch, self._page = fit_page(on_page, *_VIEW)
+        self.size = np.ptp(self._page, axis=0) / self._inch
+        self._rendering = Rendering(moved, camera, self._inch / dpi)
+        points = self._rendering.blend(mesh.corners)
+        self.samples = sampler.on_surface(mesh, points, self._rendering.facet)
+
+    def show(self, axes: Axes, shown: Quantity) -> None:
+        self._image = self._rendering.show(axes, self._colours(shown))
+        self._rulers.draw(axes, self._page, self._inch)
+
+    def recolour(self, shown: Quantity) -> None:
+        self._image.set_data(self._rendering.image(self._colours(shown)))
+
+    def _colours(self, shown: Quantity) -> Floats:
+        return shown.colours(shown.scale(self.samples.of(shown)))[:, :3]
 
 
-def _draw_triad(axes: Axes) -> None:
-    for name, direction in zip("xyz", _PAGE, strict=True):
-        axes.annotate(
-            name,
-            (0.03, 0.07),
-            tuple(26 * direction),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            color="0.35",
-            arrowprops={"arrowstyle": "<-", "color": "0.35", "shrinkA": 0, "shrinkB": 0},
+class _Slice:
+    """A cut through the undeformed body, across `axis`; `aspect` is its width over its height."""
+
+    def __init__(self, result: Result, mesh: Triangles, sampler: Sampler, axis: int) -> None:
+        level = section_level(mesh, axis, result.position[:, axis], result.spacing)
+        self._title = f"{'xyz'[axis]} = {coordinate_text(level, result.spacing / 1000)}"
+        segments = section(mesh, axis, level)
+        self._bounds = bounding_box(segments.reshape(-1, 3) if len(segments) else mesh.vertices)
+        extent = np.ptp(self._bounds, axis=0)
+        in_plane = np.delete(np.arange(3), axis)
+        if extent[in_plane[1]] > 2.5 * extent[in_plane[0]]:
+            in_plane = in_plane[::-1]
+        self._names = "".join("xyz"[k] for k in in_plane)
+        self._segments = segments[..., in_plane]
+        self._bounds = self._bounds[:, in_plane]
+        self.aspect = float(extent[in_plane[0]] / extent[in_plane[1]])
+        if self.aspect > 1.001 * LONGEST:
+            self._title += ", not to scale"
+        self.aspect = min(self.aspect, LONGEST)
+
+        pixels = np.ceil(260 * np.sqrt([self.aspect, 1 / self.aspect])).astype(int)
+        self._inside, zone = scan(self._segments, self._bounds, pixels)
+        shares = (np.argwhere(self._inside)[:, ::-1] + 0.5) / pixels
+        points = np.full((len(shares), 3), level)
+        points[:, in_plane] = self._bounds[0] + shares * extent[in_plane]
+        self.samples = sampler.inside(points, zone[self._inside])
+
+    def show(self, axes: Axes, shown: Quantity) -> None:
+        self._image = axes.imshow(
+            self._painted(shown),
+            cmap=shown.colours,
+            norm=shown.scale,
+            extent=tuple(self._bounds.T.ravel()),
+            origin="lower",
+            interpolation="nearest",
         )
+        outline = polyline(self._segments).T
+        axes.plot(
+            *outline, color="0.15", linewidth=0.7, solid_capstyle="round", clip_on=False, snap=False
+        )
+        frame_flat(axes, self._bounds, self._names)
+        axes.set_title(self._title, fontsize="small")
+
+    def recolour(self, shown: Quantity) -> None:
+        self._image.set_data(self._painted(shown))
+
+    def _painted(self, shown: Quantity) -> np.ma.MaskedArray:
+        painted = np.ma.array(np.zeros(self._inside.shape), mask=True)
+        painted[self._inside] = self.samples.of(shown)
+        return painted
+
+
+def draw_solid(figure: Figure, result: Result, shown: Quantity, frames: Iterable[Floats]) -> Redraw:
+    """Fill `figure`. The colours will also serve for the values (N,) of an animation's `frames`."""
+    mesh = Triangles(*result.surface) if result.surface else _rebuilt_surface(result)
+    sampler = Sampler(result.position, result.volume, mesh)
+    shift, note = exaggerated(result)
+    outside = _Outside(mesh, sampler, shift, figure.dpi)
+    slices = [_Slice(result, mesh, sampler, axis) for axis in (2, 1, 0)]
+    panels: list[_Outside | _Slice] = [outside, *slices]
+
+    scale = _widened(shown.scale, [panel.samples.of(shown) for panel in panels])
+    for values in frames:
+        frame = replace(shown, values=values)
+        scale = _widened(scale, [panel.samples.of(frame) for panel in panels])
+    shown = replace(shown, scale=scale)
+
+    *places, bar = _lay_out(figure, outside.size, np.array([cut.aspect for cut in slices]))
+    for panel, axes in zip(panels, places, strict=True):
+        panel.show(axes, shown)
+    places[0].set_title(shown.label + note, fontsize="medium", pad=5)
+    caption = places[0].text(0.5, 1, "", transform=places[0].transAxes, ha="center", va="top")
+    caption.set(text=_caption(result, shown), fontsize="small", color="0.35")
+    colour_bar(bar, shown)
+
+    def redraw(values: Floats) -> None:
+        frame = replace(shown, values=values)
+        caption.set_text(_caption(result, frame))
+        for panel in panels:
+            panel.recolour(frame)
+
+    return redraw
+
+
+def _caption(result: Result, shown: Quantity) -> str:
+    """Says what is drawn beyond what the result holds."""
+    remarks = []
+    finite = shown.values[np.isfinite(shown.values)]
+    if shown.smooth and len(finite):
+        span = f"{finite.min():.4g} to {finite.max():.4g}"
+        remarks.append(f"{span} at the particles, extrapolated to the surface")
+    if result.surface is None:
+        remarks.append("surface rebuilt from the particles")
+    return "; ".join(remarks)
+
+
+def _rebuilt_surface(result: Result) -> Triangles:
+    """For a result file that has no /surface."""
+    cloud = Cloud(result.position, result.volume)
+    try:
+        body = enclose(cloud, recognise_lattice(cloud))
+    except InputError:  # too few to outline: a cube for each
+        origin = result.position.min(axis=0)
+        cells = np.unique(np.rint((result.position - origin) / result.spacing), axis=0)
+        body = enclose_lattice(cells, origin, np.full(3, result.spacing))
+    surface = body.surface(np.inf)
+    return Triangles(surface.vertices, surface.facets)
+
+
+def _displaced(mesh: Triangles, sampler: Sampler, shift: Floats) -> Triangles:
+    used, corner = np.unique(mesh.facets, return_index=True)
+    vertices = mesh.vertices.copy()
+    vertices[used] += sampler.on_surface(mesh, vertices[used], corner // 3).weights @ shift
+    return Triangles(vertices, mesh.facets)
+
+
+def _widened(scale: Normalize, drawn: list[Floats]) -> Normalize:
+    """A scale that also holds the values `drawn`: the surface lies beyond the last particles."""
+    values = np.concatenate([*drawn, np.array([scale.vmin, scale.vmax], float)])
+    values = values[np.isfinite(values)]
+    if isinstance(scale, CenteredNorm):
+        return CenteredNorm(halfrange=np.abs(values).max())
+    return Normalize(values.min(), values.max())
+
+
+def _lay_out(figure: Figure, view: Floats, aspects: Floats) -> list[Axes]:
+    """Axes for a `view` (2,) of so many inches, slices of these `aspects` (3,), a colour bar."""
+    free = _WIDTH - 3 * _SLICE_GAP - 0.4
+    shares = aspects**0.3 / (aspects**0.3).sum()
+    widths = np.minimum(free * shares, _SLICE_HEIGHT * aspects)
+    heights = widths / aspects
+    lefts = np.cumsum(widths + _SLICE_GAP) - widths + (free - widths.sum()) / 2
+    slice_bottom = 0.65
+    view_bottom = slice_bottom + heights.max() + 0.45
+    view_height = max(view[1], 2.5)
+    bar_height = min(0.75 * view_height, 4)
+
+    def centred(size: float) -> float:
+        return view_bottom + (view_height - size) / 2
+
+    view_left = (_VIEW[0] - view[0]) / 2 + 0.15
+    boxes = [(view_left, centred(view[1]), view[0], view[1])]
+    boxes += zip(lefts, slice_bottom + (heights.max() - heights) / 2, widths, heights, strict=True)
+    boxes += [(view_left + view[0] + 0.15, centred(bar_height), 0.16, bar_height)]
+    page = np.array([_WIDTH, view_bottom + view_height + _HEADING])
+    figure.set_layout_engine("none")
+    figure.set_size_inches(*page)
+    return [figure.add_axes(tuple(box / np.tile(page, 2))) for box in boxes]

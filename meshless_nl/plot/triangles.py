@@ -54,6 +54,40 @@ class Triangles:
         _sum_round_vertices(starts, np.argsort(vertex), self.normals, weights, sums)
         return unit(sums).reshape(-1, 3, 3)
 
+    def refined(self, longest: float, most: int) -> "Triangles":
+        """The same surface with edges up to `longest`, or as near as `most` facets allow."""
+        mesh = self
+        while True:
+            lengths = np.linalg.norm(np.roll(mesh.corners, -1, axis=1) - mesh.corners, axis=2)
+            long = lengths > max(longest, 0.6 * lengths.max())
+            if not long.any() or len(mesh.facets) + long.sum() > most:
+                return mesh
+            mesh = mesh._bisected(np.where(long, lengths, 0))
+
+    def _bisected(self, lengths: Floats) -> "Triangles":
+        """Halve the edges that have `lengths` (F, 3), from each corner to the next, above zero."""
+        count, halved = len(self.vertices), lengths > 0
+        ends = np.sort([self.facets[halved], np.roll(self.facets, -1, axis=1)[halved]], axis=0)
+        edges, edge = np.unique(ends[0] * count + ends[1], return_inverse=True)
+        middles = (self.vertices[edges // count] + self.vertices[edges % count]) / 2
+        middle = np.full(lengths.shape, -1)
+        middle[halved] = count + edge
+        facets, finished = self.facets, []
+        while len(facets):
+            whole = ~lengths.any(axis=1)
+            finished.append(facets[whole])
+            rows = np.flatnonzero(~whole)[:, None]
+            longest_first = (np.argmax(lengths[~whole], axis=1)[:, None] + np.arange(3)) % 3
+            a, b, c = facets[rows, longest_first].T
+            middle = middle[rows, longest_first]
+            lengths = lengths[rows, longest_first]
+            # Each half keeps one old edge, which comes first and may be halved in its turn.
+            halves = np.column_stack([b, c, middle[:, 0]]), np.column_stack([c, a, middle[:, 0]])
+            facets = np.vstack(halves)
+            middle = np.pad(middle[:, 1:].T.reshape(-1, 1), ((0, 0), (0, 2)))
+            lengths = np.pad(lengths[:, 1:].T.reshape(-1, 1), ((0, 0), (0, 2)))
+        return Triangles(np.vstack([self.vertices, middles]), np.vstack(finished))
+
 
 @compiled
 def _sum_round_vertices(

@@ -56,6 +56,35 @@ def test_a_file_from_the_first_release_opens_whole(make_result):
     assert_equal(old.steps.report["balance_storage"], [0, 1])
 
 
+def test_a_file_with_a_surface_opens_whole(make_result):
+    """The fixture is frozen: never write it again."""
+    old = load(Path(__file__).parent / "fixtures" / "version1_surface.h5")
+    expected = make_result(3, "elasticity", cells=2, title="With a surface", surface=old.surface)
+    assert_equal(contents(old), contents(expected))
+    corners = old.surface.vertices[old.surface.facets]
+    assert corners.shape == (12, 3, 3)
+    assert np.linalg.det(corners).sum() / 6 == pytest.approx(1)  # the unit cube, facing outward
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "cause"),
+    [
+        ("facets", None, "/surface/facets is missing"),
+        ("facets", [[0, 1, 10**6]], "vertices that are not there"),
+        ("vertices", np.zeros((4, 2)), "/surface/vertices has shape"),
+        ("vertices", np.full((4, 3), np.nan), "not finite"),
+    ],
+)
+def test_a_damaged_surface_is_named(tmp_path, make_result, name, values, cause):
+    make_result(3).save(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        del file["surface"][name]
+        if values is not None:
+            file["surface"][name] = values
+    with pytest.raises(InputError, match=f"damaged.*{cause}"):
+        load(tmp_path / "a.h5")
+
+
 def test_stored_steps_index_like_an_array(tmp_path, make_result):
     rows = np.arange(3.0 * 88).reshape(3, 88)
     path = tmp_path / "a.h5"
@@ -123,6 +152,13 @@ def block(result, start, stop):
     sets = {name: s[(s >= start) & (s < stop)] - start for name, s in result.sets.items()}
     rows = {name: getattr(result, name)[start:stop] for name in ROWS}
     return dataclasses.replace(result, sets=sets, **rows)
+
+
+def test_ranks_write_the_surface_once(tmp_path, make_result):
+    whole = make_result(3)
+    parts = [block(whole, 0, 7), block(whole, 7, len(whole.u))]
+    assert save_as_ranks(parts, tmp_path / "a.h5") == [None] * 2
+    assert_equal(contents(load(tmp_path / "a.h5")), contents(whole))
 
 
 def test_ranks_write_the_serial_file_or_all_fail(tmp_path, make_result):

@@ -67,6 +67,19 @@ def test_a_stop_at_any_write_leaves_a_run_that_resumes(tmp_path, make_result, mo
     assert counts == sorted(counts) and set(counts) == {0, 1, 2, 3}
 
 
+@pytest.mark.parametrize("begun_with_surface", [True, False])
+def test_a_resumed_run_keeps_the_surface_it_began_with(tmp_path, make_result, begun_with_surface):
+    path = tmp_path / "a.h5"
+    surface = make_result(3).surface if begun_with_surface else None
+    run(path, lambda time: make_result(3, time=time, surface=surface), stop=1)
+    assert_equal(load(path).surface, surface)
+    writer = run(path, lambda time: make_result(3, time=time), resume=True)
+    assert_equal(load(path).surface, surface)
+    writer.finish()
+    assert sorted(os.listdir(tmp_path)) == ["a.h5", "a.xdmf"]
+    assert_equal(load(path).surface, surface)
+
+
 @pytest.mark.parametrize("room", [100, 3000, 9000, 20_000, 100_000])
 def test_a_full_disk_is_an_os_error_and_loses_nothing(tmp_path, make_result, room):
     """A limit on file size stands in for the full disk."""

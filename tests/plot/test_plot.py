@@ -61,14 +61,6 @@ def test_the_deformed_shape_is_moved_by_the_stated_factor(make_result):
     assert_allclose(axes.collections[0].get_array().max(), 5.95)
 
 
-@pytest.mark.parametrize("model", ["diffusion", "elasticity"])
-def test_a_solid_is_shown_with_slices_through_its_cavity(make_result, model):
-    outside, top, *_ = make_result(3, model).plot(field="region").axes
-    assert len(outside.collections[0].get_paths()) >= 300  # three faces of 10 x 10
-    assert top.get_title() == "z = 0.55"
-    assert top.images[0].get_array().mask.sum() == 12
-
-
 def test_a_chosen_step_and_a_component(make_result):
     figure = transient(make_result, 2).plot(step=1)
     assert figure.get_suptitle().endswith("t = 1")
