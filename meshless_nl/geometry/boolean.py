@@ -6,6 +6,8 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .flush import split_overlaps
+from .mending.contacts import own_vertices
+from .mending.topology import Joints
 from .overlay import Tree, overlay
 from .seams import settle_seams
 from .surface import Surface, area_vectors, bounding_box, dot, nearest_facet, rounding
@@ -35,6 +37,8 @@ def combine(
     elif len(origin) == 2:
         normals *= np.sign(dot(normals, area_vectors(vertices, facets)))[:, None]
         normals += 0.0
+        if len(vertices) < len(facets):  # areas that touch at a point
+            vertices, facets = own_vertices(vertices, facets, Joints.of(facets))
     else:
         vertices, facets, parent = split_overlaps(
             vertices, facets, normals, own, local, starts, 16 * tolerance

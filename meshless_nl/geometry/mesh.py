@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._types import Floats, Ints
 from ..errors import InputError, warn
 from .body import Body, Shape
-from .boolean import Tree, combine
-from .mend import close_up, nesting, orient
+from .mending.closed_surface import closed_surface
+from .mending.repairs import Repairs
 from .overlay import enclosed_area
 from .seams import without_flat_facets
 from .shapes import SIDES, outline_sides
@@ -62,6 +62,7 @@ class Mesh(Faceted):
     groups: boundary name -> facet numbers. Names: NAME, and each group as GROUP or NAME.GROUP.
 
     Duplicate vertices are merged. A shell inside another is a cavity; shells that cross are united.
+    Damage that has one meaning, such as a fin or a small hole, is mended with a warning.
     """
 
     # Group -> the volume it stands for. The reader of a volume mesh supplies it.
@@ -82,15 +83,22 @@ class Mesh(Faceted):
                 f"{key}: facets: expected shape (F, {points.shape[1]}), got {corners.shape}; give "
                 "segments in 2D and triangles in 3D"
             )
-        patch, members = _group_patches(key, {} if groups is None else groups, len(corners))
-        corners, kept = close_up(key, points, corners)
-        corners, shell = orient(key, points, corners)
-        super().__init__(*_assemble(key, points, corners, shell, patch[kept], members), name)
-        if self.name in members and not np.isin(self._patch, members[self.name]).all():
+        rows = _group_rows(key, {} if groups is None else groups, len(corners))
+        repairs = Repairs()
+        closed = closed_surface(key, points, corners, rows, repairs)
+        super().__init__(closed.vertices, closed.facets, closed.patch, closed.groups, name)
+        self._repairs = repairs.clauses()
+        if self._repairs:
+            warn(f"{key}: its surface was mended: {'; '.join(self._repairs)}")
+        if self.name in rows and not np.isin(self._patch, self._groups[self.name]).all():
             warn(
                 f"{self.name!r} names both the body and one of its groups: it selects the whole "
                 f"surface, and '{self.name}.{self.name}' the group"
             )
+
+    @property
+    def repairs(self) -> tuple[str, ...]:
+        return tuple(f"In {self.name!r}, {clause}." for clause in self._repairs)
 
     def _patches(self, name: str) -> dict[str, Ints]:
         qualified = super()._patches(name)
@@ -115,43 +123,6 @@ def side_groups(vertices: Floats, facets: Ints, normals: Floats) -> tuple[Ints, 
         facing = np.abs(normals[:, axis]) > 0.999999
         patch[facing & (gap <= 1e-9 * np.ptp(bounds[:, axis]))] = k + 1
     return patch, {SIDES[k - 1]: np.array([k]) for k in np.unique(patch) if k}
-
-
-def _assemble(
-    key: str, vertices: Floats, facets: Ints, shell: Ints, patch: Ints, groups: dict[str, Ints]
-) -> tuple[Floats, Ints, Ints, dict[str, Ints]]:
-    """One surface from outward-facing shells: cavities turned inside out, overlaps united."""
-    rows = np.split(np.argsort(shell, kind="stable"), np.cumsum(np.bincount(shell))[:-1])
-    if vertices.shape[1] == 2:
-        _refuse_crossing_loops(key, vertices, facets, rows)
-    depth, may_cross = nesting(vertices, [facets[r] for r in rows])
-    if not may_cross:
-        used, facets = np.unique(facets, return_inverse=True)
-        facets = np.where((depth % 2 == 1)[shell, None], facets[:, ::-1], facets)
-        return vertices[used], facets, patch, groups
-    parts = []
-    for r in (rows[k] for k in np.argsort(depth, kind="stable")):
-        used, own = np.unique(facets[r], return_inverse=True)
-        normals = unit(area_vectors(vertices, facets[r]))
-        parts.append(Surface(vertices[used], own, normals, patch[r], {key: patch[r]}))
-    tree: Tree = [("-" if level % 2 else "+", k) for k, level in enumerate(np.sort(depth))]
-    names = [{g: np.intersect1d(p, part.patch) for g, p in groups.items()} for part in parts]
-    whole = combine(tree, parts, names, bounding_box(vertices[facets.ravel()]))
-    if whole is None:
-        raise InputError(f"{key}: its shells cancel and enclose nothing; remove the repeated ones")
-    return whole.vertices, whole.facets, whole.patch, whole.names
-
-
-def _refuse_crossing_loops(key: str, vertices: Floats, facets: Ints, loops: list[Ints]) -> None:
-    import shapely
-
-    for rows in loops:
-        ring = shapely.line_merge(shapely.multilinestrings(vertices[facets[rows]]))
-        area = shapely.Polygon(shapely.get_coordinates(ring))
-        if not area.is_valid:
-            raise InputError(
-                f"{key}: the outline crosses itself ({shapely.is_valid_reason(area)}); untangle it"
-            )
 
 
 def _vertices(key: str, vertices: ArrayLike) -> Floats:
@@ -180,17 +151,7 @@ def _numbers(key: str, values: ArrayLike, count: int) -> Ints:
     return array.astype(np.int64)
 
 
-def _group_patches(
-    key: str, groups: Mapping[str, ArrayLike], count: int
-) -> tuple[Ints, dict[str, Ints]]:
-    """A patch (F,) for each combination of groups that occurs, and each group's patches."""
+def _group_rows(key: str, groups: Mapping[str, ArrayLike], count: int) -> dict[str, Ints]:
     if not isinstance(groups, Mapping) or not all(isinstance(g, str) and g for g in groups):
         raise InputError(f"{key}: groups: expected a dict from names to facet numbers")
-    rows = {g: _numbers(f"{key}: group {g!r}", groups[g], count).ravel() for g in groups}
-    patch, fresh = np.zeros(count, dtype=np.int64), 1
-    for chosen in rows.values():
-        split, number = np.unique(patch[chosen], return_inverse=True)
-        patch[chosen] = fresh + number
-        fresh += len(split)
-    patch = np.unique(patch, return_inverse=True)[1]
-    return patch, {group: np.unique(patch[chosen]) for group, chosen in rows.items()}
+    return {g: _numbers(f"{key}: group {g!r}", groups[g], count).ravel() for g in groups}

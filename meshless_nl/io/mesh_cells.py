@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Floats, Ints
 from ..errors import InputError
 from ..geometry.mend import first_copies, row_numbers
+from ..geometry.mending.topology import collapsed
 from ..geometry.surface import area_vectors, dot
 
 # Corners of each face, in the order of Abaqus's S1, S2, ...
@@ -50,6 +51,7 @@ class Cells:
     blocks: list[tuple[str, Ints]]
     cell_sets: dict[str, Ints] = field(default_factory=dict)
     node_sets: dict[str, Ints] = field(default_factory=dict)
+    repeated_for_sets: bool = False  # the format may list a cell once for each set that it is in
 
 
 @dataclass
@@ -75,22 +77,11 @@ def corner_nodes(kind: str, nodes: Ints) -> Ints:
     return nodes if kind == "polygon" else nodes[:, : _KINDS[kind][1]]
 
 
-def outward_boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints]:
-    """Vertices (V, 3) and boundary facets (F, dimension) of solid cells, facing away from them."""
-    vertices, facets, _, owner = _boundary(key, cells, dimension)
-    centres = np.vstack([cells.points[nodes].mean(axis=1) for _, nodes in cells.blocks])
-    away = (vertices[facets[:, 0]] - centres[owner])[:, :dimension]
-    inward = dot(area_vectors(vertices[:, :dimension], facets), away) < 0
-    return vertices, np.where(inward[:, None], facets[:, ::-1], facets)
-
-
 def boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dict[str, Ints]]:
-    """Vertices (V, 3), boundary facets (F, dimension), and each set's facets."""
-    return _boundary(key, cells, dimension)[:3]
+    """Vertices (V, 3), boundary facets (F, dimension), and each set's facets.
 
-
-def _boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dict[str, Ints], Ints]:
-    """As `boundary`, and the cell (F,) of each facet."""
+    The facets of solid cells face away from them; those of a surface are as the file has them.
+    """
     solid, listed, start = [], [], 0
     merged = first_copies(cells.points)
     for kind, nodes in cells.blocks:
@@ -120,7 +111,7 @@ def _boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dic
         listed_identity = np.concatenate([np.empty(0, int), *identity[len(faces) :]])
     else:
         faces, listed_identity = listed, np.concatenate(identity)
-        first = np.zeros(len(listed_identity), dtype=bool)
+        first = np.full(len(listed_identity), not cells.repeated_for_sets)
         first[np.unique(listed_identity, return_index=True)[1]] = True
         outer = np.split(first, np.cumsum([len(each) for each in identity])[:-1])
     listed_cell = np.concatenate([np.empty(0, int), *(each.cell for each in listed)])
@@ -140,8 +131,26 @@ def _boundary(key: str, cells: Cells, dimension: int) -> tuple[Floats, Ints, dic
         # Abaqus pairs a node set with the set of cells beside it: the nodes mark the surface.
         chosen[name] = within if within.any() else chosen.get(name, within)
     vertices, facets, parent = _simplices(cells.points, faces)
-    groups = {name: np.flatnonzero(mask[parent]) for name, mask in chosen.items()}
-    return vertices, facets, groups, owner[parent]
+    # A cell that names a node twice, as a wedge written as a brick does, is no fault to report.
+    triangles = np.concatenate([np.full(len(f.cell), f.corners.shape[1] == 3) for f in faces])
+    kept = ~collapsed(facets) | (triangles[parent] & (not solid))
+    facets = facets[kept]
+    parent = parent[kept]
+    if solid:
+        facets = _facing_away(cells, vertices[:, :dimension], facets, owner[parent])
+    return vertices, facets, {name: np.flatnonzero(mask[parent]) for name, mask in chosen.items()}
+
+
+def _facing_away(cells: Cells, vertices: Floats, facets: Ints, owner: Ints) -> Ints:
+    """The facets, turned away from the centres of the cells (F,) that own them."""
+    away = vertices[facets[:, 0]]
+    start = 0
+    for _, nodes in cells.blocks:
+        rows = np.flatnonzero((owner >= start) & (owner < start + len(nodes)))
+        away[rows] -= vertices[nodes[owner[rows] - start]].mean(axis=1)
+        start += len(nodes)
+    inward = dot(area_vectors(vertices, facets), away) < 0
+    return np.where(inward[:, None], facets[:, ::-1], facets)
 
 
 def _faces_of(kind: str, width: int) -> list[list[int]]:
@@ -197,13 +206,14 @@ def _simplices(points: Floats, faces: list[_Faces]) -> tuple[Floats, Ints, Ints]
 
 
 def _triangulate(points: Floats, polygons: Ints) -> Ints:
-    """(n, k - 2, 3) triangles of polygons (n, k): fans, except where a fan would fold over."""
+    """(n, k - 2, 3) triangles of polygons (n, k): fans, unless a fan would fold or be flat."""
     width = polygons.shape[1]
     fans = polygons[:, [[0, k, k + 1] for k in range(1, width - 1)]]
     a, b, c = (points[fans[:, :, k]] for k in range(3))
     areas = np.cross(b - a, c - a)
     normal = areas.sum(axis=1)
-    folded = dot(areas, normal[:, None]) < -1e-12 * dot(normal, normal)[:, None]
+    folded = dot(areas, normal[:, None]) < 1e-12 * dot(normal, normal)[:, None]
+    folded &= ~collapsed(fans.reshape(-1, 3)).reshape(folded.shape)
     for row in np.flatnonzero(folded.any(axis=1)):
         import shapely
 

@@ -77,7 +77,8 @@ def to_cells(path: Path, mesh: Any) -> Cells:
     node_sets = {}
     for name, array in mesh.point_data.items():
         node_sets.update(_labelled(name, np.ravel(array), len(points)))
-    return Cells(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]), blocks, sets, node_sets)
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    return Cells(points, blocks, sets, node_sets, repeated_for_sets=path.suffix.lower() == ".msh")
 
 
 def _labelled(name: str, labels: Ints, count: int) -> dict[str, Ints]:

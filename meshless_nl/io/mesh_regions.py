@@ -5,8 +5,10 @@ import numpy as np
 from .._types import Ints, Mask
 from ..geometry.body import Body
 from ..geometry.mend import first_copies
+from ..geometry.mending.closed_surface import closed_surface
+from ..geometry.mending.repairs import Repairs
 from ..geometry.mesh import Faceted
-from .mesh_cells import Cells, boundary, cell_dimension, corner_nodes, outward_boundary
+from .mesh_cells import Cells, boundary, cell_dimension, corner_nodes
 
 
 class SetRegions:
@@ -29,10 +31,11 @@ class SetRegions:
         if not blocks:
             return None
         part = Cells(self._cells.points, blocks)
-        vertices, facets = outward_boundary(self._key, part, self._dimension)
-        used, facets = np.unique(facets, return_inverse=True)
-        vertices = vertices[used, : self._dimension] * self._scale
-        return Faceted(vertices, facets, np.zeros(len(facets), dtype=np.int64), {}, None)
+        vertices, facets, _ = boundary(self._key, part, self._dimension)
+        vertices = vertices[:, : self._dimension] * self._scale
+        # How a set's cells touch is no fault of the file, so these repairs go unsaid.
+        closed = closed_surface(f"{self._key}: set {name!r}", vertices, facets, {}, Repairs())
+        return Faceted(closed.vertices, closed.facets, closed.patch, {}, None)
 
     def _members(self, name: str) -> Mask:
         """(cells,) which cells a set takes. As on the surface, nodes win over cells of one name."""

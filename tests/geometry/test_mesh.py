@@ -62,9 +62,7 @@ def test_hairline_gaps_are_closed():
 def test_bad_surfaces_name_the_place():
     vertices, facets = soup(([0, 0, 0], [1, 1, 1]))
     with pytest.raises(InputError, match=r"open: the edge from \(0, "):
-        Mesh(vertices, facets[1:])
-    with pytest.raises(InputError, match=r"non-manifold: 4 facets meet at the edge from \(1, 1, "):
-        Mesh(*soup(([0, 0, 0], [1, 1, 1]), ([1, 1, 0], [2, 2, 1])))
+        Mesh(vertices, facets[vertices[facets].sum(axis=2).min(axis=1) < 1])
     with pytest.raises(InputError, match="36 is out of range"):
         Mesh(vertices, facets + 1)
     with pytest.raises(InputError, match="crosses itself"):

@@ -1,0 +1,110 @@
+"""Telling solid from void among the chambers into which closed facets divide space."""
+
+from collections import defaultdict, deque
+
+import numpy as np
+
+from ..._types import Ints, Mask
+from ...errors import InputError
+from ..mend import place
+from .repairs import Repair, Repairs
+from .soup import Soup
+from .topology import components, cone_volumes, next_round_joint, pieces
+
+
+def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
+    """The facets that have solid on one side only, facing outward.
+
+    Each connected piece is judged as if it stood alone. No facet may have a free edge.
+    """
+    piece = pieces(soup.joints)
+    front, back = _chambers(soup)
+    cones = cone_volumes(soup.vertices, soup.facets, piece)
+    count = int(max(front.max(), back.max())) + 1
+    volume = np.bincount(back, cones, count) - np.bincount(front, cones, count)
+    piece_of = np.empty(count, dtype=np.int64)
+    piece_of[front] = piece
+    piece_of[back] = piece
+    by_volume = np.argsort(volume)
+    outside = by_volume[np.unique(piece_of[by_volume], return_index=True)[1]]
+
+    # A file that repeats a whole piece has not thereby made its skin a double wall.
+    written = soup.copies.sum(axis=1)
+    least = np.full(piece.max() + 1, written.max())
+    np.minimum.at(least, piece, written)
+    extra = written > least[piece]
+    solid = _solid_chambers(count, outside, front, back, extra, soup.two_sided)
+
+    wall = solid[front] & solid[back]
+    _refuse_doubtful_voids(key, soup, wall & ~extra, solid, outside, front, back)
+    kept = solid[front] != solid[back]
+    if not kept.any():
+        where = place(soup.vertices[soup.facets[0, 0]])
+        raise InputError(f"{key}: the surface through {where} is one-sided, so it has no inside")
+    repairs.add(Repair.WALL, soup.places(wall))
+    repairs.add(Repair.FIN, soup.places(~kept & ~wall))
+    return soup.flipped(solid[front]).take(kept)
+
+
+def _chambers(soup: Soup) -> tuple[Ints, Ints]:
+    """The chamber (F,) in front of each facet, and the one behind it."""
+    joints = soup.joints
+    following = next_round_joint(soup.vertices, soup.facets, joints)
+    # Side 2 f is the front of facet f, and side 2 f + 1 its back.
+    left = 2 * joints.facet + ~joints.forward
+    met = (2 * joints.facet + joints.forward)[following]
+    chamber = components(2 * len(soup.facets), left, met)
+    return chamber[0::2], chamber[1::2]
+
+
+def _solid_chambers(
+    count: int, outside: Ints, front: Ints, back: Ints, extra: Mask, two_sided: Mask
+) -> Mask:
+    """(count,) which chambers are solid, working inward from the `outside` ones.
+
+    Crossing a single wall changes void to solid or solid to void. Crossing a double one, where
+    two solids meet or a film has no thickness, changes nothing. Single walls are the surer.
+    """
+    sides = np.sort(np.column_stack([front, back]), axis=1)
+    walls, wall = np.unique(sides[:, 0] * count + sides[:, 1], return_inverse=True)
+    all_extra = np.bincount(wall, ~extra) == 0
+    double = all_extra & (np.bincount(wall, two_sided) > np.bincount(wall) / 4)
+    beyond: dict[int, list[tuple[int, bool]]] = defaultdict(list)
+    for number, is_double in zip(walls.tolist(), double.tolist(), strict=True):
+        first, second = divmod(number, count)
+        beyond[first].append((second, is_double))
+        beyond[second].append((first, is_double))
+
+    solid: dict[int, bool] = {}
+    sure = deque((chamber, False) for chamber in outside.tolist())
+    unsure: deque[tuple[int, bool]] = deque()
+    while sure or unsure:
+        chamber, is_solid = (sure or unsure).popleft()
+        if chamber in solid:
+            continue
+        solid[chamber] = is_solid
+        for other, is_double in beyond[chamber]:
+            if not is_double:
+                sure.append((other, not is_solid))
+            else:
+                # Nothing but double walls round a chamber: a solid, written twice if it is bare.
+                unsure.append((other, True))
+    return np.array([solid[chamber] for chamber in range(count)])
+
+
+def _refuse_doubtful_voids(
+    key: str, soup: Soup, partition: Mask, solid: Mask, outside: Ints, front: Ints, back: Ints
+) -> None:
+    """Where single facets part solid from solid, a chamber that they enclose may be either."""
+    joints = soup.joints
+    void = ~solid
+    void[outside] = False
+    on_partition = np.zeros(len(joints.uses), dtype=bool)
+    on_partition[joints.number[partition[joints.facet]]] = True
+    doubtful = (void[front] | void[back])[joints.facet] & on_partition[joints.number]
+    if doubtful.any():
+        where = place(soup.centres(joints.facet[doubtful])[0])
+        raise InputError(
+            f"{key}: inner walls of single facets enclose a space at {where}, which could be "
+            "solid or a cavity; export only the outer surface, or each solid with all its faces"
+        )

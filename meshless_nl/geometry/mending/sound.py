@@ -1,0 +1,79 @@
+"""The quick way for a surface that needs no mending, and the tests that it needs none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..mend import hairline_welds
+from ..surface import area_vectors, bounding_box, dot, rounding, unit
+from .contacts import fans
+from .imprint import lying_together
+from .stitch import edge_lengths, flat_facets, pairs_across
+from .topology import Joints, Sheets, collapsed, cone_volumes
+
+
+@dataclass(frozen=True)
+class Shells:
+    """Closed facets (F, d) that face away from what their shell (F,) encloses.
+
+    kept (F,) are their numbers among the facets given.
+    """
+
+    facets: Ints
+    shell: Ints
+    kept: Ints
+
+
+def sound_shells(vertices: Floats, facets: Ints, tolerance: float) -> Shells | None:
+    """The shells of facets with merged vertices, or None if they are not manifold as they are."""
+    joints = Joints.of(facets)
+    kept = np.arange(len(facets))
+    if (joints.uses == 1).any():
+        facets = hairline_welds(vertices, np.unique(joints.ends[joints.uses == 1]))[facets]
+        kept = np.flatnonzero(~collapsed(facets))
+        facets = facets[kept]
+        joints = Joints.of(facets)
+    if len(facets) == 0 or (joints.uses != 2).any():
+        return None
+    sheets = Sheets.of(facets, joints)
+    if sheets.one_sided.any():
+        return None
+    volume = np.bincount(sheets.number, cone_volumes(vertices, sheets.facets, sheets.number))
+    areas = np.linalg.norm(area_vectors(vertices, facets), axis=1)
+    if (np.abs(volume) <= tolerance * np.bincount(sheets.number, areas) / 2).any():
+        return None
+    outward = np.where((volume < 0)[sheets.number, None], sheets.facets[:, ::-1], sheets.facets)
+    if vertices.shape[1] == 3:
+        # Turning every facet over keeps the fans, so the joints serve unless only some turned.
+        if (sheets.facets != facets).any():
+            joints = Joints.of(sheets.facets)
+        pinched = fans(vertices, sheets.facets, joints).max() + 1 > np.count_nonzero(
+            np.bincount(facets.ravel())
+        )
+        if pinched or _has_flat_facets(vertices, sheets.facets, joints, tolerance):
+            return None
+    return Shells(outward, sheets.number, kept)
+
+
+def in_contact(vertices: Floats, shells: Shells, tolerance: float) -> bool:
+    """Whether two shells have a vertex or part of a face in common, to within the tolerance."""
+    if shells.shell.max() == 0:
+        return False
+    given = vertices, shells.facets, shells.shell, tolerance
+    return len(pairs_across(*given)) > 0 or len(lying_together(*given)) > 0
+
+
+def _has_flat_facets(vertices: Floats, facets: Ints, joints: Joints, tolerance: float) -> bool:
+    """Whether a triangle has no area, or so little that its normal is noise."""
+    rows = np.flatnonzero(flat_facets(vertices, facets, tolerance))
+    if len(rows) == 0:
+        return False
+    lengths = edge_lengths(vertices, facets[rows])
+    areas = area_vectors(vertices, facets[rows])
+    heights = 2 * np.linalg.norm(areas, axis=1) / lengths.max(axis=1)
+    # A sliver that faces the way of its neighbour belongs to a finely drawn curve.
+    longest = joints.number[3 * rows + lengths.argmax(axis=1)]
+    neighbour = np.bincount(joints.number, joints.facet).astype(np.int64)[longest] - rows
+    astray = dot(unit(areas), unit(area_vectors(vertices, facets[neighbour]))) < 0.9
+    return bool((astray | (heights <= rounding(bounding_box(vertices)))).any())

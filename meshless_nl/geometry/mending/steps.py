@@ -1,0 +1,172 @@
+"""The order of mending: from a damaged heap of facets to manifold, outward shells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._types import Floats, Ints, Mask
+from ...errors import InputError
+from ..mend import HAIRLINE, place, refuse_crossing_loops
+from ..surface import bounding_box, dot, unit
+from .chambers import skin
+from .contacts import keep_apart
+from .fins import drop_fins, open_surface
+from .holes import fill_holes
+from .imprint import imprint, lying_together
+from .overlaps import overlaps
+from .repairs import Repair, Repairs
+from .soup import Soup
+from .stitch import pairs_across, stitch, weld
+from .topology import cone_volumes, pieces, rows_by_label
+
+
+@dataclass(frozen=True)
+class Mended:
+    """Manifold pieces that face outward, or inward where they are the walls of cavities.
+
+    If pieces cross, a boolean must still unite them: then all face outward, and `depth` (pieces,)
+    tells how many others enclose each.
+    """
+
+    soup: Soup
+    depth: Ints | None
+
+
+def noise_of(vertices: Floats) -> float:
+    """How far single precision, or seven digits of text, may have moved the vertices (V, d)."""
+    bounds = bounding_box(vertices)
+    size = np.ptp(bounds, axis=0).max()
+    return float(HAIRLINE * np.clip(np.abs(bounds).max() / 2, size, 30 * size))
+
+
+def mend(key: str, soup: Soup, repairs: Repairs) -> Mended:
+    """Mend what has one meaning, and raise an `InputError` for the rest."""
+    soup = stitch(soup.tidied(), repairs)
+    if len(soup.facets) == 0:
+        raise InputError(f"{key}: every facet has collapsed to a point or an edge")
+    soup = weld(soup, pairs_across(soup.vertices, soup.facets, pieces(soup.joints), soup.tolerance))
+    soup = _closed(key, soup, repairs)
+    soup = _without_flat_shells(key, soup, repairs)
+    soup, crossing = _crossing_set_aside(soup, repairs)
+    soup = _closed(key, imprint(soup), repairs)
+    soup = skin(key, soup, repairs)
+    piece = pieces(soup.joints)
+    if len(crossing.facets):
+        piece = np.r_[piece, piece.max() + 1 + pieces(crossing.joints)]
+        vertices = np.vstack([soup.vertices, crossing.vertices])
+        facets = crossing.facets + len(soup.vertices)
+        soup = soup.joined(replace(crossing, vertices=vertices, facets=facets))
+    return _nested(key, replace(soup, piece=piece), repairs)
+
+
+def _closed(key: str, soup: Soup, repairs: Repairs) -> Soup:
+    """The soup with no free edge. The surer mendings go first, as each makes the next clearer."""
+    soup = drop_fins(key, fill_holes(soup, repairs), repairs)
+    soup = drop_fins(key, fill_holes(soup, repairs, beside_contacts=True), repairs, curled_too=True)
+    soup = fill_holes(soup, repairs, beside_contacts=True)
+    if len(soup.joints.loose):
+        raise open_surface(key, soup)
+    return soup
+
+
+def _shells(soup: Soup) -> tuple[Mask, Floats]:
+    """For each sheet, whether it is closed on its own, and its signed volume if so."""
+    sheet = soup.sheets.number
+    joints = soup.joints
+    keys, uses = np.unique(sheet[joints.facet] << 32 | joints.number, return_counts=True)
+    closed = np.bincount(keys >> 32, uses != 2) == 0
+    closed[sheet[soup.sheets.one_sided]] = False
+    return closed, np.bincount(sheet, cone_volumes(soup.vertices, soup.sheets.facets, sheet))
+
+
+def _without_flat_shells(key: str, soup: Soup, repairs: Repairs) -> Soup:
+    """Drop closed sheets that enclose nothing: fins whose two sides are divided differently."""
+    sheet = soup.sheets.number
+    closed, volume = _shells(soup)
+    flat = (closed & (np.abs(volume) <= soup.tolerance * np.bincount(sheet, soup.areas) / 2))[sheet]
+    if flat.all():
+        if soup.dimension == 2:
+            refuse_crossing_loops(key, soup.vertices, [soup.facets])
+        where = place(soup.vertices[soup.facets[0, 0]])
+        raise InputError(
+            f"{key}: the surface through {where} encloses no volume; give it a thickness"
+        )
+    repairs.add(Repair.FIN, soup.places(flat))
+    return _closed(key, soup.take(~flat), repairs) if flat.any() else soup
+
+
+def _crossing_set_aside(soup: Soup, repairs: Repairs) -> tuple[Soup, Soup]:
+    """The soup less enough closed shells that none crosses another; and those, facing outward."""
+    sheet = soup.sheets.number
+    closed, volume = _shells(soup)
+    candidates = np.flatnonzero(closed)
+    aside = np.zeros(len(closed), dtype=bool)
+    turned = (soup.sheets.facets != soup.facets).any(axis=1)
+    outward = soup.flipped(turned != (volume < 0)[sheet])
+    if len(candidates) > 1:
+        rows = rows_by_label(sheet)
+        shells = [outward.facets[rows[number]] for number in candidates]
+        for first, second in candidates[overlaps(soup.vertices, shells, soup.tolerance).crossing]:
+            aside[first] |= not aside[second]
+    apart = outward.take(aside[sheet])
+    if not aside.any():
+        return soup, apart
+    vertices, facets = _pressed_together(outward, closed[sheet], aside[sheet], repairs)
+    return soup.take(~aside[sheet]), replace(apart, vertices=vertices, facets=facets)
+
+
+def _pressed_together(
+    soup: Soup, closed: Mask, aside: Mask, repairs: Repairs
+) -> tuple[Floats, Ints]:
+    """Own vertices and facets for each shell set aside, moved across any noise to a facing solid.
+
+    A boolean would keep that noise as a slit, which passes nothing.
+    """
+    sheet = soup.sheets.number
+    keys, facets = np.unique(sheet[aside, None] << 32 | soup.facets[aside], return_inverse=True)
+    vertices = soup.vertices[keys & 0xFFFFFFFF]
+    pairs = lying_together(soup.vertices, soup.facets, sheet, soup.tolerance)
+    own, other = np.vstack([pairs, pairs[:, ::-1]]).T
+    facing = (dot(soup.normals[own], soup.normals[other]) < 0) | ~closed[other]
+    offsets = soup.vertices[soup.facets[own]] - soup.centres(other)[:, None]
+    gap = np.abs(dot(offsets, soup.normals[other, None])).max(axis=1)
+    exact = (gap == 0) & (np.abs(soup.normals[other]).max(axis=1) == 1)
+    rows = np.unique(own[aside[own] & facing & ~exact])
+    repairs.add(Repair.NEAR_WALL, soup.centres(rows))
+    push = np.zeros_like(vertices)
+    np.add.at(push, facets[(np.cumsum(aside) - 1)[rows]], soup.normals[rows, None])
+    return vertices + 2 * soup.tolerance * unit(push), facets
+
+
+def _nested(key: str, soup: Soup, repairs: Repairs) -> Mended:
+    """Turn the pieces inside others into cavities, and part the solids that touch."""
+    soup = replace(soup, piece=np.unique(soup.piece, return_inverse=True)[1])
+    if soup.dimension == 2:
+        refuse_crossing_loops(key, soup.vertices, _each_piece(soup))
+    apart = keep_apart(soup, Repairs())
+    found = overlaps(apart.vertices, _each_piece(apart), soup.tolerance)
+    depth = found.depth(int(soup.piece.max()) + 1)
+    insert = _inserts(soup, found.nested, depth)[soup.piece]
+    if insert.any():
+        repairs.add(Repair.WALL, soup.places(insert))
+        return _nested(key, soup.take(~insert), repairs)
+    repairs.add(Repair.REPEAT, np.repeat(soup.centres(~insert), soup.copies.sum(axis=1) - 1, 0))
+    if len(found.crossing):
+        return Mended(keep_apart(soup, repairs), depth)
+    return Mended(keep_apart(soup.flipped(depth[soup.piece] % 2 == 1), repairs), None)
+
+
+def _each_piece(soup: Soup) -> list[Ints]:
+    return [soup.facets[rows] for rows in rows_by_label(soup.piece)]
+
+
+def _inserts(soup: Soup, nested: Ints, depth: Ints) -> Mask:
+    """(pieces,) the outermost that are both the wall of a cavity and a solid that fills it."""
+    piece = soup.piece
+    written = np.full(len(depth), soup.copies.sum())
+    np.minimum.at(written, piece, soup.copies.sum(axis=1))
+    two_sided = np.bincount(piece, soup.two_sided) > np.bincount(piece) / 4
+    inner, outer = nested[depth[nested[:, 0]] == depth[nested[:, 1]] + 1].T
+    insert = np.zeros(len(depth), dtype=bool)
+    insert[inner] = two_sided[inner] & (written[inner] > written[outer]) & (depth[inner] % 2 == 1)
+    return insert & (depth == depth[insert].min(initial=len(depth)))
