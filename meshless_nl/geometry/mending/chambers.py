@@ -28,12 +28,12 @@ def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
     by_volume = np.argsort(volume)
     outside = by_volume[np.unique(piece_of[by_volume], return_index=True)[1]]
 
-    # A file that repeats a whole piece has not thereby made its skin a double wall.
-    written = soup.copies.sum(axis=1)
-    least = np.full(piece.max() + 1, written.max())
-    np.minimum.at(least, piece, written)
-    extra = written > least[piece]
-    solid = _solid_chambers(count, outside, front, back, extra, soup.two_sided)
+    # A file that repeats a whole piece has not thereby made all its walls double.
+    exposed = np.isin(front, outside) != np.isin(back, outside)
+    extra = soup.copies.sum(axis=1) > soup.usual_copies(piece, exposed)[piece]
+    # In the outer skin, a second facet that faces the same way only confirms the first.
+    extra &= soup.two_sided | ~exposed
+    solid = _solid_chambers(count, outside, front, back, extra)
 
     wall = solid[front] & solid[back]
     _refuse_doubtful_voids(key, soup, wall & ~extra, solid, outside, front, back)
@@ -57,18 +57,16 @@ def _chambers(soup: Soup) -> tuple[Ints, Ints]:
     return chamber[0::2], chamber[1::2]
 
 
-def _solid_chambers(
-    count: int, outside: Ints, front: Ints, back: Ints, extra: Mask, two_sided: Mask
-) -> Mask:
+def _solid_chambers(count: int, outside: Ints, front: Ints, back: Ints, extra: Mask) -> Mask:
     """(count,) which chambers are solid, working inward from the `outside` ones.
 
     Crossing a single wall changes void to solid or solid to void. Crossing a double one, where
     two solids meet or a film has no thickness, changes nothing. Single walls are the surer.
+    `extra` (F,) are the facets that the file has more than once.
     """
     sides = np.sort(np.column_stack([front, back]), axis=1)
     walls, wall = np.unique(sides[:, 0] * count + sides[:, 1], return_inverse=True)
-    all_extra = np.bincount(wall, ~extra) == 0
-    double = all_extra & (np.bincount(wall, two_sided) > np.bincount(wall) / 4)
+    double = np.bincount(wall, extra) >= np.bincount(wall) / 2
     beyond: dict[int, list[tuple[int, bool]]] = defaultdict(list)
     for number, is_double in zip(walls.tolist(), double.tolist(), strict=True):
         first, second = divmod(number, count)

@@ -16,7 +16,7 @@ _SCRAP = 0.02
 _SMALL_FIN = 0.25
 
 
-def drop_fins(key: str, soup: Soup, repairs: Repairs, curled_too: bool = False) -> Soup:
+def drop_fins(key: str, soup: Soup, repairs: Repairs, curled_too: bool) -> Soup:
     """The soup without the sheets that have a free edge and cannot be the skin of a solid."""
     while len(soup.joints.loose):
         fin = _fins(soup, curled_too)[soup.sheets.number]

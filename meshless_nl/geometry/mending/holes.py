@@ -20,17 +20,17 @@ _SHORT_GAP = 0.05
 Neighbours = dict[int, set[int]]
 
 
-def fill_holes(soup: Soup, repairs: Repairs, beside_contacts: bool = False) -> Soup:
+def fill_holes(soup: Soup, repairs: Repairs, fins_remain: bool) -> Soup:
     """The soup with its holes filled; openings that could be closed in several ways are left.
 
-    beside_contacts: also take rims that run in part along an edge where other facets meet. The
-        rim of a fin looks the same, so fins must be gone by then.
+    A rim may run in part along edges where other solids meet. So does the rim of a fin: while
+    `fins_remain`, such a rim is taken only if it is one missing triangle.
     """
     if len(soup.joints.loose) == 0:
         return soup
     if soup.dimension == 2:
         return _join_ends(soup, repairs)
-    rims = _rims(soup, beside_contacts)
+    rims = _rims(soup, fins_remain)
     near_rim = np.isin(soup.joints.ends, [v for rim in rims for v in rim.vertices]).all(axis=1)
     taken = {(low, high) for low, high in soup.joints.ends[near_rim].tolist()}
     added = []
@@ -53,13 +53,11 @@ def fill_holes(soup: Soup, repairs: Repairs, beside_contacts: bool = False) -> S
     return soup.joined(new).tidied()
 
 
-def _rims(soup: Soup, beside_contacts: bool) -> list[Rim]:
+def _rims(soup: Soup, fins_remain: bool) -> list[Rim]:
     """Closed loops of loose edges, each as short as it can be, so that holes may touch."""
     joints = soup.joints
-    usable = joints.uses == 1
-    if beside_contacts:
-        written = np.bincount(joints.number, soup.copies.sum(axis=1)[joints.facet])
-        usable = (joints.uses != 2) | (written % 2 == 1)
+    written = np.bincount(joints.number, soup.copies.sum(axis=1)[joints.facet])
+    usable = (joints.uses != 2) | (written % 2 == 1)
     facet_at: dict[tuple[int, int], int] = {}
     neighbours: Neighbours = defaultdict(set)
     for slot in np.flatnonzero(usable[joints.number]).tolist():
@@ -74,6 +72,8 @@ def _rims(soup: Soup, beside_contacts: bool) -> list[Rim]:
 
     rims = []
     for triangles_only in (True, False):
+        if fins_remain and not triangles_only:
+            _unlink(neighbours, joints.ends[usable & (joints.uses > 1)].tolist())
         for start, end in joints.ends[joints.uses == 1].tolist():
             if end not in neighbours[start]:
                 continue
@@ -84,14 +84,18 @@ def _rims(soup: Soup, beside_contacts: bool) -> list[Rim]:
             else:
                 loop = _way_round(neighbours, start, end)
             edges = list(zip(loop, loop[1:] + loop[:1], strict=True))
-            for here, there in edges:
-                neighbours[here].discard(there)
-                neighbours[there].discard(here)
+            _unlink(neighbours, edges)
             if loop and frozenset(loop) not in present:
                 facets = np.array([facet_at[edge] for edge in edges])
                 area = float(piece_area[np.unique(piece[facets])].sum())
                 rims.append(Rim(np.array(loop), facets, area))
     return rims
+
+
+def _unlink(neighbours: Neighbours, edges: list[tuple[int, int]]) -> None:
+    for here, there in edges:
+        neighbours[here].discard(there)
+        neighbours[there].discard(here)
 
 
 def _way_round(neighbours: Neighbours, start: int, end: int) -> list[int]:

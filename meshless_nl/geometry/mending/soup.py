@@ -68,6 +68,13 @@ class Soup:
         """(F,) which facets the file has in both windings."""
         return self.copies.min(axis=1) > 0
 
+    def usual_copies(self, label: Ints, among: Mask) -> Ints:
+        """For each label (F,), how often the file has most of its facets `among` some (F,)."""
+        from scipy.sparse import coo_array
+
+        tally = coo_array((self.areas * among, (label, self.copies.sum(axis=1))))
+        return tally.toarray().argmax(axis=1)
+
     def centres(self, rows: Ints | Mask) -> Floats:
         return self.vertices[self.facets[rows]].mean(axis=1)
 

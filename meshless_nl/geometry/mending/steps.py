@@ -61,9 +61,11 @@ def mend(key: str, soup: Soup, repairs: Repairs) -> Mended:
 
 def _closed(key: str, soup: Soup, repairs: Repairs) -> Soup:
     """The soup with no free edge. The surer mendings go first, as each makes the next clearer."""
-    soup = drop_fins(key, fill_holes(soup, repairs), repairs)
-    soup = drop_fins(key, fill_holes(soup, repairs, beside_contacts=True), repairs, curled_too=True)
-    soup = fill_holes(soup, repairs, beside_contacts=True)
+    soup = fill_holes(soup, repairs, fins_remain=True)
+    soup = drop_fins(key, soup, repairs, curled_too=False)
+    soup = fill_holes(soup, repairs, fins_remain=False)
+    soup = drop_fins(key, soup, repairs, curled_too=True)
+    soup = fill_holes(soup, repairs, fins_remain=False)
     if len(soup.joints.loose):
         raise open_surface(key, soup)
     return soup
@@ -163,8 +165,7 @@ def _each_piece(soup: Soup) -> list[Ints]:
 def _inserts(soup: Soup, nested: Ints, depth: Ints) -> Mask:
     """(pieces,) the outermost that are both the wall of a cavity and a solid that fills it."""
     piece = soup.piece
-    written = np.full(len(depth), soup.copies.sum())
-    np.minimum.at(written, piece, soup.copies.sum(axis=1))
+    written = soup.usual_copies(piece, np.ones(len(piece), dtype=bool))
     two_sided = np.bincount(piece, soup.two_sided) > np.bincount(piece) / 4
     inner, outer = nested[depth[nested[:, 0]] == depth[nested[:, 1]] + 1].T
     insert = np.zeros(len(depth), dtype=bool)
