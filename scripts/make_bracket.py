@@ -1,8 +1,10 @@
-"""Write an L-bracket with two bolt holes as an STL file.
+"""Write an L-bracket with two bores as an STL file.
 
+    python scripts/make_bracket.py bracket.stl                    # as a CAD program would
     python scripts/make_bracket.py bracket.stl --segments 136     # about 100,000 triangles
 
-The bracket fills [0, 1] x [0, 1] x [0, 0.3]. Its thinnest wall is 0.12, three horizons of 0.04.
+The first is an angle bracket in millimetres, with walls of 10. The second, for tests and timing, is
+flat and evenly meshed: it fills [0, 1] x [0, 1] x [0, 0.3], and its thinnest wall is 0.12.
 """
 
 import argparse
@@ -65,14 +67,47 @@ def make_bracket(path: str | Path, segments: int = 50) -> int:
     return len(surface.facets)
 
 
+def make_angle_bracket(path: str | Path) -> int:
+    """Write a foot and an upright, each with a bore, as binary STL; returns its triangle count."""
+    from manifold3d import CrossSection, Manifold
+
+    def rod(radius: float, length: float) -> Manifold:
+        return Manifold.cylinder(length, radius, radius, 48)
+
+    def quarter(radius: float) -> CrossSection:
+        return CrossSection.circle(radius, 48) ^ CrossSection.square((radius, radius)).rotate(180)
+
+    # Seen from the side, in x and z: two legs and a bend of inner radius 8 about (18, 18).
+    bend = (quarter(18) - CrossSection.circle(8, 48)).translate((18, 18))
+    foot = CrossSection.square((62, 10)).translate((18, 0))
+    upright = CrossSection.square((10, 52)).translate((0, 18))
+    bracket = Manifold.extrude(bend + foot + upright, 40).rotate((90, 0, 0)).translate((0, 20, 0))
+
+    # Each leg ends in a half round about its bore.
+    corners = Manifold.cube((30, 60, 20)).translate((0, -30, 0)) - rod(20, 20)
+    bracket -= (corners + rod(10, 20)).translate((60, 0, -5))
+    bracket -= (corners + rod(7, 20)).rotate((0, -90, 0)).translate((15, 0, 50))
+
+    mesh = bracket.simplify(1e-6).to_mesh64()
+    cells = {"triangle": np.array(mesh.tri_verts, dtype=np.int64)}
+    meshio.stl.write(path, meshio.Mesh(np.array(mesh.vert_properties)[:, :3], cells), binary=True)
+    return len(cells["triangle"])
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Write an L-bracket with two holes as STL.")
+    parser = argparse.ArgumentParser(description="Write an L-bracket with two bores as STL.")
     parser.add_argument("path", nargs="?", default="bracket.stl")
-    parser.add_argument("--segments", type=int, default=50, help="facets along a leg (default 50)")
+    parser.add_argument(
+        "--segments", type=int, help="the flat one, with so many facets along a leg"
+    )
     arguments = parser.parse_args()
-    if arguments.segments < 10:
+    if arguments.segments is None:
+        count = make_angle_bracket(arguments.path)
+    elif arguments.segments < 10:
         parser.error("--segments must be 10 or more")
-    print(f"{arguments.path}: {make_bracket(arguments.path, arguments.segments):,} triangles")
+    else:
+        count = make_bracket(arguments.path, arguments.segments)
+    print(f"{arguments.path}: {count:,} triangles")
 
 
 if __name__ == "__main__":

@@ -64,6 +64,7 @@ def test_study_writes_a_row_for_each_horizon():
         ("check cases/rod.toml --set model.horizon=5", "rod.toml: "),
         ("run cases/rod.toml -o cases", "is a folder"),
         ("run cases/rod.toml -o cases/rod.toml", "overwrite an input"),
+        ("check cases/rod.toml -o cases/rod.toml", "overwrite an input"),
         ("run cases/rod.toml --resume", "resume"),
         ("study cases/rod.toml", "horizons"),
         ("plot cases/rod.toml", "not an HDF5 file"),

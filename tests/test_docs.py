@@ -40,6 +40,14 @@ def test_the_case_file_page_has_a_valid_case(folder):
     assert "hole: flux = -2" in nl.read_case("case.toml").check()
 
 
+def test_the_data_page_has_a_spreadsheet_that_gives_its_total(folder):
+    (folder / "flux.csv").write_text(blocks(ROOT / "docs/data.md", "csv")[0], "utf-8")
+    conditions = {"box.xmax": nl.Flux(nl.read_field("flux.csv")), "box.xmin": nl.Value(20)}
+    problem = nl.Problem(nl.Box([0, 0, 0], [1, 0.4, 0.3]), nl.Diffusion(0.07), conditions)
+    # The table's trapezoidal mean, 3250, over the end face of 0.4 by 0.3.
+    assert problem.solve().report["balance_surface"] == pytest.approx(390, rel=1e-3)
+
+
 def test_the_walk_from_an_stl_file_to_a_picture(folder):
     page = ROOT / "docs/from-stl.md"
     (folder / "flux.csv").write_text(blocks(page, "csv")[0], "utf-8")

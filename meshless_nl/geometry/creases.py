@@ -20,6 +20,7 @@ _COARSEST = np.radians(53)  # a bore of seven facets turns by 51°, a hexagon by
 _TANGENT = np.radians(4)  # a smaller turn is never an edge
 _LIKE = 3.0  # steps of one curve differ in turn and width by less than this factor
 _LARGE = 0.02  # of the body's size: among narrower pieces a shallow turn may be a scan's noise
+_LONGEST_RUN_OUT = 100  # joints
 _MOST_NEIGHBOURS = 16  # a piece with more is no step of a curve
 
 
@@ -54,7 +55,10 @@ def smooth_sets(surface: Surface, joints: Joints) -> Ints:
     apart = np.not_equal(*piece[joints.facets].T)
     steep = apart & ~exact & (turn >= _SHARP) & (turn < _COARSEST)
     rings = _coarse_bores(surface, joints.only(steep), piece, turn[steep])
-    between = apart & (exact | (turn < _SHARP))
+    sharp = apart & (turn >= _SHARP)
+    if surface.vertices.shape[1] == 3:
+        sharp |= _run_outs(surface, joints, sharp, apart & ~sharp & ~exact & (turn > COPLANAR))
+    between = apart & (exact | ~sharp)
     joints = joints.only(between)
     borders = _borders(surface, joints, piece, turn[between])
 
@@ -98,16 +102,54 @@ def _borders(surface: Surface, joints: Joints, piece: Ints, turn: Floats) -> _Bo
     return _Borders(piece[joints.facets[joint]], joint, mean)
 
 
+def _concave(surface: Surface, joints: Joints) -> Mask:
+    first, second = joints.facets.T
+    step = surface.vertices[surface.facets[second]] - surface.vertices[surface.facets[first]]
+    return dot(step.mean(axis=1), surface.normals[first]) > 0
+
+
+def _run_outs(surface: Surface, joints: Joints, sharp: Mask, soft: Mask) -> Mask:
+    """(J,) the soft joints along which a sharp edge fades away.
+
+    The seam of two equal bores does so where they touch, and would let them pass for one face.
+    """
+    vertices = surface.vertices
+    found = np.zeros(len(sharp), dtype=bool)
+    degree = np.bincount(joints.ends[sharp].ravel(), minlength=len(vertices))
+    latest = np.flatnonzero(sharp & (degree[joints.ends].max(axis=1) == 2))
+    soft = soft.copy()
+    for _ in range(_LONGEST_RUN_OUT):
+        row, end = np.nonzero(degree[joints.ends[latest]] == 1)
+        if len(row) == 0:
+            break
+        arriving = np.full(len(vertices), -1)
+        arriving[joints.ends[latest[row], end]] = latest[row]
+        onward, end = np.nonzero((arriving[joints.ends] >= 0) & soft[:, None])
+        tip = joints.ends[onward, end]
+        before = arriving[tip]
+        behind = joints.ends[before].sum(axis=1) - tip
+        ahead = joints.ends[onward, 1 - end]
+        straight = dot(
+            unit(vertices[tip] - vertices[behind]), unit(vertices[ahead] - vertices[tip])
+        )
+        alike = _concave(surface, joints.only(onward)) == _concave(surface, joints.only(before))
+        # On a rough surface several joints bend the same way, and none continues the edge.
+        alone = np.bincount(tip, alike)[tip] == 1
+        latest = np.unique(onward[alike & alone & (straight > 0.3)])
+        found[latest] = True
+        soft[latest] = False
+        np.add.at(degree, joints.ends[latest].ravel(), 1)
+    return found
+
+
 def _coarse_bores(surface: Surface, joints: Joints, piece: Ints, turn: Floats) -> Ints:
     """(n, 2) the neighbouring sides of holes that are regular polygons of 7 to 9 sides.
 
     A mesher or a slicer makes these of a small bore, and hardly anyone draws one on purpose.
     """
     borders = _borders(surface, joints, piece, turn)
-    first, second = joints.facets[borders.joint].T
-    step = surface.vertices[surface.facets[second]] - surface.vertices[surface.facets[first]]
-    concave = dot(step.mean(axis=1), surface.normals[first]) > 0
-    areas = np.bincount(piece, surface.areas)[borders.pieces] if len(first) else np.ones((0, 2))
+    concave = _concave(surface, joints.only(borders.joint))
+    areas = np.bincount(piece, surface.areas)[borders.pieces]
     equal = np.ptp(areas, axis=1) < 0.1 * areas.max(axis=1)
     pairs = borders.pieces[concave & equal]
     group = components(int(piece.max()) + 1, pairs)

@@ -11,6 +11,7 @@ from .joints import Joints
 from .slivers import coordinate_noise, sound_facets
 from .surface import Curved, Surface, bounding_box, dot, nearest_facet, unit
 
+_SPECK = 1e-7  # of the whole area
 _WARP = 1e-4  # of a face's size: how far a flat face may leave its plane
 
 
@@ -36,6 +37,7 @@ class SmoothFaces:
         else:
             self._sound, self.joints = sound_facets(surface, self._facet_areas, self.noise)
             sets = smooth_sets(surface, self.joints)
+            self._drop_specks(sets)
             self._adopt_slivers(sets)
         self.of_facet = self._largest_first(sets)
         self.areas = np.bincount(self.of_facet, self._facet_areas)
@@ -151,6 +153,16 @@ class SmoothFaces:
         facet = rows[index]
         gap = surface.snap(closest, surface.patch[facet]) - closest
         return distance, facet, np.linalg.norm(gap, axis=1)
+
+    def _drop_specks(self, sets: Ints) -> None:
+        """Count as slivers the sets (F,) too small to be meant, which a contour's nodes leave."""
+        surface = self.surface
+        if surface.vertices.shape[1] == 3:
+            least = _SPECK * self._facet_areas.sum()
+            curved = np.isin(surface.patch, list(surface.curved))
+            self._sound &= curved | (np.bincount(sets, self._facet_areas)[sets] > least)
+            first, second = self.joints.facets.T
+            self.joints = self.joints.only(self._sound[first] & self._sound[second])
 
     def _adopt_slivers(self, sets: Ints) -> None:
         """Put each sliver in the set (F,) of the nearest sound facet."""

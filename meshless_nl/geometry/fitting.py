@@ -56,6 +56,8 @@ def lies_on(shape: Curved, face: Facets) -> bool:
 
 def cone_axis(face: Facets) -> Floats | None:
     """(3,) the axis, if the face is a cone: its normals keep one angle to it, and meet it."""
+    if len(face.areas) < 8:  # a few facets of any shape fit some cone
+        return None
     share = face.areas / face.areas.sum()
     varying = face.normals - share @ face.normals
     variances, directions = np.linalg.eigh(varying.T @ (share[:, None] * varying))

@@ -54,8 +54,13 @@ def _specks(surface: Surface, lengths: Floats, joints: Joints) -> Mask:
     tiny = lengths < limit
     first, second = joints.facets.T
     run = components(len(lengths), joints.facets[tiny[first] & tiny[second]])
-    # A long run of tiny segments is a finely drawn curve.
-    return tiny & (np.bincount(run)[run] <= 4)
+    flanks = joints.facets[tiny[first] != tiny[second]]
+    inner, outer = np.where(tiny[flanks[:, :1]], flanks, flanks[:, ::-1]).T
+    both_normals = np.zeros((len(lengths), 2))
+    np.add.at(both_normals, run[inner], surface.normals[outer])
+    goes_on = np.linalg.norm(both_normals, axis=1) > 1.8
+    # A long run is a finely drawn curve, and one where the outline turns back is a slit's end.
+    return tiny & (np.bincount(run)[run] <= 4) & goes_on[run]
 
 
 def _ledge_widths(surface: Surface) -> Floats:

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._types import Floats, Ints
 from ..geometry.faces import SmoothFaces
-from ..geometry.surface import nearest_facet
+from ..geometry.rounds import Sphere, Tube
+from ..geometry.surface import dot, nearest_facet
 from .digits import power_below, rounded
 from .sampling import spread_over
 
@@ -48,22 +49,41 @@ def _candidates(faces: SmoothFaces, wanted: Ints) -> tuple[Floats, Ints, Floats]
     group = np.full(faces.count, -1)
     group[wanted] = np.arange(len(wanted))
     points, facets = spread_over(surface, group[faces.of_facet], _SAMPLES)
-    # The centroid is the natural choice, where it lies on its face.
-    centres = faces.centres[wanted]
-    distance, nearest, _ = nearest_facet(surface.vertices, surface.facets, centres)
-    central = np.flatnonzero((distance <= faces.noise) & (faces.of_facet[nearest] == wanted))
-    points[central * _SAMPLES] = centres[central]
-    facets[central * _SAMPLES] = nearest[central]
+    natural = np.array([_natural_points(faces, face) for face in wanted.tolist()])
+    number, rank = np.nonzero(~np.isnan(natural[:, :, 0]))
+    _, nearest, closest = nearest_facet(surface.vertices, surface.facets, natural[number, rank])
+    on_face = faces.of_facet[nearest] == wanted[number]
+    slots = (number * _SAMPLES + rank)[on_face]
+    points[slots] = closest[on_face]
+    facets[slots] = nearest[on_face]
+    favour = np.ones(len(points))
+    favour[slots] = 1.3 - 0.02 * rank[on_face]
 
     owner = faces.of_facet[facets]
     points = surface.snap(points, surface.patch[facets])
     clearance = _clearance(faces, points, owner)
     # Along a strip many points are as clear as each other, and the middle one is best.
     aside = np.linalg.norm(points - faces.centres[owner], axis=1)
-    score = clearance * (1 - 0.1 * aside / np.ptp(surface.vertices, axis=0).max())
+    score = favour * clearance * (1 - 0.1 * aside / np.ptp(surface.vertices, axis=0).max())
     best = np.argsort(-score.reshape(-1, _SAMPLES), axis=1, kind="stable")[:, :_CANDIDATES]
     rows = (best + _SAMPLES * np.arange(len(wanted))[:, None]).ravel()
     return points[rows], facets[rows], clearance[rows]
+
+
+def _natural_points(faces: SmoothFaces, face: int) -> Floats:
+    """(2 d, d) what a person would pick: a plane's centroid, a bore's extremes. NaN pads them."""
+    centre = faces.centres[face]
+    d = len(centre)
+    points = np.full((2 * d, d), np.nan)
+    shape = faces.true_shape(face)
+    if faces.is_flat[face]:
+        points[0] = centre
+    elif isinstance(shape, Sphere | Tube):
+        directions = np.vstack([-np.eye(d), np.eye(d)])
+        foot, outward = shape.foot(centre + shape.radius * directions)
+        radial = dot(outward, directions) > 0.5
+        points[radial] = foot[radial]
+    return points
 
 
 def _clearance(faces: SmoothFaces, points: Floats, owner: Ints) -> Floats:

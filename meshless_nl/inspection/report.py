@@ -94,7 +94,11 @@ def _wall_and_spacing(part: Part, faces: SmoothFaces) -> dict[str, str]:
         first, second = np.sort(faces.of_facet[wall.facets[0]]) + 1
         sides = f"across face {first}" if first == second else f"between faces {first} and {second}"
         place = point_text(wall.middles(surface)[0], thickness / 10)
-        text = f"{amount(thickness, 3)} at the thinnest, {sides}, at {place}"
+        text = (
+            f"{amount(thickness, 3)} at the thinnest, {sides}, at {place}\n"
+            f"it is all layer unless the horizon is under {amount(thickness / 2, 2)}, or "
+            f"{amount(thickness / 4, 2)} in elasticity"
+        )
     if part.cloud is None:
         return {"wall": text, "try": _suggestion(surface, survey, thickness)}
     return {"wall": text, "particles": _particles(part.cloud, surface, thickness)}
@@ -112,13 +116,13 @@ def _suggestion(surface: Surface, survey: WallSurvey, thickness: float) -> str:
 
     size = np.ptp(surface.vertices, axis=0).max()
     fine = _round_down(min(thickness / _PARTICLES_ACROSS_WALL, size / _PARTICLES_ALONG_PART))
-    text = f"{setting(fine)}, {amount(thickness / fine, 2)} across the thinnest wall"
+    text = f"{setting(fine)}, {amount(thickness / fine, 2)} across the wall"
     if surface.volume / fine**d > 8 * _MANY_PARTICLES:
         coarse = _round_down((surface.volume / _MANY_PARTICLES) ** (1 / d) * 1.2)
         share = survey.share_under(3 * coarse)
         behind = f"{share:.0%}" if share >= 0.01 else "under 1%"
         text += (
-            f"\nor {setting(coarse)},\nwith fewer than 3 across the wall behind {behind} of the "
+            f"\nor {setting(coarse)},\nwith fewer than 3 across the walls behind {behind} of the "
             "surface"
         )
     return text
@@ -144,7 +148,7 @@ def _particles(cloud: Cloud, surface: Surface, thickness: float) -> str:
         spacing = float(largest ** (1 / d))
         layout = f"scattered, up to about {amount(spacing, 2)} apart"
     return (
-        f"{count:,} {layout}, {amount(thickness / spacing, 2)} across the thinnest wall\n"
+        f"{count:,} {layout}, {amount(thickness / spacing, 2)} across the wall\n"
         f"try horizon = {_SPACINGS_PER_HORIZON * spacing:.3g}"
     )
 

@@ -59,7 +59,22 @@ class WallSurvey:
         if len(best.thickness) and surface.vertices.shape[1] > 1:
             for reach in (3.0, 0.6, 0.1, 0.02):
                 best = self._thinnest_of(best.plus(self._near(best, reach)))
-        return best.only(slice(1))
+        return self._shortened(best.only(slice(1))) if len(best.thickness) else best
+
+    def _shortened(self, wall: Walls) -> Walls:
+        """One wall with its least thickness: between faceted bores no normal runs that way."""
+        surface = self._surface
+        middle = wall.middles(surface)
+        facing = surface.normals @ surface.normals[wall.facets[0, 0]]
+        around = dot(surface.vertices[surface.facets[:, 0]] - middle, surface.normals) > 0
+        near = surface.facets[around & (facing > _OPPOSITE)]
+        far = surface.facets[around & (facing < -_OPPOSITE)]
+        point = wall.start
+        for side in (far, near, far, near):
+            distance, _, point = nearest_facet(surface.vertices, side, point)
+        # Facets explain a tenth or so; a greater gain is a slide to some other place.
+        gained = 0.85 * wall.thickness[0] < distance[0] < wall.thickness[0]
+        return wall._replace(thickness=distance) if gained else wall
 
     def _thinnest_of(self, walls: Walls) -> Walls:
         """The few thinnest, leaving out chords that only skim the surface, as across a low step."""

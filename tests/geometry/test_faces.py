@@ -195,3 +195,19 @@ def test_specks_in_an_outline_do_not_cut_a_face():
     speck = [(5, 4), (4.9998, 4.0003), (4.9997, 4)]
     faces = faces_of(nl.Polygon([(0, 0), (10, 0), (10, 4), *speck, (0, 4)]))
     assert faces.areas == pytest.approx([10, 10, 4, 4], rel=1e-4)
+
+
+@pytest.mark.parametrize(("first", "second"), [(12, 12), (24, 24), (64, 48), (30, 36)])
+def test_equal_bores_that_meet_stay_two(first, second):
+    through = Manifold.cylinder(40, 5, 5, first, True)
+    branch = Manifold.cylinder(40, 5, 5, second).rotate((0, 90, 0))
+    faces = as_stl(Manifold.cube((30, 30, 30), True) - through - branch)
+    round_ones = np.flatnonzero(~faces.is_flat)
+    assert [faces.true_shape(face).radius for face in round_ones] == pytest.approx([5, 5], rel=1e-3)
+
+
+def test_a_rough_scan_is_nearly_all_one_face():
+    vertices, facets = arrays(Manifold.sphere(10, 100))
+    vertices *= np.random.default_rng(0).normal(1, 0.01, (len(vertices), 1))
+    faces = SmoothFaces(surface_of(vertices, facets))
+    assert faces.areas[0] > 0.98 * faces.areas.sum()
