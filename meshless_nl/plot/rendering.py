@@ -22,7 +22,8 @@ _LUMINANCE = np.array([0.3, 0.59, 0.11])
 class Rendering:
     """What `camera` sees of `mesh`, in an image whose pixels are `pixel` wide in the body's units.
 
-    Lines are also drawn between facets that differ in `part` (F,).
+    Lines are also drawn between facets that differ in `part` (F,). `corner_normals` (F, 3, 3)
+    are lit in place of the mesh's own.
 
     facets: (rows, columns) the facet seen at each subpixel, or -1, from the lower left.
     facet: (n,) the facet of each spot. A spot is what one pixel shows of one facet, and has one
@@ -30,7 +31,12 @@ class Rendering:
     """
 
     def __init__(
-        self, mesh: Triangles, camera: Camera, pixel: float, part: Ints | None = None
+        self,
+        mesh: Triangles,
+        camera: Camera,
+        pixel: float,
+        part: Ints | None = None,
+        corner_normals: Floats | None = None,
     ) -> None:
         self._mesh = mesh
         self._step = pixel / SUBPIXELS
@@ -48,7 +54,9 @@ class Rendering:
         self.facet: Ints = self.facets[row[first], column[first]]
         self._weights = weights[row[first], column[first]]
 
-        normals = unit(self.blend(mesh.corner_normals))
+        normals = unit(
+            self.blend(mesh.corner_normals if corner_normals is None else corner_normals)
+        )
         lit = np.clip(normals @ (_LIGHT @ camera.basis), 0, 1)
         self._light = (0.66 + 0.42 * lit).clip(max=1).astype(np.float32)
         self._ink = self._lines(self.facets, weights, part)

@@ -41,7 +41,9 @@ class Rulers:
         """Draw them and the triad, and show `page` (2, 2), on which an inch stands for `inch`."""
         for axis in range(3):
             self._draw_ruler(axes, axis, inch / 72)
-        _draw_triad(axes, self.camera)
+        # The triad takes the page's lower left corner, or stands beside it if a ruler ends there.
+        crowded = ((self.ends() - page[0]) / inch < 1.1).all(axis=1).any()
+        _draw_triad(axes, self.camera, (-32 if crowded else 20, 20))
         axes.set(xlim=page[:, 0], ylim=page[:, 1], aspect="equal")
         axes.set_axis_off()
 
@@ -74,16 +76,10 @@ class Rulers:
             upright = "center" if abs(up) < 0.6 else "top"
             axes.text(x, y, text, ha=across, va=upright, color=_GREY, size=8, style=style)
 
-        locator = MaxNLocator(int(np.clip(length / 45, 2, 6)), steps=[1, 2, 5, 10])
-        ticks = np.asarray(locator.tick_values(low, high))
-        precision = min(high - low, ticks[1] - ticks[0]) / 200
-        ticks = ticks[(ticks >= low - precision) & (ticks <= high + precision)]
-        if length < 50 or len(ticks) < 2:
-            ticks = np.array([low, high])
+        ticks, texts = round_ticks(low, high, length)
         stroke((low, high), (9, 9))
         for tick in ticks:
             stroke((tick, tick), (9, 12))
-        texts = [coordinate_text(tick, precision) for tick in ticks]
         name, middle = "xyz"[axis], (low + high) / 2
         if length < 22:  # no room for two numbers
             write(f"{name}: {texts[0]}\nto {texts[-1]}", middle, 14)
@@ -93,20 +89,33 @@ class Rulers:
         write(name, middle, 27 + 4 * abs(right) * max(map(len, texts)), "italic")
 
 
+def round_ticks(low: float, high: float, length: float) -> tuple[Floats, list[str]]:
+    """Ticks and their texts for an axis `length` points long; its ends if round ones do not fit."""
+    locator = MaxNLocator(int(np.clip(length / 38, 2, 6)), steps=[1, 2, 5, 10], min_n_ticks=1)
+    ticks = np.asarray(locator.tick_values(low, high))
+    precision = min(high - low, ticks[1] - ticks[0]) / 200
+    ticks = ticks[(ticks >= low - precision) & (ticks <= high + precision)].clip(low, high)
+    if length < 50 or len(ticks) < 2:
+        ticks = np.array([low, high])
+    return ticks, [coordinate_text(tick, precision) for tick in ticks]
+
+
 def coordinate_text(value: float, precision: float) -> str:
     """`value` with the digits that matter where lengths below `precision` do not."""
     rounded = round(float(value), -int(np.floor(np.log10(precision)))) + 0.0
     return f"{rounded:.12g}".replace("-", "−")
 
 
-def _draw_triad(axes: Axes, camera: Camera) -> None:
+def _draw_triad(axes: Axes, camera: Camera, origin: tuple[float, float]) -> None:
+    """`origin` is in points from the lower left corner of `axes`."""
     for name, direction in zip("xyz", camera.basis[:2].T, strict=True):
         axes.annotate(
             name,
-            (20, 20),
+            origin,
             tuple(19 * direction + 5 * unit(direction)),
             xycoords="axes points",
             textcoords="offset points",
+            annotation_clip=False,
             ha="center",
             va="center",
             size=8,

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
-from .._types import Floats
+from .._types import Floats, Ints
 from ..errors import InputError
 from ..geometry.enclose import enclose_lattice
 from ..geometry.surface import bounding_box
@@ -19,7 +20,7 @@ from .axes import LONGEST, colour_bar, frame_flat
 from .camera import choose_camera
 from .quantities import Quantity, Redraw, exaggerated
 from .rendering import Rendering
-from .rulers import Rulers, coordinate_text, fit_page
+from .rulers import Rulers, coordinate_text, fit_page, round_ticks
 from .sampling import Sampler
 from .sections import polyline, scan, section, section_level
 from .triangles import Triangles
@@ -34,24 +35,37 @@ _HEADING = 0.85
 _BENDING_FACETS = 60_000  # the most that are added so that the surface can follow the displacement
 
 
+class _Skin(NamedTuple):
+    """The body's surface as drawn, before and after it has moved.
+
+    parent: (F,) the facet of the body's own surface that each facet is part of.
+    normals: (F, 3, 3) at the facets' corners, for shading.
+    """
+
+    at_rest: Triangles
+    moved: Triangles
+    parent: Ints
+    normals: Floats
+
+
 class _Outside:
     """The body's surface, moved by `shift` (N, 3); `size` (2,) is the view's, in inches."""
 
     def __init__(self, mesh: Triangles, sampler: Sampler, shift: Floats | None, dpi: float) -> None:
         bounds = bounding_box(mesh.vertices)
         camera = choose_camera(mesh.corners)
-        moved = mesh
-        if shift is not None:
-            longest = np.ptp(bounds, axis=0).max() / 50
-            mesh = mesh.refined(longest, len(mesh.facets) + _BENDING_FACETS)
-            moved = _displaced(mesh, sampler, shift)
+        if shift is None:
+            skin = _Skin(mesh, mesh, np.arange(len(mesh.facets)), mesh.corner_normals)
+        else:
+            skin = _displaced(mesh, sampler, shift)
+        moved = skin.moved
         self._rulers = Rulers(camera, bounds, bounding_box(np.vstack([bounds, moved.vertices])))
         on_page = np.vstack([self._rulers.ends(), camera.project(moved.vertices)[:, :2]])
         self._inch, self._page = fit_page(on_page, *_VIEW)
         self.size = np.ptp(self._page, axis=0) / self._inch
-        self._rendering = Rendering(moved, camera, self._inch / dpi)
-        points = self._rendering.blend(mesh.corners)
-        self.samples = sampler.on_surface(mesh, points, self._rendering.facet)
+        self._rendering = Rendering(moved, camera, self._inch / dpi, corner_normals=skin.normals)
+        points = self._rendering.blend(skin.at_rest.corners)
+        self.samples = sampler.on_surface(mesh, points, skin.parent[self._rendering.facet])
 
     def show(self, axes: Axes, shown: Quantity) -> None:
         self._image = self._rendering.show(axes, self._colours(shown))
@@ -105,6 +119,11 @@ class _Slice:
             *outline, color="0.15", linewidth=0.7, solid_capstyle="round", clip_on=False, snap=False
         )
         frame_flat(axes, self._bounds, self._names)
+        lengths = 72 * np.array(axes.bbox.size) / axes.figure.dpi
+        for axis, (low, high), length in zip(
+            (axes.xaxis, axes.yaxis), self._bounds.T, lengths, strict=True
+        ):
+            axis.set_ticks(*round_ticks(low, high, length))
         axes.set_title(self._title, fontsize="small")
 
     def recolour(self, shown: Quantity) -> None:
@@ -173,11 +192,17 @@ def _rebuilt_surface(result: Result) -> Triangles:
     return Triangles(surface.vertices, surface.facets)
 
 
-def _displaced(mesh: Triangles, sampler: Sampler, shift: Floats) -> Triangles:
-    used, corner = np.unique(mesh.facets, return_index=True)
-    vertices = mesh.vertices.copy()
-    vertices[used] += sampler.on_surface(mesh, vertices[used], corner // 3).weights @ shift
-    return Triangles(vertices, mesh.facets)
+def _displaced(mesh: Triangles, sampler: Sampler, shift: Floats) -> _Skin:
+    longest = np.ptp(mesh.vertices, axis=0).max() / 50
+    fine, parent = mesh.refined(longest, len(mesh.facets) + _BENDING_FACETS)
+    used, corner = np.unique(fine.facets, return_index=True)
+    vertices = fine.vertices.copy()
+    vertices[used] += sampler.on_surface(mesh, vertices[used], parent[corner // 3]).weights @ shift
+    moved = Triangles(vertices, fine.facets)
+    # Cut small, a fillet's facets would show as flats: keep its smooth normals, and turn them.
+    normals = mesh.smooth_normals(fine.corners.reshape(-1, 3), np.repeat(parent, 3))
+    turn = moved.corner_normals - fine.corner_normals
+    return _Skin(fine, moved, parent, normals.reshape(-1, 3, 3) + turn)
 
 
 def _widened(scale: Normalize, drawn: list[Floats]) -> Normalize:

@@ -54,17 +54,27 @@ class Triangles:
         _sum_round_vertices(starts, np.argsort(vertex), self.normals, weights, sums)
         return unit(sums).reshape(-1, 3, 3)
 
-    def refined(self, longest: float, most: int) -> "Triangles":
-        """The same surface with edges up to `longest`, or as near as `most` facets allow."""
-        mesh = self
+    def smooth_normals(self, points: Floats, facet: Ints) -> Floats:
+        """(n, 3) the corners' normals, blended at `points` (n, 3) on the facets (n,)."""
+        arms = self.corners[facet] - points[:, None]
+        opposite = np.cross(np.roll(arms, 1, axis=1), np.roll(arms, 2, axis=1))
+        shares = np.linalg.norm(opposite, axis=2)
+        return unit(np.einsum("nk,nkc->nc", shares, self.corner_normals[facet]))
+
+    def refined(self, longest: float, most: int) -> tuple["Triangles", Ints]:
+        """The same surface with edges up to `longest`, or as near as `most` facets allow.
+
+        Also returns the facet of this mesh that each new one is part of.
+        """
+        mesh, parent = self, np.arange(len(self.facets))
         while True:
             lengths = np.linalg.norm(np.roll(mesh.corners, -1, axis=1) - mesh.corners, axis=2)
             long = lengths > max(longest, 0.6 * lengths.max())
             if not long.any() or len(mesh.facets) + long.sum() > most:
-                return mesh
-            mesh = mesh._bisected(np.where(long, lengths, 0))
+                return mesh, parent
+            mesh, parent = mesh._bisected(np.where(long, lengths, 0), parent)
 
-    def _bisected(self, lengths: Floats) -> "Triangles":
+    def _bisected(self, lengths: Floats, parent: Ints) -> tuple["Triangles", Ints]:
         """Halve the edges that have `lengths` (F, 3), from each corner to the next, above zero."""
         count, halved = len(self.vertices), lengths > 0
         ends = np.sort([self.facets[halved], np.roll(self.facets, -1, axis=1)[halved]], axis=0)
@@ -72,10 +82,13 @@ class Triangles:
         middles = (self.vertices[edges // count] + self.vertices[edges % count]) / 2
         middle = np.full(lengths.shape, -1)
         middle[halved] = count + edge
-        facets, finished = self.facets, []
+        facets = self.facets
+        finished, parents = [], []
         while len(facets):
             whole = ~lengths.any(axis=1)
             finished.append(facets[whole])
+            parents.append(parent[whole])
+            parent = np.tile(parent[~whole], 2)
             rows = np.flatnonzero(~whole)[:, None]
             longest_first = (np.argmax(lengths[~whole], axis=1)[:, None] + np.arange(3)) % 3
             a, b, c = facets[rows, longest_first].T
@@ -86,7 +99,8 @@ class Triangles:
             facets = np.vstack(halves)
             middle = np.pad(middle[:, 1:].T.reshape(-1, 1), ((0, 0), (0, 2)))
             lengths = np.pad(lengths[:, 1:].T.reshape(-1, 1), ((0, 0), (0, 2)))
-        return Triangles(np.vstack([self.vertices, middles]), np.vstack(finished))
+        vertices = np.vstack([self.vertices, middles])
+        return Triangles(vertices, np.vstack(finished)), np.concatenate(parents)
 
 
 @compiled

@@ -132,12 +132,13 @@ def test_a_ball_is_shaded_smoothly_and_a_sharp_edge_is_a_line():
 
 def test_refined_facets_are_short_and_still_close_the_body():
     coarse = mesh_of(BORED)
-    mesh = coarse.refined(0.2, 10**6)
+    mesh, parent = coarse.refined(0.2, 10**6)
+    assert_allclose(mesh.normals, coarse.normals[parent], atol=1e-9)
     assert np.linalg.norm(mesh.corners - np.roll(mesh.corners, 1, axis=1), axis=2).max() <= 0.2
     assert_allclose(np.linalg.det(mesh.corners).sum(), np.linalg.det(coarse.corners).sum())
     edges = np.column_stack([mesh.facets.ravel(), np.roll(mesh.facets, 1, axis=1).ravel()])
     assert set(map(tuple, edges)) == set(map(tuple, edges[:, ::-1]))
-    assert len(coarse.refined(0.01, 5000).facets) <= 5000
+    assert len(coarse.refined(0.01, 5000)[0].facets) <= 5000
 
 
 def test_slices_have_round_titles_and_the_bar_spans_what_is_drawn(tmp_path):
