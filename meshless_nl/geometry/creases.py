@@ -14,10 +14,11 @@ from .joints import Joints, components
 from .surface import Surface, dot, unit
 
 COPLANAR = np.radians(0.5)  # allowing for the noise in a thin facet's normal
-_ONE_PLANE = np.radians(0.03)  # stricter, lest a fillet's first ring of facets pass for a plane
+_ROUGH_PLANE = np.radians(2)  # a text file's few digits can tilt a plane's facets so far
+_EXACT_PLANE = np.radians(0.03)
 _SHARP = np.radians(38)  # a bore of ten facets turns by 36°, a chamfer by 45°
 _COARSEST = np.radians(53)  # a bore of seven facets turns by 51°, a hexagon by 60°
-_TANGENT = np.radians(4)  # a smaller turn is never an edge
+_TANGENT = np.radians(4.8)  # a smaller turn is never an edge
 _LIKE = 3.0  # steps of one curve differ in turn and width by less than this factor
 _LARGE = 0.02  # of the body's size: among narrower pieces a shallow turn may be a scan's noise
 _LONGEST_RUN_OUT = 100  # joints
@@ -47,7 +48,7 @@ def smooth_sets(surface: Surface, joints: Joints) -> Ints:
     curved = np.isin(surface.patch, list(surface.curved))
     exact = curved[joints.facets[:, 0]] | curved[joints.facets[:, 1]]
     one_patch = np.equal(*surface.patch[joints.facets].T)
-    within = np.where(exact, one_patch, turn < _ONE_PLANE)
+    within = np.where(exact, one_patch, _in_one_plane(surface, joints, turn, exact))
     piece = components(len(surface.facets), joints.facets[within])
 
     rows = np.flatnonzero(exact & ~within)
@@ -72,6 +73,17 @@ def smooth_sets(surface: Surface, joints: Joints) -> Ints:
 
 def _angle(first: Floats, second: Floats) -> Floats:
     return np.arccos(dot(first, second).clip(-1, 1))
+
+
+def _in_one_plane(surface: Surface, joints: Joints, turn: Floats, exact: Mask) -> Mask:
+    """(J,) which joints lie within a plane. Small turns that add up are a curve, not noise."""
+    slight = (turn < _ROUGH_PLANE) & ~exact
+    if not (turn[slight] > _EXACT_PLANE).any():
+        return slight
+    group = components(len(surface.facets), joints.facets[slight])
+    mean = unit(np.column_stack([np.bincount(group, column) for column in surface.normals.T]))
+    bent = np.bincount(group, _angle(surface.normals, mean[group]) > _ROUGH_PLANE) > 0
+    return np.where(bent[group[joints.facets[:, 0]]], turn < _EXACT_PLANE, slight)
 
 
 def _true_turns(surface: Surface, joints: Joints) -> Floats:

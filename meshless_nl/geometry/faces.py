@@ -12,7 +12,7 @@ from .slivers import coordinate_noise, sound_facets
 from .surface import Curved, Surface, bounding_box, dot, nearest_facet, unit
 
 _SPECK = 1e-7  # of the whole area
-_WARP = 1e-4  # of a face's size: how far a flat face may leave its plane
+_WARP = 1e-3  # of a face's size: how far a flat face may leave its plane
 
 
 class SmoothFaces:

@@ -8,7 +8,7 @@ from .._types import Floats
 from .rounds import Sphere, Tube
 from .surface import Curved, dot, unit
 
-_OUT_OF_ROUND = 1e-3  # of the radius, or of the face's size if that is less
+_OUT_OF_ROUND = 3e-3  # of the radius, or of the face's size if that is less
 _MOST_POINTS = 2000  # enough for a fit; every vertex is checked against it
 
 

@@ -211,3 +211,19 @@ def test_a_rough_scan_is_nearly_all_one_face():
     vertices *= np.random.default_rng(0).normal(1, 0.01, (len(vertices), 1))
     faces = SmoothFaces(surface_of(vertices, facets))
     assert faces.areas[0] > 0.98 * faces.areas.sum()
+
+
+@pytest.mark.parametrize("sides", [12, 24, 96])
+@pytest.mark.parametrize("decimals", [2, 3, 4])
+def test_the_few_digits_of_a_text_file_split_no_face(sides, decimals):
+    vertices, facets = arrays(plate(sides))
+    faces = SmoothFaces(surface_of(np.round(vertices @ TURN.T, decimals), facets))
+    assert faces.count == 7
+    (bore,) = np.flatnonzero(~faces.is_flat)
+    assert faces.true_shape(bore).radius == pytest.approx(5, abs=10.0**-decimals)
+
+
+@pytest.mark.parametrize("sides", [24, 48, 64])
+def test_a_ring_is_one_face(sides):
+    ring = Manifold.revolve(manifold3d.CrossSection.circle(1, sides).translate((3, 0)), sides)
+    assert as_stl(ring).count == 1
