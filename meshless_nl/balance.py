@@ -32,11 +32,16 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
     source = (loads.density * space.local_cells.mass[:, None])[own_nodes]
     on_panel = _panel_loads(work, state) * boundaries.owned[:, None]
     entering = loads.in_layer.copy()
+    held_excess = np.zeros(entering.shape)
     for c, fixed in enumerate(regions.fixed.T):
         entering[:, c] += np.bincount(boundaries.label, on_panel[:, c], count)
         needed = space.volume[fixed, 0] * holding[fixed, c]
-        entering[:, c] += np.bincount(regions.owner[fixed, c], needed, count)
-    parts = (source, on_panel, stored, loads.in_layer)
+        held_excess[:, c] = np.bincount(regions.owner[fixed, c], needed, count)
+    applied_by = team.sum(entering.copy())
+    entering += held_excess
+    from_pins = _from_pins(work, state, holding)
+    entering[work.pinned] += from_pins
+    parts = (source, on_panel, stored, loads.in_layer, from_pins)
     throughput = team.sum(sum(np.abs(part).sum() for part in parts)) / 2
     entering, source, stored = map(team.sum, (entering, source.sum(axis=0), stored.sum(axis=0)))
     holds = np.array([bound.fixed.any() for bound in work.bounds]) & boundaries.present
@@ -50,12 +55,17 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
         if is_held:
             key = f"{name}:{on._label}"
             entries[key] = entries.get(key, 0) + sign * total
+    for on, bound, total in zip(work.conditions, work.bounds, applied_by, strict=False):
+        if not bound.held.any():
+            key = f"load:{on._label}"
+            entries[key] = entries.get(key, 0) + total
     if work.rate:
         entries["balance_storage"] = stored
     if solver.null_space is not None:
         left_over = space.volume * ~regions.fixed * (state.load - state.local_load - holding)
         entries["removed_imbalance"] = team.sum(left_over.sum(axis=0))
     applied = np.abs(source).sum() + team.sum(np.abs(loads.on_panel[boundaries.owned]).sum())
+    applied += team.sum(np.abs(loads.in_layer).sum())
     if space.vector and applied > 1e-6 * throughput:  # a clamp's moment would swamp the forces
         throughput = max(applied, np.abs(entering).sum() / 2)
     # Where nothing flows, the terms are the solver's own noise and their ratio means nothing.
@@ -69,6 +79,31 @@ def balance(work: Workspace, state: State) -> dict[str, Any]:
         work.journal.note(f"the balance misses by {error:.0%}: {cause}")
     report = {key: value if space.vector else float(value[0]) for key, value in entries.items()}
     return report | {"balance_error": float(error)}
+
+
+def _from_pins(work: Workspace, state: State, holding: Floats) -> Floats:
+    """(pins, c) what each held volume passes, apart from the excess on its own particles.
+
+    The local solution has a kink at the volume's edge. The operator spreads that kink's load over
+    the band round the edge, where interior particles do not carry it: their excess counts too.
+    """
+    space = work.space
+    regions = work.regions
+    entering = np.zeros((len(work.pinned), work.bind.width))
+    if state.from_pins is not None and work.known_local is None:
+        entering += state.from_pins
+    uncounted = ~regions.fixed
+    for pin, number in enumerate(work.pinned):
+        volume = work.boundaries.volumes[number]
+        counts = uncounted[volume.band] & work.bounds[number].held
+        uncounted[volume.band] &= ~counts
+        entering[pin] += (counts * space.volume[volume.band] * holding[volume.band]).sum(axis=0)
+        if work.known_local is not None:
+            carries = regions.owner == number
+            carries[volume.band] |= counts
+            surplus = state.local_load - work.source(space.position, state.time)
+            entering[pin] += (carries * space.volume * surplus).sum(axis=0)
+    return entering
 
 
 def _local_storage(work: Workspace, state: State) -> Floats:

@@ -5,9 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
-from . import conversion
+from . import checking, conversion
 from ._types import Floats
 from .assembly.discretisation import Discretisation
 from .assembly.journal import Journal
@@ -20,12 +18,12 @@ from .geometry.body import Body
 from .models import Diffusion, Elasticity
 from .particles.cloud import Cloud
 from .particles.lattice import Lattice
-from .reporting import make_result, overview
+from .reporting import make_result
 from .result import Result
 from .simulation import Simulation, Step
 from .stages import Stages
 from .team import world
-from .transient import Clock, Time, initial_state
+from .transient import Clock, Time
 
 BoundaryMap = Mapping[Any, Condition | None]
 
@@ -137,20 +135,17 @@ class Problem:
         )
 
     def check(self, path: str | PathLike[str] | None = None) -> str:
-        """Validate everything short of solving; describe boundaries, counts and memory."""
-        work, time = self._work, self._options["time"]
+        """Validate everything short of solving; describe the body, its loads and the run's size.
+
+        With `path`, also draw the body there, coloured by condition.
+        """
         with self._team.together():
-            for moment in (time.step, time.end) if time else (0.0,):
-                work.loads(moment)
-                u_local = np.zeros(work.regions.fixed.shape)
-                if work.known_local is not None:
-                    u_local = work.known_local(self._space.position, moment)
-                conversion.convert(work, u_local, moment, None)
-                if self._exact is not None:
-                    self._exact(self._space.position, moment)
-            if time:
-                initial_state(work, time.initial, time.step)
-            return overview(work)
+            if path is not None:
+                self._team.refuse("drawing the conditions")
+            text = checking.check(self._work, self._options["time"], self._exact)
+            if path is not None:
+                checking.draw_conditions(self._work, self._options["time"], path, self.title)
+            return text
 
     def solve(
         self,

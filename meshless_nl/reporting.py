@@ -1,20 +1,20 @@
 """Turning a solution into a `Result`: derived fields, norms and the report."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._types import Floats, Ints
-from .assembly import memory
-from .assembly.boundaries import DIRICHLET, INTERIOR, NEUMANN
+from ._types import Floats, Ints, Mask
+from .assembly.regions import NEUMANN
 from .assembly.workspace import Workspace
 from .binding import Sampled
 from .conversion import State
-from .local.stiffness import mean_gradient
+from .local.projection import gradient_at
 from .particles.cloud import Cloud
 from .quadrature.weights import DEGREE
 from .result import BodySurface, Result
-from .summary import labelled
+from .summary import in_figures
 
 
 def make_result(
@@ -36,7 +36,8 @@ def make_result(
     report |= {
         name: getattr(state, name) for name in ("iterations", "local_iterations", "residual")
     }
-    report |= {"conditions": conditions(work), "notes": "\n".join(work.journal.notes)}
+    report["conditions"] = "\n".join(conditions(work, entries))
+    report["notes"] = "\n".join(work.journal.notes)
     seconds = space.team.gather(work.journal.seconds)[0]
     report |= {f"seconds_{name}": value for name, value in seconds.items()}
     report["seconds_total"] = sum(seconds.values())
@@ -54,50 +55,64 @@ def make_result(
     )
 
 
-def conditions(work: Workspace) -> str:
-    """A line for each boundary."""
-    lines = [f"{on._label}: {condition!r}" for on, condition in work.conditions.items()]
-    area = work.boundaries.area
-    if work.boundaries.present[-1]:
+def conditions(work: Workspace, totals: Mapping[str, Any]) -> list[str]:
+    """A line for each boundary, with the load that `totals` has for it as "load:LABEL"."""
+    boundaries = work.boundaries
+    size = "length" if work.space.dimension == 2 else "area"
+    lines = []
+    for number, (on, condition) in enumerate(work.conditions.items()):
+        facts = []
+        volume = boundaries.volumes.get(number)
+        if volume is None or boundaries.area[number] > 0:
+            facts.append(f"{size} {boundaries.area[number]:.6g}")
+        if volume is not None:
+            facts.append(f"{volume.count:,} particles, volume {volume.volume:.6g}")
+        if (total := totals.get(f"load:{on._label}")) is not None and boundaries.present[number]:
+            facts.append(f"{'total force' if work.space.vector else 'heat in'} {in_figures(total)}")
+        lines.append(f"{on._label}: {condition!r}; {', '.join(facts)}")
+    if boundaries.present[-1]:
+        share = boundaries.area[-1] / boundaries.area.sum()
         load = "traction" if work.space.vector else "flux"
-        lines.append(f"the rest ({area[-1] / area.sum():.0%} of the surface): zero {load}")
-    return "\n".join(lines)
+        lines.append(f"the rest ({share:.0%} of the surface): zero {load}")
+    return lines
 
 
-def overview(work: Workspace) -> str:
-    """What `check` prints."""
-    space, facts = work.space, _discretisation(work)
-    counts = space.team.sum(np.bincount(work.regions.region, minlength=3))
-    needed = memory.in_words(space.size.peak_bytes())
-    rows = {
-        "boundaries": ", ".join([*space.body.names, *space.particles.sets]),
-        "conditions": conditions(work),
-        "particles": f"{facts['particles']:,} at spacing {space.spacing:.4g}\n{counts[INTERIOR]:,} "
-        f"interior, {counts[NEUMANN]:,} in Neumann and {counts[DIRICHLET]:,} in Dirichlet layers",
-        "neighbours": f"{facts['neighbours']:.1f} each, within the horizon {space.horizon:.4g}",
-        "memory": f"about {needed}" + " a rank" * (space.team.size > 1),
-        "notes": "\n".join(work.journal.notes),
+def extent(work: Workspace, interior: Mask) -> dict[str, Any]:
+    """The report's entries on the body, and on how much of it is `interior` (N,)."""
+    space = work.space
+    team = space.team
+    facts: dict[str, Any] = {
+        "bounds": space.body.bounds,
+        "volume": space.surface.volume,
+        "interior_share": float(
+            team.sum(interior @ space.volume[:, 0]) / team.sum(space.volume.sum())
+        ),
     }
-    return labelled(f"{space.dimension}D {work.model_name}", rows)
+    if work.regions.deepest is not None:
+        facts["interior_horizon"] = work.regions.deepest * space.horizon / space.thickness
+    return facts
 
 
 def _gradient(work: Workspace, state: State) -> Floats:
-    space, material, cells = work.space, work.material, work.space.local_cells
+    space = work.space
+    layout = space.layout
+    material = work.material
     modulus = material.modulus(space.particles.position) if material.varying else None
-    gradient = space.bonds.gradient(space.layout.widen(state.fields.u), modulus)[space.layout.own]
-    # Where the body is one particle thick, only the local solution has a slope across it.
+    gradient = space.bonds.gradient(layout.widen(state.fields.u), modulus)[layout.own]
+
+    # Under three particles thick, only the local solution shows how the slope varies across a wall.
     thin = np.flatnonzero(np.isnan(gradient[:, 0, 0]))
-    if len(thin):
-        cell = cells.locate(space.position[thin])[0]
-        nodes = cells.nodes[cell].ravel()
-        if work.known_local is None:
-            corners = state.fields.nodal[nodes]
-        else:
-            corners = work.known_local(
-                cells.grid.points(cells.grid.index(cells.site[nodes])), state.time
-            )
-        corners = corners.reshape(len(thin), -1, work.bind.width)
-        gradient[thin] = np.einsum("nkc,nka->nca", corners, mean_gradient(cells, cell))
+    if not space.team.any(len(thin)):
+        return gradient
+    effect = layout.widen(state.fields.u - state.fields.u_local)
+    rows = thin + layout.own.start
+    gradient[thin] = space.bonds.fitted_gradient(effect, rows, space.position[thin], modulus)
+    cells = space.local_cells
+    nodal = state.fields.nodal
+    if work.known_local is not None:
+        nodal = work.known_local(cells.positions(), state.time)
+    moduli = None if modulus is None else (material.modulus(cells.samples), modulus[rows])
+    gradient[thin] += gradient_at(cells, nodal, space.position[thin], moduli)
     return gradient
 
 
@@ -111,6 +126,9 @@ def _discretisation(work: Workspace) -> dict[str, Any]:
         "lowered_weights": team.sum(int((degree < DEGREE).sum())),
         "ranks": team.size,
     }
+    facts |= extent(work, work.regions.interior)
+    for on, area in zip(work.conditions, work.boundaries.area, strict=False):
+        facts[f"area:{on._label}"] = facts.get(f"area:{on._label}", 0.0) + float(area)
     if work.known_local is None:
         facts["local_spacing"] = space.local_cells.grid.spacing
     if isinstance(space.placement, Cloud):

@@ -94,7 +94,7 @@ class Stages:
         self._require_steady()
         work = self._work
         if work.known_local is None:
-            nodal = conversion.solve_local(work, work.loads(0.0), 0.0, None)[0]
+            nodal = conversion.solve_local(work, work.loads(0.0), 0.0, None)[0].nodal
         else:
             nodal = work.known_local(self.local_nodes())
         return nodal if self._space.vector else nodal[:, 0]
@@ -107,7 +107,8 @@ class Stages:
     def convert(self, u_local: ArrayLike) -> Constraints:
         """Step B: the volume constraints from a local solution at the particles."""
         self._require_steady()
-        value, load, _ = conversion.convert(self._work, self._inward(u_local, "u_local"), 0, None)
+        inward = self._inward(u_local, "u_local")
+        value, load, _ = conversion.convert(self._work, self._work.loads(0.0), inward, 0, None)
         held = self._work.regions.fixed
         return Constraints(*map(self._outward, (held.copy(), value * held, load * ~held)))
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .errors import format_point
+
 if TYPE_CHECKING:
     from .result import Result
 
@@ -17,7 +19,9 @@ _BALANCE = ("source", "surface", "storage", "outflow", "reaction")
 def summarise(result: Result) -> str:
     report = result.report
     rows = {
+        "body": body_text(report),
         "particles": _particles(result),
+        "interior": interior_text(report),
         "conditions": str(report.get("conditions", "")),
         "steps": _steps(result),
         "solve": _joined(
@@ -53,10 +57,34 @@ def _joined(report: Mapping[str, Any], **templates: str) -> str:
     return ", ".join(text.format(report[key]) for key, text in templates.items() if key in report)
 
 
-def _number(value: Any) -> str:
+def in_figures(value: Any) -> str:
+    """A number or a vector; components that are only the solver's noise are shown as zero."""
     if np.ndim(value) == 0:
         return f"{value + 0.0:.6g}"
-    return "(" + ", ".join(map(_number, value)) + ")"
+    is_noise = np.abs(value) < 1e-8 * np.abs(value).max()
+    return "(" + ", ".join(map(in_figures, np.where(is_noise, 0.0, value))) + ")"
+
+
+def body_text(report: Mapping[str, Any]) -> str:
+    if "bounds" not in report:
+        return ""
+    low, high = report["bounds"]
+    return f"from {format_point(low + 0.0)} to {format_point(high)}, volume {report['volume']:.6g}"
+
+
+def interior_text(report: Mapping[str, Any]) -> str:
+    """The share of the body that obeys the nonlocal equation, and how to get more."""
+    share = report.get("interior_share")
+    if share is None:
+        return ""
+    if share > 0:
+        text = f"{100 * share:.2g}% of the body" if share < 0.1 else f"{share:.0%} of the body"
+        return text if share > 0.5 else f"{text}; a smaller horizon and spacing give more"
+    text = "0% of the body: layers cover it all, so u follows the local solution"
+    if "interior_horizon" in report:
+        text += f"\nfor more, use a horizon well under {report['interior_horizon']:.3g}"
+        text += ", and a spacing to match"
+    return text
 
 
 def _particles(result: Result) -> str:
@@ -65,6 +93,8 @@ def _particles(result: Result) -> str:
     text = f"{count:,}, spacing {result.spacing:.4g}, horizon {result.horizon:.4g}"
     if "neighbours" in report:
         text += f", {report['neighbours']:.0f} neighbours each"
+    if report.get("local_spacing", result.spacing) != result.spacing:
+        text += f"\nlocal grid spacing {report['local_spacing']:.4g}"
     if report.get("lowered_weights"):
         text += f"\n{report['lowered_weights']:,} with weights of lowered degree"
         text += _joined(report, weight_degree=" (down to {})")
@@ -83,10 +113,10 @@ def _extent(result: Result) -> str:
     if not 0 < len(result.u) == result.report.get("particles", len(result.u)):
         return ""
     if result.u.ndim == 1:
-        return f"{_number(result.u.min())} to {_number(result.u.max())}"
-    text = f"largest displacement {_number(np.linalg.norm(result.u, axis=1).max())}"
+        return f"{in_figures(result.u.min())} to {in_figures(result.u.max())}"
+    text = f"largest displacement {in_figures(np.linalg.norm(result.u, axis=1).max())}"
     if result.von_mises is not None:
-        text += f", largest von Mises stress {_number(result.von_mises.max())}"
+        text += f", largest von Mises stress {in_figures(result.von_mises.max())}"
     return text
 
 
@@ -97,7 +127,7 @@ def _norms(report: Mapping[str, Any], prefix: str) -> str:
 def _balance(report: Mapping[str, Any]) -> str:
     names = {f"balance_{name}": name for name in _BALANCE}
     names["removed_imbalance"] = "removed imbalance"
-    terms = [f"{name} {_number(report[key])}" for key, name in names.items() if key in report]
+    terms = [f"{name} {in_figures(report[key])}" for key, name in names.items() if key in report]
     if "balance_error" in report:
         terms.append(f"relative error {report['balance_error']:.1e}")
     return ", ".join(terms)
@@ -105,7 +135,7 @@ def _balance(report: Mapping[str, Any]) -> str:
 
 def _by_boundary(report: Mapping[str, Any], prefix: str) -> str:
     return "\n".join(
-        f"{key.removeprefix(prefix)}: {_number(value)}"
+        f"{key.removeprefix(prefix)}: {in_figures(value)}"
         for key, value in report.items()
         if key.startswith(prefix)
     )

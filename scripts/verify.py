@@ -153,6 +153,40 @@ def transient_error(refined, convert, size):
     return problem.solve().report["error_rms"]
 
 
+def cantilever_errors(dimension, thickness, degrees):
+    """A square beam 20 times as long as it is `thickness` particles thick, turned on the lattice.
+
+    Gives the relative error of the tip's deflection against Timoshenko's beam, and the largest
+    error of the axial stress, away from the ends, as a share of the root's.
+    """
+    length = 20 * thickness
+    angle = np.radians(degrees)
+    axes = np.eye(dimension)
+    axes[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+    box = nl.Box([0] * dimension, [length, thickness, thickness][:dimension]).surface(1)
+    ends = {"root": box.select("box.xmin"), "tip": box.select("box.xmax")}
+    groups = {name: np.flatnonzero(facets) for name, facets in ends.items()}
+    result = nl.Problem(
+        nl.Mesh(box.vertices @ axes, box.facets, groups=groups),
+        nl.Elasticity(3, young=1, poisson=0.3, plane="stress" if dimension == 2 else None),
+        {"root": nl.Value([0] * dimension), "tip": nl.Force(axes[1])},
+        particles=nl.Lattice(1),
+    ).solve()
+
+    x = result.position @ axes[0]
+    y = result.position @ axes[1] - thickness / 2
+    area = thickness ** (dimension - 1)
+    inertia = area * thickness**2 / 12
+    deflection = x**2 * (3 * length - x) / (6 * inertia) + 1.2 * 2.6 * x / area
+    at_tip = x > length - 1.5
+    deflection_error = (result.u @ axes[1])[at_tip].mean() / deflection[at_tip].mean() - 1
+
+    stress = -(length - x) * y / inertia
+    stress_error = np.abs(result.stress @ axes[0] @ axes[0] - stress)
+    clear_of_ends = np.abs(x - length / 2) < length / 2 - 2 * thickness
+    return deflection_error, stress_error[clear_of_ends].max() / np.abs(stress).max()
+
+
 def show(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
@@ -189,6 +223,10 @@ def main():
         show("Lamé, whole" if whole else "Lamé, quarter", f"{error:.4%}", report["balance_error"])
     show("Kirsch", nl.read_case(DATA / "cases/plate_with_hole.toml").solve().stress[:, 0, 0].max())
     show("cantilever", nl.read_case(DATA / "cases/cantilever.toml").solve().report["reaction:root"])
+    print("thin cantilevers: deflection and stress, straight and at 30°")
+    for dimension, thickness in product((2, 3), (2, 3, 5, 10)):
+        errors = [cantilever_errors(dimension, thickness, degrees) for degrees in (0, 30)]
+        show(dimension, thickness, *(f"{tip:+.2%}, {stress:.2%}" for tip, stress in errors))
     print("transient: 0.1, 0.05, 0.025")
     for refined, convert in product(IN_TIME, STRATEGIES):
         errors = [transient_error(refined, convert, size) for size in (0.1, 0.05, 0.025)]

@@ -113,15 +113,5 @@ def test_an_unbalanced_force_or_moment_is_refused(conditions):
 def test_a_rotation_leaves_no_stress_in_a_tip_one_particle_thick():
     model = nl.Elasticity(0.06, young=1, poisson=0.3, plane="strain")
     wedge = nl.Polygon([[0, 0], [2, 0.53], [0, 1]], name="wedge") + nl.Box([1.5, 0.52], [2.3, 0.54])
-    with pytest.warns(nl.MeshlessWarning, match="too thin"):
-        result = nl.Problem(wedge, model, {"wedge.edge2": nl.Value(["-y", "x"])}).solve()
+    result = nl.Problem(wedge, model, {"wedge.edge2": nl.Value(["-y", "x"])}).solve()
     assert result.von_mises.max() < 1e-6
-
-
-def test_a_hinge_is_an_error_and_not_a_huge_answer():
-    body = nl.Box([0, 0], [1, 1], name="a") + nl.Box([1.5, 0], [2.5, 1], name="b")
-    body = body + nl.Box([0.9, 0.475], [1.6, 0.525])
-    model = nl.Elasticity(0.1, young=1, poisson=0.3, plane="stress")
-    conditions = {"a.xmin": nl.Value([0, 0]), "b.xmax": nl.Traction([1, "y"])}
-    with pytest.raises(nl.SolveError, match="hinge"):
-        nl.Problem(body, model, conditions).solve()

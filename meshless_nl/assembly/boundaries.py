@@ -1,22 +1,22 @@
-"""Which condition governs each panel of the surface, and each particle of the layers."""
+"""Which condition governs each panel of the surface, and which node sets count as volumes."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from .._types import Floats, Mask
+from .._types import Floats, Ints, Mask
 from ..binding import Binder
 from ..conditions import Bound, On, Precedence
 from ..errors import InputError, format_point
 from ..geometry.grid import TIE
-from ..geometry.panels import Panels, Test
+from ..geometry.panels import Panels
 from ..particles.layers import Layer, layer_under
 from ..particles.set_surface import side_strips
 from .discretisation import Discretisation
+from .node_sets import NodeSet, SetSurface
 from .partition import owned
-
-INTERIOR, NEUMANN, DIRICHLET = 0, 1, 2
+from .slivers import Slivers
 
 
 class Boundaries:
@@ -25,72 +25,187 @@ class Boundaries:
     panels    the surface on the local grid
     label     (P,) each panel's boundary
     owned     (P,) whether this process counts the panel in sums
+    area      (boundaries,)
+    volumes   boundary -> the node set whose volume it acts on
+    present   (boundaries,) which have any area or volume
     """
 
-    def __init__(self, space: Discretisation, selections: Sequence[On], bind: Binder) -> None:
-        self._space, cells = space, space.local_cells
-        self.panels = cells.panels[cells.cell_at[cells.panels.cell] >= 0]
+    def __init__(
+        self, space: Discretisation, selections: Sequence[On], bounds: Sequence[Bound], bind: Binder
+    ) -> None:
+        self._space = space
+        self._bounds = bounds
+        self._bind = bind
+        cells = space.local_cells
+        self.panels = cells.panels[cells.holding(cells.panels) >= 0]
         self.label = np.full(len(self.panels), len(selections))
+        self.volumes: dict[int, NodeSet] = {}
         for number, on in enumerate(selections):
-            picked = self._named(on)
-            if on.where is not None:
-                picked = self._refine(self._where(on, bind), picked)
-                near = self.panels.grid.around(self.panels.cell[picked], 0)[self.panels.cell]
-                picked[near] &= ~self.panels[near].spill(picked[near])
-            if not space.team.sum(self.panels.area[picked].sum()) > 0:
-                cause = "none of the set's particles is next to the surface; choose another set"
-                if on.where is not None:
-                    cause = "`where` holds nowhere; check its units, and make it a cell wide"
-                raise InputError(f"{on._key}: selects no surface ({on._label}): {cause}")
-            self.label[picked] = number
+            self._select(number, on)
+
         self.owned = owned(cells.grid, self.panels.cell, space.slab)
         area = np.bincount(self.label, self.panels.area * self.owned, len(selections) + 1)
         self.area = space.team.sum(area)
-        self.present = self.area > TIE * cells.grid.spacing ** (space.dimension - 1)
+        self._has_area = self.area > TIE * cells.grid.spacing ** (space.dimension - 1)
+        self.present = self._has_area.copy()
+        self.present[list(self.volumes)] = True
         for on, present in zip(selections, self.present, strict=False):
             if not present:
                 space.journal.note(f"{on._key} ({on._label}) has no effect: later ones cover it")
 
     @cached_property
     def layers(self) -> list[Layer]:
-        """The owned particles under each boundary; they overlap at corners."""
-        space = self._space
-        return [
-            layer_under(
-                self.panels, (self.label == number) & present, space.particles, space.layout.own,
-                space.thickness, space.sight,
-            )
-            for number, present in enumerate(self.present)
-        ]  # fmt: skip
+        """The owned particles that each boundary claims; the claims overlap at corners."""
+        return [self._layer(number) for number in range(len(self.present))]
 
-    def _named(self, on: On) -> Mask:
-        surface, sets = self.panels.surface, self._space.particles.sets
-        facets = np.full(len(surface.facets), not on.names)
-        members = np.zeros(len(self._space.particles), bool)
-        for name in on.names:
-            if name in sets and name not in self._space.body.names:
-                members[sets[name]] = True
-            elif surface.select(name).any():
-                facets |= surface.select(name)
-            else:
+    def _layer(self, number: int) -> Layer:
+        space = self._space
+        chosen = (self.label == number) & self._has_area[number]
+        layer = layer_under(
+            self.panels, chosen, space.particles, space.layout.own, space.thickness, space.sight
+        )
+        if number not in self.volumes:
+            return layer
+        volume = self.volumes[number]
+        rows = volume.rows if self._bounds[number].held.any() else volume.band
+        others = ~np.isin(layer.rows, rows)
+        return Layer(
+            np.append(layer.rows[others], rows),
+            np.append(layer.depth[others], np.zeros(len(rows))),
+            np.vstack([layer.foot[others], space.position[rows]]),
+        )
+
+    def _select(self, number: int, on: On) -> None:
+        bound = self._bounds[number]
+        volumes = {name: self._volume(on, name, bound) for name in dict.fromkeys(on.names)}
+        names = [name for name, volume in volumes.items() if volume is None]
+        if found := [volume for volume in volumes.values() if volume is not None]:
+            self.volumes[number] = reduce(NodeSet.__or__, found)
+            if not names:
+                return
+            if bound.total is not None:
                 raise InputError(
-                    f"{on._key}.on: {name!r} is not on the body's surface: other shapes cut it "
-                    "away or bury it; select another boundary"
+                    f"{on._key}.on: a total cannot be spread evenly over both the surface "
+                    f"{names[0]!r} and the volume of a node set; give each its own entry"
                 )
-        if not members.any():
-            return facets[self.panels.facet]
-        beside_set = self._refine(
-            lambda _, points: members[self._space.particles.nearest(points)],
-            ~facets[self.panels.facet],
-        )
-        space = self._space
-        beside_set &= ~side_strips(
-            self.panels, beside_set, members, space.particles, space.thickness
-        )
-        return beside_set | facets[self.panels.facet]
 
-    def _where(self, on: On, bind: Binder) -> Test:
-        condition = bind.steady(on.where, f"{on._key}.where", on_surface=True)
+        picked = self._named(on, names)
+        if on.at is not None:
+            picked &= np.isin(self._space.faces.of_facet[self.panels.facet], self._faces_at(on))
+        if on.where is not None:
+            picked = self._where(on, picked)
+        if not self._space.team.sum(self.panels.area[picked].sum()) > 0:
+            raise InputError(f"{on._key}: selects no surface ({on._label}): {_why_empty(on)}")
+        self.label[picked] = number
+        if on.where is None and on.at is None:
+            self._report_wrapping(on, names, bound)
+
+    def _volume(self, on: On, name: str, bound: Bound) -> NodeSet | None:
+        """The node set `name`, if this condition acts on its volume rather than on a surface."""
+        is_value = bound.precedence == Precedence.SURFACE_VALUE
+        if on.at is not None or not (bound.held.any() or bound.total is not None):
+            return None
+        node_set = NodeSet.named(self._space, name)
+        if node_set is None:
+            return None
+        if on.where is not None:
+            node_set = self._members_where(on, node_set)
+            if node_set is None or not node_set.count:
+                return None
+        surface = self._surface_of(node_set, name)
+        if surface.exists and (is_value or not node_set.count or surface.face is not None):
+            return None
+        if not node_set.count:
+            raise InputError(
+                f"{on._key}.on: the set {name!r} holds no particle; use a smaller particles.spacing"
+            )
+        return node_set
+
+    def _members_where(self, on: On, node_set: NodeSet) -> NodeSet | None:
+        try:
+            condition = self._bind.steady(on.where, f"{on._key}.where")
+        except InputError:  # it tests the normal, so it means a surface
+            return None
+        return node_set.only(condition(self._space.particles.position)[:, 0] == 1)
+
+    def _surface_of(self, node_set: NodeSet, name: str) -> SetSurface:
+        if node_set.is_mesh_set:
+            return SetSurface(node_set, self.panels, self._on_facets(name))
+        panels, _, beside = self._beside(node_set)
+        return SetSurface(node_set, panels, beside)
+
+    def _beside(self, node_set: NodeSet) -> tuple[Panels, Ints, Mask]:
+        """The panels cut along a set of particles, their sources, and which are next to the set."""
+        space = self._space
+        everywhere = np.ones(len(self.panels), bool)
+        panels, source, beside = self.panels.select(
+            lambda _, points: node_set.contains(points), everywhere
+        )
+        beside &= ~side_strips(panels, beside, node_set.members, space.particles, space.thickness)
+        return panels, source, beside
+
+    def _on_facets(self, name: str) -> Mask:
+        return self.panels.surface.select(name)[self.panels.facet]
+
+    def _named(self, on: On, names: list[str]) -> Mask:
+        space = self._space
+        picked = np.full(len(self.panels), not names)
+        for name in names:
+            if name in space.body.names:
+                self._require_facets(on, name)
+                picked |= self._on_facets(name)
+            elif node_set := NodeSet.named(space, name):
+                panels, source, beside = self._beside(node_set)
+                self._take_on(panels, source)
+                face = SetSurface(node_set, panels, beside).face
+                picked = picked[source] | (beside if face is None else face)
+                if not beside.any():
+                    raise _no_surface(on, name)
+        return picked
+
+    def _require_facets(self, on: On, name: str) -> None:
+        if self.panels.surface.select(name).any():
+            return
+        if self._space.body.region(name) is not None:
+            raise _no_surface(on, name)
+        raise InputError(
+            f"{on._key}.on: {name!r} is not on the body's surface: other shapes cut it away or "
+            "bury it; select another boundary"
+        )
+
+    def _faces_at(self, on: On) -> Ints:
+        space = self._space
+        points = on.at
+        assert points is not None
+        if points.shape[1] != space.dimension:
+            raise InputError(
+                f"{on._key}.at: the body is {space.dimension}D, but a point has "
+                f"{points.shape[1]} coordinates; give a point, or a list of points"
+            )
+        face, _, doubtful = space.faces.nearest(points)
+        if doubtful.any():
+            raise InputError(
+                f"{on._key}.at: {format_point(points[doubtful][0])} is as near to one face as to "
+                "another; move it away from their edge (`inspect` gives a point for each face)"
+            )
+        low, high = space.body.bounds
+        beyond = np.maximum(low - points, points - high).max(axis=1) > (high - low).max() / 2
+        if beyond.any():
+            space.journal.note(
+                f"{on._key}.at: {format_point(points[beyond][0])} is far outside the body, which "
+                f"reaches from {format_point(low)} to {format_point(high)}; check its units"
+            )
+        is_step = space.faces.areas[face] <= (3 * space.spacing) ** (space.dimension - 1)
+        if space.has_rebuilt_body and space.dimension > 1 and is_step.any():
+            space.journal.note(
+                f"{on._key}.at: the face at {format_point(points[is_step][0])} is just one step of "
+                "the particles' staircase; select a curved surface by a node set, or give the body"
+            )
+        return face
+
+    def _where(self, on: On, among: Mask) -> Mask:
+        """Split the panels `among` where the condition changes; which of the new ones meet it."""
+        condition = self._bind.steady(on.where, f"{on._key}.where", on_surface=True)
 
         def holds(panels: Panels, points: Floats) -> Mask:
             on_true_surface = panels.surface.snap(points, panels.surface.patch[panels.facet])
@@ -99,46 +214,70 @@ class Boundaries:
                 raise InputError(f'{on._key}.where: must be true or false, such as "x < 1e-9"')
             return values == 1
 
-        return holds
+        panels, source, picked = self.panels.select(holds, among)
+        self._take_on(panels, source)
+        among = among[source]
+        picked = self._without_spill(picked)
 
-    def _refine(self, holds: Test, among: Mask) -> Mask:
-        """Split the panels `among` where the test changes; which of the new ones pass it."""
-        self.panels, source, passed = self.panels.select(holds, among)
-        self.label = self.label[source]
-        return passed
-
-
-class Regions:
-    """The owned particles' roles.
-
-    region  (N,) interior, Neumann layer or Dirichlet layer
-    owner   (N, c) the boundary that rules each component, or -1
-    fixed   (N, c) whether the layer holds it
-    """
-
-    def __init__(self, space: Discretisation, layers: list[Layer], bounds: list[Bound]) -> None:
-        count, width = space.layout.count, len(bounds[0].fixed)
-        self.owner = np.full((count, width), -1, np.int16 if len(bounds) < 2**15 else np.int32)
-        best = np.full((count, width), -1.0)
-        for number, (layer, bound) in enumerate(zip(layers, bounds, strict=True)):
-            precedence = np.where(bound.fixed | ~bound.fixed.any(), bound.precedence, 0)
-            claim = precedence + (1 - layer.depth[:, None] / space.thickness) / 2
-            # A tie goes to the later condition, but not to the unselected rest.
-            wins = claim > best[layer.rows] + (TIE if number == len(bounds) - 1 else -TIE)
-            best[layer.rows] = np.where(wins, claim, best[layer.rows])
-            self.owner[layer.rows] = np.where(wins, number, self.owner[layer.rows])
-        self.fixed = best >= Precedence.CONVERTED_VALUE
-        in_layer = (self.owner[:, 0] >= 0) | space.bonds.truncated[space.layout.own]
-        self.region = np.where(self.fixed.any(axis=1), DIRICHLET, in_layer).astype(np.int8)
-        self.interior = self.region == INTERIOR
-        self._require_weights(space)
-
-    def _require_weights(self, space: Discretisation) -> None:
-        bare = self.interior & (space.bonds.degree[space.layout.own] < 2)
-        if count := space.team.sum(int(bare.sum())):
-            place = np.concatenate(space.team.gather(space.position[bare][:1]))[0]
-            raise InputError(
-                f"model.horizon: {space.horizon:g} gives {count} particles, such as the one at "
-                f"{format_point(place)}, too few neighbours for quadrature weights; make it 3 to 4 "
-                "times the largest particle spacing"
+        slivers = Slivers(self._space, holds, self.panels, picked, among)
+        if round_faces := slivers.round_faces_meant():
+            for face in round_faces:
+                on_face = among & (self._space.faces.of_facet[self.panels.facet] == face)
+                panels, source, truly = self.panels.select(slivers.on_true_shape(face), on_face)
+                self._take_on(panels, source)
+                picked = np.where(on_face[source], truly, picked[source])
+                among = among[source]
+            picked = self._without_spill(picked)
+            slivers = Slivers(self._space, holds, self.panels, picked, among)
+        if place := slivers.place():
+            self._space.journal.note(
+                f"{on._key}.where: takes only slivers of the face near {place}; to select whole "
+                "faces use `at` (`inspect` lists them), or change the tolerance"
             )
+        return picked
+
+    def _without_spill(self, picked: Mask) -> Mask:
+        panels = self.panels
+        near = panels.grid.around(panels.cell[picked], 0)[panels.cell]
+        spill = np.zeros(len(panels), bool)
+        spill[near] = panels[near].spill(picked[near])
+        return picked & ~spill
+
+    def _report_wrapping(self, on: On, names: list[str], bound: Bound) -> None:
+        is_value = bound.precedence == Precedence.SURFACE_VALUE
+        if bound.load is None and not is_value:
+            return
+        for name in names:
+            node_set = NodeSet.named(self._space, name)
+            if node_set is None:
+                continue
+            surface = self._surface_of(node_set, name)
+            if is_value and surface.face is None:
+                self._space.journal.note(
+                    f"{on._key}: the set {name!r} is deeper than a layer, and `value` holds only "
+                    "the surface round it; to hold exactly its particles, give `volume_value`"
+                )
+            elif not is_value and surface.wraps:
+                total = "force" if self._space.vector else "heat"
+                self._space.journal.note(
+                    f"{on._key}: the set {name!r} wraps round onto other faces, so this load acts "
+                    f"on an area of {surface.area:.4g}; to state the total instead, give `{total}`"
+                )
+
+    def _take_on(self, panels: Panels, source: Ints) -> None:
+        """Go on with `panels`, each of which was cut from the present panel `source`."""
+        self.panels = panels
+        self.label = self.label[source]
+
+
+def _no_surface(on: On, name: str) -> InputError:
+    return InputError(
+        f"{on._key}: selects no surface: the set {name!r} lies inside the body. Load its volume "
+        "with a total, `force` or `heat`, or hold it with `volume_value`"
+    )
+
+
+def _why_empty(on: On) -> str:
+    if on.where is not None:
+        return "`where` holds nowhere on it; check its units, and make it a cell wide"
+    return "the face that `at` picks is no part of what `on` names; leave one of them out"

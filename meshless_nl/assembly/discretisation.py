@@ -10,8 +10,10 @@ from ..conditions import On
 from ..errors import InputError, unknown_name
 from ..geometry.body import Body
 from ..geometry.cells import Cells
+from ..geometry.faces import SmoothFaces
 from ..geometry.grid import TIE, Grid
 from ..geometry.sight import Sight
+from ..geometry.walls import Walls
 from ..linalg.layout import Layout
 from ..models import Model
 from ..operators.bonds import Bonds
@@ -26,10 +28,12 @@ from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
 from . import memory
 from .journal import Journal
+from .local_spacing import quick_spacing, spacing_to_bend
 from .partition import layout_of, own_slab
 from .resolution import Inspector
 
 _PARTICLES_PER_HORIZON = 3.5
+_SLIT_REFINEMENT = {1: 1, 2: 4, 3: 2}  # by dimension, at most
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
 
 
@@ -44,6 +48,7 @@ class Discretisation:
         self.horizon, self.team = float(model.horizon), journal.team
         self.thickness = model._layer_horizons * self.horizon
         self._through: Floats | None = None
+        self.has_rebuilt_body = body is None
         if isinstance(placement, Cloud):
             self.body, self.spacing, self._regular = self._measure(body, placement)
         elif body is None:
@@ -81,6 +86,8 @@ class Discretisation:
         self.kernel = Kernel(model.kernel, self.horizon, self.dimension)
         self.size = self._size()
         self.size.require_room()
+        # The user was warned when the body was read; the report keeps it too.
+        journal.notes.extend(self.body.repairs)
 
     def require_names(self, on: On) -> None:
         sets = self.placement.sets if isinstance(self.placement, Cloud) else {}
@@ -108,10 +115,12 @@ class Discretisation:
                     f"particles.spacing: at {self.spacing:g} no particle lands in the body; use a "
                     "smaller spacing and horizon"
                 )
-            Inspector(self.journal, self.slab).require_near(
-                cells, particles.site, max(2, int(self.horizon / self.spacing)),
-                "the body near {} is too thin to hold particles; use a smaller particles.spacing",
-            )  # fmt: skip
+            inspector = Inspector(self.journal, self.slab)
+            if isinstance(self.placement, Cloud):
+                steps = max(2, int(self.horizon / self.spacing))
+                inspector.report_parts_far_from(cells, particles.site, steps)
+            else:
+                inspector.report_missed_parts(cells, particles.site)
             return particles
 
     @cached_property
@@ -147,20 +156,45 @@ class Discretisation:
             return ScatteredBonds(particles, neighbours, self.kernel, sight, elastic)
 
     @cached_property
+    def faces(self) -> SmoothFaces:
+        return SmoothFaces(self.particles.cells.panels.surface)
+
+    @cached_property
+    def walls(self) -> Walls:
+        return Walls.of(self.body.surface(np.inf))
+
+    @cached_property
     def local_cells(self) -> Cells:
-        """The local problem's grid. Left to itself, it is refined until it sees every slot."""
+        """The local problem's grid: the particles' own, unless a finer one is given or needed."""
         cells = self.particles.cells
         if not self._solves_locally:
             return cells
-        spacings = [self._local_spacing or self.spacing]
-        budget = min(max(3 * self.size.peak_bytes(), 2e9), memory.available())
-        for _ in range(0 if self._local_spacing else (10, 3, 2)[self.dimension - 1]):
-            if replace(self.size, local_spacing=spacings[-1] / 2).peak_bytes() < budget:
-                spacings.append(spacings[-1] / 2)
+        inspector = Inspector(self.journal, self.slab)
         with self.journal.stage("geometry"):
-            return Inspector(self.journal, self.slab).open_grid(
-                spacings, lambda spacing: cells if spacing == self.spacing else self._cells(spacing)
-            )
+            if self._local_spacing is None:
+                cells = self._refined(cells, inspector)
+                self.size = replace(self.size, local_spacing=cells.grid.spacing)
+            elif self._local_spacing != self.spacing:
+                cells = self._cells(self._local_spacing)
+            inspector.report_closed_voids(cells)
+        return cells
+
+    @property
+    def can_bend(self) -> bool:
+        return self.vector and self.dimension > 1
+
+    def _refined(self, cells: Cells, inspector: Inspector) -> Cells:
+        """`cells`, made finer for thin walls and for the ends of slits, as far as that is quick."""
+        components = self.dimension if self.vector else 1
+        finest = quick_spacing(self.surface, self.spacing, components)
+        if self.can_bend and finest < self.spacing:
+            spacing = spacing_to_bend(self.walls.thinnest(), self.spacing, finest)
+            if spacing < self.spacing:
+                cells = self._cells(spacing)
+        finest = max(finest, self.spacing / _SLIT_REFINEMENT[self.dimension])
+        while cells.grid.spacing / 2 >= finest and inspector.has_slit_end(cells):
+            cells = self._cells(cells.grid.spacing / 2)
+        return cells
 
     def layout_on(self, grid: Grid, site: Ints) -> Layout:
         return layout_of(grid, site, self.slab, self.team)

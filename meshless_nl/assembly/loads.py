@@ -10,8 +10,9 @@ from ..linalg.nullspace import NullSpace
 from ..local.held import trace
 from ..local.solver import Exchange, LocalSolver
 from ..local.stiffness import Conduction
-from .boundaries import Boundaries, Regions
+from .boundaries import Boundaries
 from .discretisation import Discretisation
+from .regions import Regions
 
 
 class Loads:
@@ -20,7 +21,8 @@ class Loads:
     density   (n, c) the source at the nodes, per volume
     nodal     (n, c) every known load, shared out to the nodes
     on_panel  (P, c) the known load on each panel
-    in_layer  (boundaries, c) what given layer loads add to the source, on this process
+    in_layer  (boundaries, c) what enters particles rather than surfaces, on this process
+    spread    boundary -> (c,) the load per volume in its node set
     value     (m, c) on the panels `held`
     exchange  the panels `cooled`, whose load also depends on u
     open      the motions that nothing anchors in a steady local problem, once they are known
@@ -40,6 +42,7 @@ class Loads:
         self.nodal = self.density * cells.mass[:, None]
         self.on_panel, value = np.zeros((2, len(panels), width))
         self.in_layer = np.zeros((len(bounds), width))
+        self.spread: dict[int, Floats] = {}
         conductance = np.zeros(len(panels))
         for number, bound in enumerate(bounds):
             if not bound.data:
@@ -52,7 +55,12 @@ class Loads:
                 self.on_panel[rows] = area * bound.load(*at)
             if bound.total is not None and boundaries.present[number]:
                 total = uniform_value(bound.total, space.body.bounds, time)
-                self.on_panel[rows] = area * total / boundaries.area[number]
+                if (volume := boundaries.volumes.get(number)) is None:
+                    self.on_panel[rows] = area * total / boundaries.area[number]
+                else:
+                    self.spread[number] = total / volume.volume
+                    self.in_layer[number] = self.spread[number] * space.volume[volume.rows].sum()
+                    self.nodal[volume.nodes] += volume.node_shares[:, None] * total
             if bound.exchange is not None:
                 conductance[rows] = (area * bound.exchange(*at))[:, 0]
                 self.on_panel[rows] = conductance[rows, None] * value[rows]

@@ -14,6 +14,8 @@ from ..local.stiffness import Stiffness
 from ..models import Operator
 from .discretisation import Discretisation
 
+_HINGE = 2.0  # spacings: a thinner wall may be just one particle thick
+
 
 class NonlocalSolver:
     """(A + rate · capacity) w = r on the components that are not `fixed`, where w = 0.
@@ -31,6 +33,12 @@ class NonlocalSolver:
         self.diagonal = np.abs(operator.diagonal[own, None])
         # A particle without bonds has no equation; it keeps its local value.
         self._free = ~fixed & (operator.bonds.counts[own, None] > 0) & (self.diagonal > 0)
+        self._anchors = fixed
+        if space.can_bend:
+            # Bonds make a hinge of a wall that is one particle thick, so it does the same.
+            in_hinge = _near_hinges(space)[:, None]
+            self._free &= ~in_hinge
+            self._anchors = fixed | in_hinge
         self._weight = self._free * space.volume
 
     def apply(self, u: Floats) -> Floats:
@@ -77,9 +85,9 @@ class NonlocalSolver:
     @cached_property
     def null_space(self) -> NullSpace | None:
         """The motions of pieces that no Dirichlet layer holds."""
-        space, holds = self._space, self.fixed.any(axis=1)
+        space, holds = self._space, self._anchors.any(axis=1)
         labels, count = self._operator.bonds.pieces().labels(space.layout)
-        anchors = (space.position[holds], labels[holds], self.fixed[holds])
+        anchors = (space.position[holds], labels[holds], self._anchors[holds])
         return find_null_space(
             lambda: space.position, labels, count, anchors, space.team, self._free
         )
@@ -95,7 +103,7 @@ class NonlocalSolver:
         shift = self._typical_rate * self.capacity
         short_waves = np.where(self.diagonal > 0, self.diagonal + shift, 1.0)
         share = self.diagonal / short_waves
-        spring = space.volume * np.where(self.fixed, self.diagonal, shift * share)
+        spring = space.volume * np.where(self._anchors, self.diagonal, shift * share)
         to_particles = per_component(self._interpolation(), width)
         ties = np.maximum(to_particles.T @ layout.widen(spring).ravel(), 0)
         cycle = multigrid(self._stiffness.hierarchy, diagonal_matrix(ties), nodes)
@@ -123,3 +131,16 @@ class NonlocalSolver:
             return from_rows(particles.nodes[:, None], np.ones((len(particles), 1)), len(cells))
         cell, weights = cells.locate(particles.position)
         return from_rows(cells.nodes[cell], weights, len(cells))
+
+
+def _near_hinges(space: Discretisation) -> Mask:
+    """(N,) the particles within a horizon of a wall too thin for its bonds to carry a moment."""
+    walls = space.walls
+    in_hinge = np.zeros(space.layout.count, bool)
+    if walls.thinnest() < _HINGE * space.spacing:
+        from scipy.spatial import KDTree
+
+        points = walls.near[walls.thickness < _HINGE * space.spacing]
+        distance = KDTree(points).query(space.position, distance_upper_bound=space.horizon)[0]
+        in_hinge = np.isfinite(distance)
+    return in_hinge

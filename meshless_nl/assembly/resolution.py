@@ -1,76 +1,89 @@
 """Finding the features of a body that a grid is too coarse for."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._types import Ints, Mask
-from ..errors import InputError, format_point
-from ..geometry.cells import WELL_INSIDE, Cells
+from ..errors import format_point
+from ..geometry.cells import Cells
 from ..geometry.grid import Slab
+from ..geometry.walls import wall_thickness
 from ..linalg.pieces import Pieces
 from .journal import Journal
 from .partition import owned
 
-_PARALLEL, _ACUTE = 0.999, 0.9  # cosines between the normals of a void's two walls
+_PARALLEL = 0.999  # the cosine between the normals of a slit's two walls
+_SPECK = 0.5  # cell faces: a closed void with less surface changes nothing that the grid can show
 
 
 class Inspector:
     """Reports thin features, in the same way on every process."""
 
     def __init__(self, journal: Journal, slab: Slab) -> None:
-        self._journal, self._team, self._slab = journal, journal.team, slab
+        self._journal = journal
+        self._team = journal.team
+        self._slab = slab
 
-    def open_grid(self, spacings: list[float], cut: Callable[[float], Cells]) -> Cells:
-        """The first of these grids that closes no slot and welds no two pieces together."""
-        first = cut(spacings[0])
-        for spacing in spacings:
-            cells = first if spacing == spacings[0] else cut(spacing)
-            slots, welds = self._slots(cells), self._apart(cells, self._welds(cells))
-            if self._place(cells, slots | welds) is None:
-                break
-        else:
-            if place := self._place(cells, welds) or self._place(cells, slots, least_area=1.5):
-                raise InputError(
-                    f"local.spacing: a slot or hole near {place} is too thin for the "
-                    f"finite-difference grid of spacing {cells.grid.spacing:g}, which would close "
-                    "it; give a local.spacing under half its width or, if the two sides are meant "
-                    "to touch, let their shapes overlap"
-                )
-            cells = first  # specks that no affordable grid resolves
+    def has_slit_end(self, cells: Cells) -> bool:
+        """Whether some cell holds the end of a slit. The grid closes that much of it."""
+        if self._team.any(owned(cells.grid, cells.slit_ends(), self._slab).any()):
+            return True
+        return self._place(cells, cells.bridged(_PARALLEL)) is not None
+
+    def report_closed_voids(self, cells: Cells) -> None:
+        """Note the holes and contacts that the local grid closes."""
         grid = f"the finite-difference grid (spacing {cells.grid.spacing:g})"
-        if place := self._place(cells, cells.bridged(_ACUTE)):
+        if place := self._place(cells, np.isin(cells.panels.cell, cells.unparted)):
             self._journal.note(
-                f"a notch near {place} is too thin for {grid}, which closes its narrowest part; a "
-                "smaller local.spacing closes less"
+                f"the surface near {place} touches or passes through itself, so {grid} joins what "
+                "lies on either side of it; mend the surface there"
             )
-        self.require_near(
-            cells, cells.site[cells.support > WELL_INSIDE], 3,
-            f"the body near {{}} is too thin for {grid} to resolve across; use a smaller "
-            "local.spacing",
-        )  # fmt: skip
-        return cells
+        opens_nearby = cells.grid.around(cells.twins, 2)[cells.panels.cell]
+        if place := self._place(cells, cells.bridged(_PARALLEL) & ~opens_nearby, _SPECK):
+            self._journal.note(
+                f"a slot or hole near {place} is no wider and hardly longer than a cell of {grid}, "
+                "which closes it; use a smaller local.spacing"
+            )
+        if place := self._place(cells, self._contacts(cells)):
+            self._journal.note(
+                f"two shapes only touch near {place}, and {grid} joins them over a cell's width; "
+                "let them overlap, or part them"
+            )
 
-    def require_near(self, cells: Cells, sites: Ints, steps: int, message: str) -> None:
-        """Note, at {}, any surface that is more than `steps` cells from all of these sites."""
-        if place := self._place(cells, ~cells.grid.around(sites, steps)[cells.panels.cell]):
-            self._journal.note(message.format(place))
-
-    def _slots(self, cells: Cells) -> Mask:
-        return self._apart(cells, cells.bridged(_PARALLEL))
-
-    def _apart(self, cells: Cells, closed: Mask) -> Mask:
-        """`closed`, unless those walls touch somewhere: then no grid could keep them apart."""
+    def report_missed_parts(self, cells: Cells, sites: Ints) -> None:
+        """Note any part of the body that is not next to one of the particles at `sites`."""
         panels = cells.panels
-        facing = panels[cells.leaders[closed]]
-        across = panels.corners[closed] - facing.centre_coordinates[:, None]
-        gaps = np.abs(np.einsum("nkd,nd->nk", across, facing.normal))
-        narrowest = min(self._team.gather(gaps.min(initial=np.inf)))
-        return closed & (narrowest > 0.02 * max(self._team.gather(gaps.max(initial=0))))
+        cell = cells.holding(panels)
+        is_near = np.zeros(len(cells), bool)
+        nodes = cells.node_at(sites)
+        is_near[nodes[nodes >= 0]] = True
+        # Nearness spreads through the body only, so a wall beside a thick part is still found.
+        around_surface = cells.nodes[cells.cut]
+        missed = {}
+        for rings in (1, 2, 3):
+            is_near[around_surface[is_near[around_surface].any(axis=1)]] = True
+            missed[rings] = (cell >= 0) & ~is_near[cells.nodes[cell]].any(axis=1)
+        # The tip of a sharp corner is rightly a few cells from its nearest particle.
+        rows = np.flatnonzero(missed[1] & ~missed[3])
+        centres = panels[rows].centre
+        thickness, is_wall = wall_thickness(panels.surface, centres, panels.facet[rows])
+        missed[3][rows] = is_wall & (thickness < cells.grid.spacing)
+        self._report_missed(cells, missed[3])
 
-    def _welds(self, cells: Cells) -> Mask:
+    def report_parts_far_from(self, cells: Cells, sites: Ints, steps: int) -> None:
+        """The same for particles of any spacing: parts more than `steps` cells from them all."""
+        self._report_missed(cells, ~cells.grid.around(sites, steps)[cells.panels.cell])
+
+    def _report_missed(self, cells: Cells, missed: Mask) -> None:
+        if place := self._place(cells, missed):
+            self._journal.note(
+                f"the body near {place} is too thin to hold particles: it counts in the local "
+                "solution, but the result has no points there; use a smaller particles.spacing"
+            )
+
+    def _contacts(self, cells: Cells) -> Mask:
         """Panels that share a cell with the surface of another piece of the body."""
-        closed, surface = cells.bridged(0.1), cells.panels.surface
+        closed = cells.bridged(0.1)
+        surface = cells.panels.surface
         if closed.any():
             shells = Pieces.of_groups(len(surface.vertices), surface.facets)
             shell = shells.roots[surface.facets[cells.panels.facet, 0]]

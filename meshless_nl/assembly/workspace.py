@@ -1,7 +1,7 @@
 """What a problem builds on the way to a solution, kept for the next load case or time step."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,14 +9,17 @@ from .._types import Floats
 from ..binding import Binder, Sampled
 from ..conditions import Bound, Condition, On, Precedence, unloaded
 from ..errors import InputError, format_point
+from ..local.pins import Pin, Pins, PinValues
 from ..local.projection import Projection
 from ..local.solver import LocalSolver
 from ..local.stiffness import Stiffness
 from ..models import Model, Operator
-from .boundaries import Boundaries, Regions
+from .bending import report_coarse_walls
+from .boundaries import Boundaries
 from .discretisation import Discretisation
 from .loads import Loads
 from .nonlocal_solver import NonlocalSolver
+from .regions import Regions
 
 
 class Workspace:
@@ -50,10 +53,9 @@ class Workspace:
         bounds.append(unloaded(self.bind.width))
         self.source = self.bind.unknown(source, "model.source")
         stale = ["_steady_loads"]
-        if list(conditions) != list(self.conditions):
+        same_roles = list(map(_role, bounds)) == list(map(_role, self.bounds))
+        if list(conditions) != list(self.conditions) or not same_roles:
             stale += ["boundaries", "regions", "local_solver", "nonlocal_solver"]
-        elif list(map(_role, bounds)) != list(map(_role, self.bounds)):
-            stale += ["regions", "local_solver", "nonlocal_solver"]
         for name in stale:
             self.__dict__.pop(name, None)
         self.conditions, self.bounds = conditions, bounds
@@ -62,20 +64,21 @@ class Workspace:
     @cached_property
     def boundaries(self) -> Boundaries:
         with self.journal.stage("layers"):
-            return Boundaries(self.space, list(self.conditions), self.bind)
+            return Boundaries(self.space, list(self.conditions), self.bounds, self.bind)
 
     @cached_property
     def regions(self) -> Regions:
         with self.journal.stage("layers"):
-            return Regions(self.space, self.boundaries.layers, self.bounds)
+            return Regions(self.space, self.boundaries, self.bounds)
 
     @cached_property
     def operator(self) -> Operator:
-        if self.material.varying:
-            self._report_contrast()
+        self.report_contrast()
         return self.material.operator(self.space.bonds)
 
-    def _report_contrast(self) -> None:
+    def report_contrast(self) -> None:
+        if not self.material.varying:
+            return
         cells = self.space.particles.cells
         modulus, nodes = self.material.modulus(cells.samples), cells.nodes
         contrast = np.abs(np.log10(modulus[nodes[:, 0]] / modulus[nodes[:, -1]]))
@@ -95,18 +98,41 @@ class Workspace:
         held = np.array([bound.held for bound in self.bounds])[boundaries.label]
         panels, held = boundaries.panels[held.any(axis=1)], held[held.any(axis=1)]
         if last is None or self.space.team.any(
-            not (
-                np.array_equal(last.held, held)
-                and np.array_equal(last.panels.corners, panels.corners)
-            )
+            not np.array_equal(last.held, held)
+            or not np.array_equal(last.panels.corners, panels.corners)
+            or last.pins is not None
+            or self.pinned
         ):
-            shared = cells is self.space.particles.cells
-            stiffness = self._stiffness if shared else self.material.stiffness(cells)
-            last = LocalSolver(
-                stiffness, panels, held, self.space.layout_on(cells.grid, cells.site)
-            )
+            if self.space.can_bend and self.known_local is None:
+                report_coarse_walls(self.space)
+            layout = self.space.layout_on(cells.grid, cells.site)
+            last = LocalSolver(self._local_stiffness, panels, held, self._pins(), layout)
         self._local_solver = last
         return last
+
+    @property
+    def pinned(self) -> list[int]:
+        """The boundaries that hold a node set's volume, in the order of the local solver's pins."""
+        return [number for number in self.boundaries.volumes if self.bounds[number].held.any()]
+
+    def _pins(self) -> Pins | None:
+        if self.known_local is not None or not self.pinned:
+            return None
+        pins = []
+        for number in self.pinned:
+            volume = self.boundaries.volumes[number]
+            held = self.bounds[number].held
+            pins.append(Pin(self._local_stiffness, volume.nodes, held, volume.contains))
+        return Pins(pins)
+
+    def pin_values(self, time: float) -> list[PinValues]:
+        pins = self.local_solver.pins
+        data = [self.bounds[number].value for number in self.pinned]
+        return [
+            pin.values(partial(value, time=time))
+            for pin, value in zip(pins.each if pins else [], data, strict=False)
+            if value is not None
+        ]
 
     @cached_property
     def nonlocal_solver(self) -> NonlocalSolver:
@@ -197,6 +223,12 @@ class Workspace:
         return self.material.stiffness(self.space.particles.cells)
 
     @cached_property
+    def _local_stiffness(self) -> Stiffness:
+        cells = self.space.local_cells
+        is_shared = cells is self.space.particles.cells
+        return self._stiffness if is_shared else self.material.stiffness(cells)
+
+    @cached_property
     def _projection(self) -> Projection:
         cells, position = self.space.local_cells, self.space.position
         if not self.material.varying:
@@ -206,4 +238,5 @@ class Workspace:
 
 
 def _role(bound: Bound) -> tuple[object, ...]:
-    return bound.precedence, bound.held.tolist(), bound.fixed.tolist()
+    kind = (bound.precedence, bound.total is None, bound.load is None)
+    return kind, bound.held.tolist(), bound.fixed.tolist()

@@ -10,13 +10,18 @@ from .surface import Surface
 _ON_PLANE = 1e-7  # of the spacing: a vertex this near a plane is on it, which avoids slivers
 
 
+def snapped_coordinates(surface: Surface, grid: Grid) -> Floats:
+    """(V, d) the vertices in grid coordinates, as `clip` takes them."""
+    coordinates = grid.coordinates(surface.vertices)
+    nearest = np.rint(coordinates)
+    return np.where(np.abs(coordinates - nearest) < _ON_PLANE, nearest, coordinates)
+
+
 def clip(surface: Surface, grid: Grid) -> tuple[Floats, Ints, Ints]:
     """Simplices that each lie in one cell: corners (n, d, d) in grid coordinates, cell, facet."""
     d = grid.dimension
     vertices = np.full((len(surface.vertices), 3), 0.5)
-    vertices[:, :d] = grid.coordinates(surface.vertices)
-    nearest = np.rint(vertices)
-    np.copyto(vertices, nearest, where=np.abs(vertices - nearest) < _ON_PLANE)
+    vertices[:, :d] = snapped_coordinates(surface, grid)
     normals = np.zeros((len(surface.facets), 3))
     normals[:, :d] = surface.normals
     shape = np.array(grid.shape + (2,) * (3 - d))

@@ -10,6 +10,7 @@ from .._threads import in_threads, vectorised
 from .._types import Floats, Ints, Mask
 from .clip import clip
 from .grid import Grid
+from .groups import largest_in
 from .surface import Surface, dot
 
 _INSET = 1e-4  # a panel is tested just inside its corners, so that its neighbours do not count
@@ -64,6 +65,11 @@ class Panels:
         return np.sqrt(squares) * self.grid.spacing ** (self.grid.dimension - 1)
 
     @cached_property
+    def corners_in_cell(self) -> Floats:
+        """(n, d, d) the corners, counted from their cell's lowest node."""
+        return self.corners - self.grid.index(self.cell)[:, None]
+
+    @cached_property
     def centre_coordinates(self) -> Floats:
         return np.einsum("ijk->ik", self.corners) / self.grid.dimension
 
@@ -97,22 +103,13 @@ class Panels:
         in_threads(_means, len(self), self.corners, lowest, rule, integrated, means, cost=200)
         return means
 
-    def leaders(self, among: Mask | bool = True) -> Ints:
-        """For each panel, the largest one `among` those in its cell."""
-        cells, group = self.grid.distinct(self.cell)
-        size, largest = self.area * among, np.zeros(len(cells))
-        np.maximum.at(largest, group, size)
-        best = np.flatnonzero(size == largest[group])
-        leader = np.empty(len(cells), np.int64)
-        leader[group[best]] = best
-        return leader[group]
-
     def spill(self, chosen: Mask) -> Mask:
         """Chosen panels that form a hairline just round a sharp edge from the rest.
 
         "x < 1e-6" means the end face, not a strip of that width on the sides as well.
         """
-        leader = self.leaders(chosen)
+        cells, cell = self.grid.distinct(self.cell)
+        leader = largest_in(cell, self.area * chosen, len(cells))[cell]
         turned = dot(self.normal, self.normal.take(leader, axis=0)) < 0.9
         taken, whole = (np.bincount(leader, self.area * part) for part in (turned & chosen, turned))
         return chosen & turned & (taken < _HAIRLINE * whole)[leader]

@@ -99,7 +99,7 @@ def _find_hiding(
                         height += normals[f, axis] * (
                             corners[g, vertex, axis] - corners[f, 0, axis]
                         )
-                    if height > _FLAT or (height > 1e-9 and alignment < -0.99):
+                    if height > _FLAT or (height > -1e-9 and alignment < -0.99):
                         hides[entry] = True
 
 
@@ -125,6 +125,18 @@ def _covers(corners: Floats, normals: Floats, f: int, point: Floats) -> bool:
         if side < -TIE / 10 * np.sqrt(length):
             return False
     return True
+
+
+@compiled
+def _any_opposite(normals: Floats, facets: Ints) -> bool:
+    for first in facets:
+        for second in facets:
+            alignment = 0.0
+            for axis in range(normals.shape[1]):
+                alignment += normals[first, axis] * normals[second, axis]
+            if alignment < -0.99:
+                return True
+    return False
 
 
 @vectorised
@@ -157,6 +169,7 @@ def _scan(
     close, crossing, table = np.empty(room, np.int64), np.empty(room), np.zeros((10, room))
     table[4:7], table[7:] = -1.0, 1.0
     bond, hit = np.zeros(3), np.empty(d)
+    met = np.empty(room, np.int64)
     for i in range(start, stop):
         count = 0
         for step in steps:
@@ -191,14 +204,20 @@ def _scan(
             if (nearest[i] + clearance[j]) ** 2 > length * (1 + TIE):
                 continue
             leaves, enters = 2.0, -1.0 if must_reenter else 1.0
+            crossed = 0
             for k in range(count if _crossings(table, count, bond, crossing) else 0):
                 if crossing[k] < 0:
                     continue
                 for axis in range(d):
                     hit[axis] = sources[i, axis] + crossing[k] * bond[axis]
                 if _covers(corners, normals, close[k], hit):
+                    met[crossed] = close[k]
+                    crossed += 1
                     if table[3, k] > TIE:
                         enters = max(enters, crossing[k])
                     else:
                         leaves = min(leaves, crossing[k])
-            blocked[at] = enters - leaves > TIE  # one that only touches a corner stays
+            blocked[at] = enters - leaves > TIE
+            # A bond that only touches a corner stays, unless it is between a slit's two walls.
+            if must_reenter and abs(enters - leaves) <= TIE:
+                blocked[at] = _any_opposite(normals, met[:crossed])

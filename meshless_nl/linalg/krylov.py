@@ -84,8 +84,8 @@ class System:
         raise SolveError(
             f"the {self.name} solve did not converge: relative residual {left / size:.2g} after "
             f"{iterations} iterations, against solver.tolerance = {tolerance:g}. Raise the "
-            "tolerance, or use more particles per horizon or less jitter. A neck under three "
-            "particles thick is a hinge in elasticity: it needs a smaller spacing"
+            "tolerance, or use more particles per horizon or less jitter. In elasticity, parts "
+            "joined only at a point or an edge form a hinge: let them overlap"
         )
 
     def _projected(self, function: Map) -> Map:

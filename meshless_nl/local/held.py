@@ -15,7 +15,7 @@ _SLIVER = 0.2  # a cell with less of its volume in the body borrows a neighbour'
 
 def trace(cells: Cells, panels: Panels) -> sp.csr_array:
     """(panels, nodes) the mean of a field over each panel."""
-    return from_rows(cells.nodes[cells.cell_at[panels.cell]], panels.shape_means(), len(cells))
+    return from_rows(cells.nodes[cells.holding(panels)], panels.shape_means(), len(cells))
 
 
 class HeldSurface:
@@ -25,7 +25,7 @@ class HeldSurface:
         cells, c = stiffness.cells, stiffness.components
         self.panels, self.held = panels, held
         volume = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
-        donor = _donors(cells, cells.cell_at[panels.cell], volume)
+        donor = _donors(cells, cells.holding(panels), volume)
         load, modulus = stiffness.traction(donor, panels.normal)
         unknowns = cells.nodes[donor][:, None, :, None] * c + np.arange(c)
         flat = (len(panels) * c, cells.nodes.shape[1] * c)

@@ -12,7 +12,7 @@ from ..geometry.cells import WELL_INSIDE, Cells
 from ..linalg.sparse import from_rows, narrow
 from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only, unlike
-from .stiffness import Conduction
+from .stiffness import Conduction, mean_gradient
 
 _RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
 
@@ -31,6 +31,7 @@ class Projection:
         self._cells, grid = cells, cells.grid
         poor = np.ones(grid.size, bool)
         poor[cells.site[cells.support > WELL_INSIDE]] = False
+        poor[cells.twins] = True
         if moduli is not None:
             for corner in cells.nodes.T[1:]:
                 poor[
@@ -41,24 +42,10 @@ class Projection:
         self._near, self._far = np.flatnonzero(near), np.flatnonzero(~near)
         self._coordinates = grid.coordinates(points[self._far])
         self._node_at = cells.node_at(np.arange(grid.size))
-        links, nodes = abs(Conduction(cells, 1.0).matrix()), cells.positions()
+        near_moduli = None if moduli is None else (moduli[0], moduli[1][self._near])
         exponents = monomials(grid.dimension, 0, 3)
         fit = Fit(exponents, np.eye(1, len(exponents)), 0, limit=12)
-        importance, blocks = cells.support**3, []
-        for part in chunks(len(self._near), 20_000):
-            centres = points[self._near[part]]
-            corners = cells.nodes[cells.locate(centres)[0]]
-            block = from_rows(corners, np.ones(corners.shape), len(cells))
-            for _ in range(_RINGS):
-                block = block @ links
-            indptr, indices = block.indptr, block.indices
-            if moduli is not None:
-                indptr, indices = alike_only(
-                    indptr, indices, moduli[1][self._near[part]], moduli[0], 1
-                )
-            weights, _ = fit(centres, nodes, indptr, indices, importance, grid.spacing)
-            blocks.append(sp.csr_array((weights[:, 0], indices, indptr), block.shape))
-        self._fitted = narrow(sp.vstack(blocks, format="csr"))
+        self._fitted = _fitted(fit, cells, points[self._near], near_moduli)[0][0]
 
     def __call__(self, values: Floats) -> Floats:
         result = np.empty((len(self._near) + len(self._far), values.shape[1]))
@@ -66,6 +53,48 @@ class Projection:
         arguments = (self._coordinates, self._far, self._cells.grid.strides, self._node_at)
         in_threads(_lagrange, len(self._far), *arguments, values, result, cost=50)
         return result
+
+
+def gradient_at(
+    cells: Cells, nodal: Floats, points: Floats, moduli: tuple[Floats, Floats] | None = None
+) -> Floats:
+    """(m, c, d) the gradient of `nodal` (n, c) at points, from quadratics through nearby nodes."""
+    dimension = cells.grid.dimension
+    cell = cells.locate(points)[0]
+    gradient = np.einsum("nkc,nka->nca", nodal[cells.nodes[cell]], mean_gradient(cells, cell))
+    if len(points):
+        exponents = monomials(dimension, 0, 2)
+        fit = Fit(exponents, np.eye(dimension, len(exponents), 1), 1, limit=30)
+        slopes, degree = _fitted(fit, cells, points, moduli)
+        fitted = np.stack([slope @ nodal for slope in slopes], axis=2) / cells.grid.spacing
+        gradient[degree >= 1] = fitted[degree >= 1]
+    return gradient
+
+
+def _fitted(
+    fit: Fit, cells: Cells, points: Floats, moduli: tuple[Floats, Floats] | None
+) -> tuple[list[sp.csr_array], Ints]:
+    """A (points, nodes) matrix for each of the fit's targets, and each point's degree."""
+    links = abs(Conduction(cells, 1.0).matrix())
+    nodes = cells.positions()
+    importance = cells.support**3
+    blocks = []
+    degrees = []
+    for part in chunks(len(points), 20_000):
+        centres = points[part]
+        corners = cells.nodes[cells.locate(centres)[0]]
+        block = from_rows(corners, np.ones(corners.shape), len(cells))
+        for _ in range(_RINGS):
+            block = block @ links
+        indptr = block.indptr
+        indices = block.indices
+        if moduli is not None:
+            indptr, indices = alike_only(indptr, indices, moduli[1][part], moduli[0], 1)
+        weights, degree = fit(centres, nodes, indptr, indices, importance, cells.grid.spacing)
+        blocks.append([sp.csr_array((each, indices, indptr), block.shape) for each in weights.T])
+        degrees.append(degree)
+    matrices = [narrow(sp.vstack(parts, format="csr")) for parts in zip(*blocks, strict=True)]
+    return matrices, np.concatenate(degrees)
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,8 +15,10 @@ from ..linalg.nullspace import NullSpace, find_null_space
 from ..linalg.pieces import Pieces
 from ..linalg.sparse import diagonal_matrix, narrow
 from .held import HeldSurface, trace
+from .pins import Pins, PinValues
 from .stiffness import Stiffness
 
+_PIN_TIE = 30.0  # times the diagonal: how the multigrid is told that an unknown is held
 _STALE = 4.0  # a changing exchange renews the multigrid once the diagonal is off by this factor
 
 
@@ -27,6 +30,14 @@ class Exchange:
     conductance: Floats
 
 
+class LocalSolution(NamedTuple):
+    """`nodal` (n, c), and (pins, c) what enters from each pin on this process."""
+
+    nodal: Floats
+    iterations: int
+    from_pins: Floats
+
+
 class LocalSolver:
     """Keeps its matrices and multigrid from one solve to the next.
 
@@ -34,7 +45,10 @@ class LocalSolver:
     cover the window.
     """
 
-    def __init__(self, stiffness: Stiffness, panels: Panels, held: Mask, layout: Layout) -> None:
+    def __init__(
+        self, stiffness: Stiffness, panels: Panels, held: Mask, pins: Pins | None, layout: Layout
+    ) -> None:
+        self.pins = pins
         self.cells, self.layout, self.stiffness = stiffness.cells, layout, stiffness
         self.panels, self.held = panels, held
         self._width = c = stiffness.components
@@ -58,8 +72,14 @@ class LocalSolver:
         (labels, count), own, cells = self.pieces, self.layout.own, self.cells
         cooled = exchange.panels[exchange.conductance > 0]
         points = np.vstack([self.panels.centre, cooled.centre])
-        node = cells.nodes[cells.cell_at[np.append(self.panels.cell, cooled.cell)], 0]
+        node = cells.nodes[np.append(cells.holding(self.panels), cells.holding(cooled)), 0]
         held = np.vstack([self.held, np.ones((len(cooled), self._width), bool)])
+        if self.pins is not None:
+            tied = self.pins.held | (self.pins.spring > 0)
+            pinned = np.flatnonzero(tied.any(axis=1))
+            points = np.vstack([points, cells.positions_of(pinned)])
+            node = np.append(node, pinned)
+            held = np.vstack([held, tied[pinned]])
         mine = (node >= own.start) & (node < own.stop)
         anchors = (points[mine], labels[node[mine]], held[mine])
         team = self.layout.team
@@ -71,12 +91,17 @@ class LocalSolver:
         return find_null_space(lambda: at, piece, count, anchors, team)
 
     def solve(
-        self, load: Floats, value: Floats, exchange: Exchange, null_space: NullSpace | None,
-        tolerance: float, stepping: tuple[Floats, Floats, Floats] | None = None,
-    ) -> tuple[Floats, int]:  # fmt: skip
-        """Nodal values and iterations.
+        self,
+        load: Floats,
+        value: Floats,
+        pin_values: list[PinValues],
+        exchange: Exchange,
+        null_space: NullSpace | None,
+        tolerance: float,
+        stepping: tuple[Floats, Floats, Floats] | None = None,
+    ) -> LocalSolution:
+        """`stepping` is `inertia` (n,), `past` and a guess: the load inertia * (past - u) is added.
 
-        `stepping` is `inertia` (n,), `past` and a guess: the load inertia * (past - u) is added.
         A floating piece gets zero mean and no mean rotation.
         """
         system = self._prepare(exchange, stepping[0] if stepping else None)
@@ -85,17 +110,43 @@ class LocalSolver:
         if null_space is not None:
             mass = np.repeat(self.cells.mass[self.layout.own], self._width)
             b = b - mass * null_space.motion(b, mass)
-        if stepping is None:
+
+        if stepping is None and self.pins is None:
             u, iterations, _ = system.solve(b, tolerance)
         else:  # for the change, so that the tolerance does not depend on where zero is
-            inertia, past, guess = (part.ravel()[self._rows] for part in stepping)
-            noise = self.layout.norm(system.diagonal * past)
-            b += inertia * past - system.apply(past)
-            u, iterations, _ = system.solve(b, tolerance, guess - past, noise)
-            u = u + past
+            start = np.zeros(len(b))
+            change = None
+            if stepping is not None:
+                inertia, start, guess = (part.ravel()[self._rows] for part in stepping)
+                b += inertia * start
+                change = (guess - start) * self._free
+            if self.pins is not None:
+                pinned = self.pins.merged(pin_values)
+                b += pinned.spring_load.ravel()[self._rows]
+                start = np.where(self._free, start, pinned.held.ravel()[self._rows])
+            noise = self.layout.norm(system.diagonal * start)
+            residual = (b - self._times(start)) * self._free
+            u, iterations, _ = system.solve(residual, tolerance, change, noise)
+            u = u + start
         if null_space is not None:
             u = u - null_space.motion(mass * u, mass)
-        return self.layout.widen(u.reshape(-1, self._width)), iterations
+
+        nodal = self.layout.widen(u.reshape(-1, self._width))
+        if self.pins is None:
+            return LocalSolution(nodal, iterations, np.empty((0, self._width)))
+        residual = self.layout.widen((self._times(u) - b).reshape(-1, self._width))
+        reactions = self.pins.reactions(pin_values, nodal, residual)
+        return LocalSolution(nodal, iterations, reactions[:, self.layout.own].sum(axis=1))
+
+    @cached_property
+    def _free(self) -> Mask | bool:
+        """Which of the owned unknowns no pin holds."""
+        return True if self.pins is None else ~self.pins.held.ravel()[self._rows]
+
+    def _times(self, x: Floats) -> Floats:
+        """The matrix of the last solve, with no unknown held, times the owned unknowns."""
+        wide = self.layout.widen(x.reshape(-1, self._width))
+        return self._matrix.times(wide.ravel())[self._rows]
 
     def _prepare(self, exchange: Exchange, inertia: Floats | None) -> System:
         wanted = (
@@ -112,18 +163,28 @@ class LocalSolver:
             extra = extra + mean.T @ sp.diags_array(exchange.conductance) @ mean
         if inertia is not None:
             extra = extra + diagonal_matrix(np.repeat(inertia, self._width))
-        extra, hierarchy = narrow(sp.csr_array(extra)), self.stiffness.hierarchy
-        matrix, layout, width = hierarchy.matrix.plus(extra), self.layout, self._width
-        diagonal = matrix.diagonal()[self._rows]
+        if self.pins is not None:
+            extra = extra + diagonal_matrix(self.pins.spring.ravel())
+        extra = narrow(sp.csr_array(extra))
+        hierarchy = self.stiffness.hierarchy
+        self._matrix = hierarchy.matrix.plus(extra)
+        whole_diagonal = self._matrix.diagonal()
+        diagonal = whole_diagonal[self._rows]
+
         new_step = not all(map(np.array_equal, wanted[2:], self._built_for[2:]))
         if self._multigrid is None or new_step or self._drifted(diagonal / self._multigrid[1]):
-            self._multigrid = multigrid(hierarchy, extra, layout), diagonal
-        self._built_for, cycle = wanted, self._multigrid[0]
-        self._system = System(
-            "local", lambda x: matrix.times(layout.widen(x.reshape(-1, width)).ravel())[self._rows],
-            lambda: cycle, diagonal, True, layout,
-        )  # fmt: skip
+            if self.pins is not None:
+                ties = _PIN_TIE * whole_diagonal * self.pins.held.ravel()
+                extra = narrow(extra + diagonal_matrix(ties))
+            self._multigrid = multigrid(hierarchy, extra, self.layout), diagonal
+        self._built_for = wanted
+        apply = self._on_free(self._times)
+        cycle = self._on_free(self._multigrid[0])
+        self._system = System("local", apply, lambda: cycle, diagonal, True, self.layout)
         return self._system
+
+    def _on_free(self, function: Map) -> Map:
+        return function if self.pins is None else lambda x: function(x) * self._free
 
     def _drifted(self, ratio: Floats) -> bool:
         return self.layout.team.any(((ratio > _STALE) | (ratio < 1 / _STALE)).any())

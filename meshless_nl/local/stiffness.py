@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._threads import compiled, in_threads, row_starts
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from ..geometry.cells import Cells
 from ..linalg.multigrid import Hierarchy
 
@@ -98,14 +98,19 @@ def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array
     """Edge terms, plus the mean-gradient terms with `tensor` (d, c, d, c) unless it is empty."""
     c, grid = tensor.shape[1], cells.grid
     counts = np.empty(len(cells), np.int32)
+    is_plain = cells.support == 1
+    is_plain[cells.nodes[cells.cut]] = False
+    # A node has at most one neighbour for each corner of each of its cells.
+    most_cells = np.bincount(cells.nodes[cells.cut].ravel(), minlength=1).max() + len(cells.steps)
+    room = int(most_cells) * len(cells.steps)
 
     def sweep(indptr: Ints, total: int) -> tuple[Floats, Ints]:
         data, indices = np.empty(total), np.empty(total, np.int32)
-        in_threads(
-            _rows, len(cells), cells.site, cells.support, cells.cell_at, cells.nodes, cells.kind,
-            cells.moments, cells.steps, grid.dimension, resistivity, np.ascontiguousarray(tensor),
-            grid.spacing ** (grid.dimension - 2), counts, indptr, indices, data, cost=50 * c**3,
-        )  # fmt: skip
+        lookup = (cells.site, is_plain, cells.cell_at, cells.nodes, cells.kind, cells.sibling, room)
+        shapes = (cells.moments, cells.steps, grid.dimension)
+        material = (resistivity, np.ascontiguousarray(tensor), grid.spacing ** (grid.dimension - 2))
+        output = (counts, indptr, indices, data)
+        in_threads(_rows, len(cells), *lookup, *shapes, *material, *output, cost=50 * c**3)
         return data, indices
 
     sweep(counts, 0)
@@ -115,16 +120,17 @@ def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array
 
 @compiled
 def _rows(
-    start: int, stop: int, site: Ints, support: Floats, cell_at: Ints, nodes: Ints, kind: Ints,
-    moments: Floats, steps: Ints, d: int, resistivity: Floats, tensor: Floats, scale: float,
-    counts: Ints, indptr: Ints, indices: Ints, data: Floats,
+    start: int, stop: int, site: Ints, is_plain: Mask, cell_at: Ints, nodes: Ints, kind: Ints,
+    sibling: Ints, room: int, moments: Floats, steps: Ints, d: int, resistivity: Floats,
+    tensor: Floats, scale: float, counts: Ints, indptr: Ints, indices: Ints, data: Floats,
 ) -> None:  # fmt: skip
     """Counts each node's neighbours, and stores its rows too if there is room."""
     c, coupled, store = tensor.shape[1], len(tensor) > 0, len(data) > 0
-    columns, edges, blocks = np.empty(64, np.int64), np.empty(64), np.empty((64, c, c))
+    columns, edges, blocks = np.empty(room, np.int64), np.empty(room), np.empty((room, c, c))
+    own_cells = np.empty((room, 2), np.int64)
     top = (1 << d) - 1
     for node in range(start, stop):
-        if support[node] == 1 and not coupled:  # all its cells are full: the plain stencil
+        if is_plain[node] and not coupled:  # all its cells are full: the plain stencil
             counts[node] = 2 * d + 1
             if store:
                 above, below = cell_at[site[node]], cell_at[site[node] - steps[top]]
@@ -139,11 +145,19 @@ def _rows(
             continue
         columns[0], edges[0], found = node, 0.0, 1
         if coupled:
-            blocks[:] = 0.0
+            blocks[0] = 0.0
+        cell_count = 0
         for mine in range(1 << d):
             cell = cell_at[site[node] - steps[mine]] if site[node] >= steps[mine] else -1
-            if cell < 0 or nodes[cell, mine] != node:
-                continue
+            while cell >= 0:
+                if nodes[cell, mine] == node:
+                    own_cells[cell_count, 0] = cell
+                    own_cells[cell_count, 1] = mine
+                    cell_count += 1
+                cell = sibling[kind[cell]]
+        for entry in range(cell_count):
+            cell = own_cells[entry, 0]
+            mine = own_cells[entry, 1]
             shape, volume = kind[cell], 0.0
             for corner in range(1 << d if coupled else 0):
                 volume += moments[shape, corner]
@@ -154,6 +168,8 @@ def _rows(
                     place += 1
                 if place == found:
                     columns[place], edges[place], found = nodes[cell, other], 0.0, found + 1
+                    if coupled:
+                        blocks[place] = 0.0
                 if not store:
                     continue
                 if apart and not apart & (apart - 1):

@@ -55,7 +55,7 @@ class Bonds(ABC):
 
     def gradient(self, u: Floats, modulus: Floats | None = None) -> Floats:
         """(N, c, d) derivatives of u (N, c), second order up to the surface and to jumps in
-        `modulus` (N,). NaN where the neighbours lie in a line or a plane."""
+        `modulus` (N,). NaN where the neighbours are too flat to carry a quadratic."""
         return self.fitted_gradient(u, np.arange(len(u)), modulus=modulus)
 
     def fitted_gradient(
@@ -78,5 +78,5 @@ class Bonds(ABC):
                 slope = sp.csr_array((weights[:, axis], indices, indptr), (len(centres), len(u)))
                 gradient[part, :, axis] = slope @ u - slope.sum(axis=1)[:, None] * u[rows[part]]
             if at is None:
-                gradient[part][degree < 1] = np.nan
+                gradient[part][degree < 2] = np.nan
         return gradient / spacing

@@ -9,7 +9,10 @@ from ..errors import InputError, finite_number, positive_number, whole_number
 from ..geometry.body import Body
 from ..geometry.cells import Cells
 from ..geometry.grid import TIE, Grid
+from ..geometry.surface import nearest_facet
 from .particles import Particles, outside_nodes
+
+_IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ def place_lattice(body: Body, cells: Cells, lattice: Lattice, horizon: float) ->
     inside = np.append(True, cells.site[1:] != cells.site[:-1])
     doubtful = np.flatnonzero(inside & (cells.support < 1 - 1e-9))
     inside[doubtful] = body.contains(position[doubtful], TIE * grid.spacing)
+    if len(cells.twins):  # a point in a hairline slit has material all round it
+        near = np.unique(cells.nodes[cells.cut])
+        surface = cells.panels.surface
+        distance = nearest_facet(surface.vertices, surface.facets, position[near])[0]
+        inside[near[distance < _IN_SLIT * horizon]] = False
     position, site = position.compress(inside, axis=0), cells.site[inside]
     ghosts = points(outside_nodes(grid, site, horizon)) if lattice.jitter else position[:0]
     volume = np.full(len(site), grid.spacing**grid.dimension)

@@ -79,16 +79,6 @@ def test_a_slot_narrower_than_the_horizon_insulates(width, angle):
     assert result.u == pytest.approx(1.0 * (result.position @ turn[0] > 0.5), abs=1e-8)
 
 
-def test_features_too_thin_for_the_grid_are_reported():
-    plate, model = nl.Box([0, 0], [1, 1], name="plate"), nl.Diffusion(0.1)
-    slotted = plate - nl.Box([0.5, 0.5], [0.505, 2])
-    with pytest.raises(nl.InputError, match=r"local\.spacing: a slot or hole near \(0\.50"):
-        nl.Problem(slotted, model, local_spacing=0.02).solve()
-    with pytest.warns(nl.MeshlessWarning, match="too thin"):
-        result = nl.Problem(plate + nl.Box([0.9, 0.501], [1.6, 0.505]), model).solve()
-    assert "too thin to hold particles" in result.report["notes"]
-
-
 @pytest.mark.parametrize(
     "body",
     [
@@ -103,14 +93,12 @@ def test_separate_pieces_are_not_welded_across_a_narrow_gap(body):
     assert result.u == pytest.approx(1.0 * (result.position[:, 0] > 1), abs=1e-8)
 
 
-def test_shapes_that_only_touch_are_solved_with_a_warning():
+def test_shapes_that_touch_along_a_line_pass_nothing():
     rod = nl.Cylinder([0.5, 1.3, 0], [0.5, 1.3, 0.5], 0.3)
-    problem = nl.Problem(
-        nl.Box([0, 0, 0], [1, 1, 0.5]) + rod, nl.Diffusion(0.15), {"box.ymin": nl.Value(2)}
-    )
-    with pytest.warns(nl.MeshlessWarning, match="notch"):
-        result = problem.solve()
-    assert result.u[result.position[:, 1] < 1] == pytest.approx(2, abs=1e-8)
+    conditions = {"box.ymin": nl.Value(2), "cylinder.end": nl.Value(5)}
+    problem = nl.Problem(nl.Box([0, 0, 0], [1, 1, 0.5]) + rod, nl.Diffusion(0.15), conditions)
+    result = problem.solve()
+    assert result.u == pytest.approx(np.where(result.position[:, 1] < 1, 2, 5), abs=1e-8)
 
 
 @pytest.mark.parametrize("jitter", [0, 0.25])

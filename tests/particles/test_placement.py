@@ -123,6 +123,7 @@ def test_a_node_set_on_an_end_stands_for_that_face(d, deep):
     assert result.u == pytest.approx(3 - result.position[:, 0], abs=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*wraps round")
 def test_a_node_set_deeper_than_a_layer_takes_its_sides_too():
     index = np.indices((24, 9)).reshape(2, -1).T
     cloud = nl.Cloud(index + 0.5, 1.0, {"grip": np.flatnonzero(index[:, 0] < 6)})

@@ -1,0 +1,44 @@
+"""Whole-array bookkeeping for items that fall into numbered groups."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Floats, Ints
+
+
+def matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:
+    """Every pair (i, j) with `keys[i] == sorted_keys[j]`, in order of i."""
+    first = np.searchsorted(sorted_keys, keys, side="left")
+    counts = np.searchsorted(sorted_keys, keys, side="right") - first
+    i = np.repeat(np.arange(len(keys)), counts)
+    j = np.arange(len(i)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    return i, j
+
+
+def pairs_within(sorted_groups: Ints) -> tuple[Ints, Ints]:
+    """Every pair i < j of items in the same group."""
+    i, j = matches(sorted_groups, sorted_groups)
+    return i[i < j], j[i < j]
+
+
+def connected(count: int, first: Ints, second: Ints) -> Ints:
+    """(count,) a number for each connected set of items, in order of the sets' lowest members."""
+    from scipy.sparse.csgraph import connected_components
+
+    links = sp.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def largest_in(group: Ints, size: Floats, count: int) -> Ints:
+    """(count,) the item of the largest `size` in each group."""
+    greatest = np.full(count, -np.inf)
+    np.maximum.at(greatest, group, size)
+    best = np.flatnonzero(size == greatest[group])
+    largest = np.zeros(count, np.int64)
+    largest[group[best]] = best
+    return largest
+
+
+def sum_in(group: Ints, values: Floats, count: int) -> Floats:
+    """(count, k) the sums of `values` (n, k) over each group."""
+    return np.stack([np.bincount(group, column, count) for column in values.T], axis=1)

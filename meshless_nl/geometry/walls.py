@@ -1,0 +1,62 @@
+"""A body's walls: the places where two roughly opposite faces enclose it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+from .surface import Surface, dot
+from .thickness import chords
+
+_SAMPLES = 20_000
+_OPPOSITE = 0.8  # the cosine between a wall's two faces; a sharper wedge is a corner
+_IRRATIONAL = np.array([0.7548776662466927, 0.5698402909980532])  # spreads samples evenly
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """Chords through the walls from points spread evenly over the surface, thinnest first.
+
+    near, far  (n, d) each chord's ends
+    thickness  (n,)
+    area       the surface that each chord stands for
+    """
+
+    near: Floats
+    far: Floats
+    thickness: Floats
+    area: float
+
+    @classmethod
+    def of(cls, surface: Surface) -> "Walls":
+        points, facets = _spread_over(surface, _SAMPLES)
+        thickness, is_wall = wall_thickness(surface, points, facets)
+        rows = np.flatnonzero(is_wall)
+        rows = rows[np.argsort(thickness[rows], kind="stable")]
+        far = points[rows] - thickness[rows, None] * surface.normals[facets[rows]]
+        return cls(points[rows], far, thickness[rows], float(surface.areas.sum()) / _SAMPLES)
+
+    def thinnest(self) -> float:
+        """The thickness of the thinnest wall that is long enough to bend; infinite if none is."""
+        dimension = self.near.shape[1]
+        area_this_thin = self.area * np.arange(1, len(self.thickness) + 1)
+        # A square or a cube has 2 d faces, so this asks for a little more than one of those.
+        is_long = area_this_thin >= (2 * dimension + 2) * self.thickness ** (dimension - 1)
+        return float(self.thickness[is_long].min(initial=np.inf))
+
+
+def wall_thickness(surface: Surface, points: Floats, facets: Ints) -> tuple[Floats, Mask]:
+    """(n,) the chord behind each point on its facet, and whether it crosses a wall."""
+    length, exit_facet = chords(surface, points, facets)
+    return length, dot(surface.normals[facets], surface.normals[exit_facet]) < -_OPPOSITE
+
+
+def _spread_over(surface: Surface, count: int) -> tuple[Floats, Ints]:
+    """Points (count, d) that each stand for the same area, and their facets."""
+    reached = np.cumsum(surface.areas)
+    facets = np.searchsorted(reached, reached[-1] * (np.arange(count) + 0.5) / count)
+    corners = surface.vertices[surface.facets[facets]]
+    shares = (0.5 + np.arange(count)[:, None] * _IRRATIONAL[: corners.shape[1] - 1]) % 1
+    shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
+    edges = corners[:, 1:] - corners[:, :1]
+    return corners[:, 0] + np.einsum("nk,nkd->nd", shares, edges), facets
