@@ -45,6 +45,12 @@ def test_check_run_plot_and_export(capsys):
     assert_allclose(table["u"], table["x"], atol=1e-8)
 
 
+def test_check_draws_the_conditions_if_asked(capsys):
+    assert main(["check", "cases/rod.toml", "-o", "conditions.png"]) == 0
+    assert capsys.readouterr().out.endswith("wrote conditions.png\n")
+    assert Path("conditions.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_study_writes_a_row_for_each_horizon():
     assert main(["study", "cases/rod.toml", "--horizons", "0.2", "0.1"]) == 0
     assert np.genfromtxt("rod_study.csv", delimiter=",", names=True)["horizon"].tolist() == [

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import meshless_nl as nl
@@ -48,17 +49,33 @@ def test_the_data_page_has_a_spreadsheet_that_gives_its_total(folder):
     assert problem.solve().report["balance_surface"] == pytest.approx(390, rel=1e-3)
 
 
-def test_the_walk_from_an_stl_file_to_a_picture(folder):
+def test_the_walk_from_an_stl_file_to_a_stress_picture(folder):
     page = ROOT / "docs/from-stl.md"
-    (folder / "flux.csv").write_text(blocks(page, "csv")[0], "utf-8")
-    (folder / "bracket.toml").write_text(blocks(page, "toml")[0], "utf-8")
+    (case,) = blocks(page, "toml")
+    assert len(case.splitlines()) <= 20
+    (folder / "bracket.toml").write_text(case, "utf-8")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script, environment = "".join(blocks(page, "sh")), os.environ | {"PATH": path}
+    script = "".join(blocks(page, "sh"))
+    environment = os.environ | {"PATH": path}
     done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    # The table's trapezoidal mean, 3250, over the end face of 0.4 by 0.3.
-    assert nl.load("bracket.h5").report["balance_surface"] == pytest.approx(390, rel=1e-3)
-    assert (folder / "bracket.png").stat().st_size > 10_000
+
+    bores = [line for line in blocks(page, "text")[0].splitlines() if " bore " in line]
+    for line, point in zip(bores, re.findall(r"^at = (\[.*\])", case, re.M), strict=True):
+        assert point in line and line.split() in [row.split() for row in done.stdout.splitlines()]
+    result = nl.load("bracket.h5")
+    # Each bore is a prism of 48 sides, 10 long.
+    for point, radius in (("(50, 0, 5)", 10), ("(5, -7, 50)", 7)):
+        area = 10 * 96 * radius * np.sin(np.pi / 48)
+        assert result.report[f"area:at {point}"] == pytest.approx(area, rel=1e-5)
+    assert result.report["reaction:at (50, 0, 5)"] == pytest.approx([1000, 0, 0], abs=1e-3)
+    # Beam theory midway along the foot: F / A + M (z - 5) / I, averaged over the top particles.
+    x, _, z = result.position.T
+    top = (abs(x - 32) < 2) & (z > 9) & (z < 10)
+    beam = 1000 / 400 + 45_000 * (z[top].mean() - 5) / (40 * 10**3 / 12)
+    assert result.stress[top, 0, 0].mean() == pytest.approx(beam, rel=0.01)
+    for name in ("bracket_faces.png", "conditions.png", "bracket.png"):
+        assert (folder / name).stat().st_size > 10_000
 
 
 def test_links_lead_somewhere_and_the_api_page_has_every_public_name():
