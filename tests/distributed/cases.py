@@ -1,7 +1,11 @@
 """Solves every case into the folder given as argument: a user's script, run with or without MPI."""
 
 import sys
+import tempfile
 from pathlib import Path
+
+import meshio
+import numpy as np
 
 import meshless_nl as nl
 
@@ -44,7 +48,32 @@ def from_file():
     )
 
 
+def thin_beam():
+    model = nl.Elasticity(3, young=1, poisson=0.3, plane="stress")
+    conditions = {nl.On(at=[0, 2]): nl.Value([0, 0]), nl.On(at=[60, 2]): nl.Force([0, 1])}
+    return nl.Problem(nl.Box([0, 0], [60, 5]), model, conditions, tolerance=1e-12)
+
+
+def mesh_sets():
+    """A bar of squares, held by those at one end and heated by one inside it."""
+    nodes = np.indices((13, 4)).reshape(2, -1).T
+    corner = np.flatnonzero((nodes[:, 0] < 12) & (nodes[:, 1] < 3))
+    x, y = nodes[corner].T
+    zone = np.select([x < 4, (x // 2 == 4) & (y == 1)], [1, 2])
+    points = np.column_stack([nodes, np.zeros(len(nodes))]).astype(float)
+    mesh = meshio.Mesh(points, {"quad": corner[:, None] + [0, 4, 5, 1]}, cell_data={"zone": [zone]})
+    with tempfile.TemporaryDirectory() as folder:
+        mesh.write(f"{folder}/bar.vtu")
+        body = nl.read_body(f"{folder}/bar.vtu")
+    return nl.Problem(body, nl.Diffusion(0.2), {"zone_1": nl.VolumeValue(0), "zone_2": nl.Heat(3)})
+
+
+SLIT = nl.Polygon([[-0.1, 0.1], [1.7, 0.25], [1.7, 0.2501], [-0.1, 0.1001]])
+
 CASES = {
+    "heat_2d_slit": lambda: heat(PLATE - SLIT, 0.06),
+    "heat_2d_mesh_sets": mesh_sets,
+    "solid_2d_thin": thin_beam,
     "heat_2d": lambda: heat(PLATE, 0.03, exact="x"),
     "heat_2d_jittered": lambda: heat(PLATE, 0.04, 0.25, local_spacing=0.017),
     "heat_2d_known": lambda: heat(PLATE, 0.04, local_solution="x * cos(y)"),
