@@ -9,9 +9,9 @@ from ..local.stiffness import mean_gradient
 from .discretisation import Discretisation
 from .local_spacing import BENDING_ERROR
 
-_FEW_CELLS = 5.5  # across a wall: from here on the error is under 3%
+_FEW_CELLS = 5.9  # across a wall: from here on the error is 3% at most
 _TOO_FEW_TO_TELL = 1.5
-_ENOUGH_CELLS = 7
+_ENOUGH_CELLS = 7.5
 _NOTABLE = 0.2  # of the largest strain in any wall
 
 

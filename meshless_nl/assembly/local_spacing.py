@@ -4,9 +4,9 @@ import numpy as np
 
 from ..geometry.surface import Surface
 
-# A wall n cells thick is too stiff in bending by up to this much, divided by n².
-BENDING_ERROR = 0.95
-CELLS_TO_BEND = 14  # across a wall: 0.5%
+# A wall n cells thick is too stiff in bending by up to this much, divided by n² (at 45°).
+BENDING_ERROR = 1.15
+CELLS_TO_BEND = 14  # across a wall: 0.6% at most
 
 _LEAST_GAIN = 1.15  # a finer grid needs a projection, which a smaller gain does not repay
 _MOST_GAIN = 8

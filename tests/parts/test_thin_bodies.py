@@ -64,14 +64,14 @@ def test_stress_varies_across_a_wall_two_particles_thick():
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"), [(3, "it bends, and is too stiff by up to 11%"), (1, "if it bends")]
+    ("cells", "message"), [(3, "it bends, and is too stiff by up to 13%"), (1, "if it bends")]
 )
 def test_a_wall_that_bends_on_too_coarse_a_grid_is_reported(cells, message):
     model = nl.Elasticity(3, young=1, poisson=0.3, plane="stress")
     conditions = {"box.xmin": nl.Value([0, 0]), "box.xmax": nl.Force([0, 1])}
     options = {"particles": nl.Lattice(1), "local_spacing": 3 / cells}
     problem = nl.Problem(nl.Box([0, 0], [60, 3]), model, conditions, **options)
-    with pytest.warns(nl.MeshlessWarning, match=f"{message}.*local.spacing = 0.43"):
+    with pytest.warns(nl.MeshlessWarning, match=f"{message}.*local.spacing = 0.4 "):
         problem.solve()
 
 
