@@ -41,8 +41,10 @@ def place(point: Floats) -> str:
 
 def merge_copies(vertices: Floats, facets: Ints) -> Ints:
     """The facets, with the first copy of each vertex standing for the others."""
-    used, inverse = np.unique(facets, return_inverse=True)
-    return used[first_copies(vertices[used])][inverse].reshape(facets.shape)
+    used = np.flatnonzero(np.bincount(facets.ravel()))
+    first = np.empty(len(vertices), dtype=np.int64)
+    first[used] = used[first_copies(vertices[used])]
+    return first[facets]
 
 
 def refuse_crossing_loops(key: str, vertices: Floats, outlines: list[Ints]) -> None:

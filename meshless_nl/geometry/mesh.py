@@ -28,7 +28,7 @@ class Faceted(Shape):
     def __init__(
         self, vertices: Floats, facets: Ints, patch: Ints, groups: dict[str, Ints], name: str | None
     ) -> None:
-        super().__init__(bounding_box(vertices[facets.ravel()]), name)
+        super().__init__(bounding_box(vertices[np.flatnonzero(np.bincount(facets.ravel()))]), name)
         self._vertices, self._facets, self._patch, self._groups = vertices, facets, patch, groups
 
     def _patches(self, name: str) -> dict[str, Ints]:

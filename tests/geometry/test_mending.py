@@ -283,3 +283,177 @@ def test_solids_in_contact(tmp_path, name):
         assert_body(body, expected_volume, expected_area)
         assert len(said) == 1
         assert words in said[0]
+
+
+@pytest.mark.parametrize("spelling", ["%.5e", "%.4f"])
+def test_noise_of_short_text_leaves_no_slit(spelling):
+    for name in ("boss", "crossed bars", "pin in a bush"):
+        solids, expected_volume, expected_area, words = ASSEMBLIES[name]
+        corners = np.char.mod(spelling, turned(np.vstack(solids), 1) + 10).astype(float)
+        with pytest.warns(nl.MeshlessWarning, match=words):
+            assert_body(mesh(corners), expected_volume, expected_area, rtol=1e-4)  # the last digit
+
+
+def test_a_slit_that_was_drawn_is_kept():
+    assert_body(mesh(np.vstack([CUBE, cube_at(2.0001, 0.5, 0)])), 16, 48)
+
+
+def test_touching_solids_have_their_own_vertices():
+    with pytest.warns(nl.MeshlessWarning, match=r"touch along 1 edge, at \(2, 2, 1\)"):
+        surface = mesh(np.vstack([CUBE, cube_at(2, 2, 0)])).surface(1)
+    first = surface.vertices[surface.facets].mean(axis=1)[:, :2].sum(axis=1) < 4
+    assert len(surface.vertices) == 16
+    assert len(np.intersect1d(surface.facets[first], surface.facets[~first])) == 0
+
+
+# Boxes that overlap, with volumes and areas by inclusion and exclusion.
+OVERLAPS = {
+    "two arms from one edge": ([box([0, 0, 0], [4, 1, 2]), box([0, 0, 0], [1, 4, 2])], 14, 46),
+    "one end in common": ([box([0, 0, 0], [4, 2, 2]), CUBE], 16, 40),
+    "a flush rib": ([CUBE, box([0.5, 0.5, 1], [1.5, 1.5, 2])], 8, 24),
+    "a dowel": ([CUBE, cube_at(2, 0.5, 0), box([1, 1, 0.5], [3, 1.5, 1])], 16, 42),
+    "an edge on a face": (
+        [box([-2, -2, -1], [2, 2, 0]), triangles(Manifold.cube().rotate([45, 0, 0]))],
+        17,
+        54,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OVERLAPS)
+def test_solids_that_overlap(tmp_path, name):
+    solids, expected_volume, expected_area = OVERLAPS[name]
+    for seed in SEEDS:
+        surface = read_stl(tmp_path, turned(np.vstack(solids), seed))[0].surface(1)
+        found = [surface.volume, surface.areas.sum()]
+        assert_allclose(found, [expected_volume, expected_area], SINGLE)
+
+
+def test_no_slit_is_left_beside_solids_that_cross(tmp_path):
+    solids = [CUBE, box([1, 0.5, 0.5], [3, 1.5, 1.5]), cube_at(3, 0, 0)]
+    for seed in SEEDS:
+        surface = read_stl(tmp_path, turned(np.vstack(solids), seed))[0].surface(1)
+        assert_allclose([surface.volume, surface.areas.sum()], [17, 50], SINGLE)
+
+
+@pytest.mark.parametrize(
+    ("part", "missing"),
+    [
+        ("block", lambda centre: centre[:, 2] == 2),  # a whole face
+        ("bored", lambda centre: centre[:, 2] == 2),  # a face with a bore in it
+        ("block", lambda centre: (centre[:, 2] > 1) & (centre[:, 0] - centre[:, 1] / 2 > 2)),
+    ],
+)
+def test_missing_flat_faces_come_back(tmp_path, part, missing):
+    sound = PARTS[part]
+    body, said = read_stl(tmp_path, turned(sound[~missing(sound.mean(axis=1))], 1))
+    assert_body(body, volume(sound), area(sound))
+    assert "filled 1 hole" in said[0]
+
+
+def test_small_curved_hole(tmp_path):
+    sound = PARTS["ball"]
+    gone = sound.mean(axis=1) @ [0.6, 0, 0.8] > 1.88
+    body, _ = read_stl(tmp_path, sound[~gone])
+    # At most the cap over the rim is lost: a cap of height h holds less than pi h^2 r.
+    height = 2 - (sound[gone] @ [0.6, 0, 0.8]).min()
+    assert gone.sum() > 4
+    assert 0 <= volume(sound) - body.surface(1).volume < np.pi * height**2 * 2
+    assert_manifold(body.surface(1))
+
+
+BALL = PARTS["ball"]
+BOWL = BALL[BALL.mean(axis=1)[:, 2] < 0]
+TORN = CUBE + np.random.default_rng(0).uniform(-0.03, 0.03, CUBE.shape)
+
+
+@pytest.mark.parametrize(
+    ("corners", "message"),
+    [
+        (BOWL, r"open: the edge from \(.*4 across, is too large or too uneven"),
+        (BALL[(BALL.mean(axis=1)[:, :2] < 0).any(axis=1)], "too large or too uneven"),
+        (np.vstack([cube_at(5, 5, 5), BOWL]), "too large or too uneven"),
+        (np.vstack([cube_at(5, 5, 5), TORN]), "open: the edge from"),
+        (CUBE[:2], r"a sheet of no thickness, with a free edge at \(0, "),
+        (CUBE[:4:3], "a sheet of no thickness"),
+        (np.vstack([CUBE[:2], other_diagonals([0, 0, 0], [2, 2, 2])[:2]]), "encloses no volume"),
+    ],
+)
+def test_what_has_no_one_meaning_is_refused(corners, message):
+    with pytest.raises(nl.InputError, match=message):
+        mesh(corners)
+
+
+def test_single_inner_walls():
+    def once(solids):
+        corners = np.vstack(solids)
+        return corners[np.unique(corners.sum(axis=1), axis=0, return_index=True)[1]]
+
+    with pytest.warns(nl.MeshlessWarning, match="share a face"):
+        assert_body(mesh(once(CELLS[:2])), 2, 10)
+    with pytest.raises(nl.InputError, match="solid or a cavity"):
+        mesh(once(CELLS))
+
+
+def test_names_survive():
+    other = other_diagonals([2, 0, 0], [4, 2, 2])
+    corners = np.vstack([np.delete(CUBE, 4, axis=0), other, CUBE[:1]])
+    centres = corners.mean(axis=1)
+    groups = {
+        "front": np.flatnonzero(centres[:, 1] == 0),
+        "first": np.arange(11),
+        "between": np.flatnonzero(centres[:, 0] == 2),
+        "repeat": [len(corners) - 1],
+    }
+    with pytest.warns(nl.MeshlessWarning) as caught:
+        surface = mesh(corners, groups=groups).surface(1)
+    assert len(caught) == 1
+    assert_allclose([surface.areas[surface.select(name)].sum() for name in groups], [8, 20, 0, 2])
+
+
+@pytest.mark.parametrize("name", ["edge", "point", "chequers", "edge between two slabs", "boss"])
+def test_mended_bodies_combine_and_answer_queries(tmp_path, name):
+    solids = ASSEMBLIES[name][0]
+    part, _ = read_stl(tmp_path, np.vstack(solids))
+    body = part - nl.Box([-9, -9, -9], [9, 9, 0.5])
+    boxes = np.array([[each.min(axis=(0, 1)), each.max(axis=(0, 1))] for each in solids])
+    boxes[:, :, 2] = boxes[:, :, 2].clip(min=0.5)
+    assert_allclose(body.surface(1).volume, np.ptp(boxes, axis=1).prod(axis=1).sum())
+    assert_manifold(body.surface(1))
+    assert body.repairs == part.repairs != ()
+    points = np.random.default_rng(0).uniform([-1, -1, 0.5], 5, (500, 1, 3))
+    boxes = boxes[boxes[:, 1, 2] > 0.5]
+    apart = np.linalg.norm(points - points.clip(boxes[:, 0], boxes[:, 1]), axis=2).min(axis=1)
+    assert_array_equal(body.contains(points[:, 0]), apart == 0)
+    assert_allclose(body.closest(points[:, 0]).distance[apart > 0], apart[apart > 0])
+
+
+def heated(body):
+    model = nl.Diffusion(0.5, source=1)
+    return nl.Problem(body, model, {"part": nl.Value(0)}, particles=nl.Lattice(0.25)).solve()
+
+
+@pytest.mark.parametrize(("part", "seed"), [("block", 1), ("bored", 0), ("ball", 2)])
+def test_solution_is_that_of_the_sound_part(tmp_path, part, seed):
+    sound = turned(PARTS[part], seed)
+    expected = heated(read_stl(tmp_path, sound)[0])
+    for damage in DAMAGE:
+        found = heated(read_stl(tmp_path, damage(sound, np.random.default_rng(seed)))[0])
+        # The solve depends a little on how faces are divided, and on the order of corners: in a
+        # sound file, starting each triangle at its next corner moves u by 0.2%.
+        divided_anew = damage in (t_junctions, caps, holes, several)
+        allowed = (1e-2 if divided_anew else 1e-9) * expected.u.max()
+        assert_allclose(found.position, expected.position, atol=1e-6)
+        assert_allclose(found.u, expected.u, atol=allowed)
+
+
+@pytest.mark.parametrize("name", ["edge", "face divided otherwise"])
+def test_heat_runs_straight_through_solids_in_contact(tmp_path, name):
+    body, _ = read_stl(tmp_path, np.vstack(ASSEMBLIES[name][0]))
+    axis, length = ("z", 2) if name == "edge" else ("x", 4)
+    conditions = {
+        nl.On(where=f"{axis} < 1e-6"): nl.Value(0),
+        nl.On(where=f"{axis} > {length} - 1e-6"): nl.Flux(-1),
+    }
+    result = nl.Problem(body, nl.Diffusion(0.25), conditions, particles=nl.Lattice(0.125)).solve()
+    assert_allclose(result.u, result.position[:, "xyz".index(axis)], atol=1e-6)

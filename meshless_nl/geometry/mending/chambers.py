@@ -33,16 +33,19 @@ def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
     extra = soup.copies.sum(axis=1) > soup.usual_copies(piece, exposed)[piece]
     # In the outer skin, a second facet that faces the same way only confirms the first.
     extra &= soup.two_sided | ~exposed
-    solid = _solid_chambers(count, outside, front, back, extra)
+    between = np.minimum(front, back) * count + np.maximum(front, back)
+    walls, wall = np.unique(between, return_inverse=True)
+    double = np.bincount(wall, extra) >= np.bincount(wall) / 2
+    solid = _solid_chambers(count, outside, walls, double)
 
-    wall = solid[front] & solid[back]
-    _refuse_doubtful_voids(key, soup, wall & ~extra, solid, outside, front, back)
+    inner = solid[front] & solid[back]
+    _refuse_doubtful_voids(key, soup, inner & ~double[wall], solid, outside, front, back)
     kept = solid[front] != solid[back]
     if not kept.any():
         where = place(soup.vertices[soup.facets[0, 0]])
         raise InputError(f"{key}: the surface through {where} is one-sided, so it has no inside")
-    repairs.add(Repair.WALL, soup.places(wall))
-    repairs.add(Repair.FIN, soup.places(~kept & ~wall))
+    repairs.add(Repair.WALL, soup.places(inner))
+    repairs.add(Repair.FIN, soup.places(~kept & ~inner))
     return soup.flipped(solid[front]).take(kept)
 
 
@@ -57,16 +60,13 @@ def _chambers(soup: Soup) -> tuple[Ints, Ints]:
     return chamber[0::2], chamber[1::2]
 
 
-def _solid_chambers(count: int, outside: Ints, front: Ints, back: Ints, extra: Mask) -> Mask:
+def _solid_chambers(count: int, outside: Ints, walls: Ints, double: Mask) -> Mask:
     """(count,) which chambers are solid, working inward from the `outside` ones.
 
     Crossing a single wall changes void to solid or solid to void. Crossing a double one, where
     two solids meet or a film has no thickness, changes nothing. Single walls are the surer.
-    `extra` (F,) are the facets that the file has more than once.
+    The wall between chambers a and b is numbered `a * count + b`.
     """
-    sides = np.sort(np.column_stack([front, back]), axis=1)
-    walls, wall = np.unique(sides[:, 0] * count + sides[:, 1], return_inverse=True)
-    double = np.bincount(wall, extra) >= np.bincount(wall) / 2
     beyond: dict[int, list[tuple[int, bool]]] = defaultdict(list)
     for number, is_double in zip(walls.tolist(), double.tolist(), strict=True):
         first, second = divmod(number, count)

@@ -9,11 +9,12 @@ from ...errors import InputError
 from ..boolean import Tree, combine
 from ..mend import merge_copies, nesting, refuse_crossing_loops
 from ..surface import Surface, area_vectors, bounding_box, unit
+from .noise import noise_of
 from .overlaps import overlaps
 from .repairs import Repair, Repairs
 from .sound import Shells, in_contact, sound_shells
 from .soup import Soup
-from .steps import mend, noise_of
+from .steps import mend
 from .topology import Joints, collapsed, pieces, rows_by_label
 
 

@@ -18,6 +18,7 @@ _SMALL_FIN = 0.25
 
 def drop_fins(key: str, soup: Soup, repairs: Repairs, curled_too: bool) -> Soup:
     """The soup without the sheets that have a free edge and cannot be the skin of a solid."""
+    given = soup
     while len(soup.joints.loose):
         fin = _fins(soup, curled_too)[soup.sheets.number]
         if not fin.any():
@@ -25,9 +26,8 @@ def drop_fins(key: str, soup: Soup, repairs: Repairs, curled_too: bool) -> Soup:
         if _torn_apart(soup.take(fin)):
             raise open_surface(key, soup.take(fin))
         if fin.all():
-            if not (soup.two_sided.all() or _openness(soup).min() >= _OPEN):
-                raise open_surface(key, soup)
-            raise _only_a_sheet(key, soup)
+            sheets_only = soup is given and _openness(soup).min() >= _OPEN
+            raise _only_a_sheet(key, soup) if sheets_only else open_surface(key, given)
         repairs.add(Repair.FIN, soup.places(fin))
         soup = soup.take(~fin)
     return soup

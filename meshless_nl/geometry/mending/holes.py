@@ -50,7 +50,18 @@ def fill_holes(soup: Soup, repairs: Repairs, fins_remain: bool) -> Soup:
     if not added:
         return soup
     new = replace(soup.with_facets(np.vstack(added), np.array(parents)), groups=np.vstack(groups))
-    return soup.joined(new).tidied()
+    return _with_filling(soup, new)
+
+
+def _with_filling(soup: Soup, filling: Soup) -> Soup:
+    """Add facets, wound like most of the sheet that they join."""
+    whole = soup.joined(filling)
+    sheet = whole.sheets.number
+    new = np.arange(len(sheet)) >= len(soup.facets)
+    mostly_turned = np.bincount(sheet, whole.turned & ~new) > np.bincount(sheet, ~new) / 2
+    against = new & (whole.turned != mostly_turned[sheet])
+    facets = np.where(against[:, None], whole.facets[:, ::-1], whole.facets)
+    return replace(whole, facets=facets).tidied()
 
 
 def _rims(soup: Soup, fins_remain: bool) -> list[Rim]:
@@ -189,4 +200,4 @@ def _join_ends(soup: Soup, repairs: Repairs) -> Soup:
         for segment, row in zip(added, rows, strict=True)
     ]
     new = replace(soup.with_facets(added, facet[rows]), groups=np.vstack(groups))
-    return soup.joined(new).tidied()
+    return _with_filling(soup, new)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats, Ints
-from ..mend import hairline_welds
+from ..mend import HAIRLINE, hairline_welds
 from ..surface import area_vectors, bounding_box, dot, rounding, unit
 from .contacts import fans
 from .imprint import lying_together
@@ -41,7 +41,8 @@ def sound_shells(vertices: Floats, facets: Ints, tolerance: float) -> Shells | N
         return None
     volume = np.bincount(sheets.number, cone_volumes(vertices, sheets.facets, sheets.number))
     areas = np.linalg.norm(area_vectors(vertices, facets), axis=1)
-    if (np.abs(volume) <= tolerance * np.bincount(sheets.number, areas) / 2).any():
+    size = np.ptp(bounding_box(vertices[facets[:, 0]]), axis=0).max()
+    if (np.abs(volume) <= HAIRLINE * size * np.bincount(sheets.number, areas) / 2).any():
         return None
     outward = np.where((volume < 0)[sheets.number, None], sheets.facets[:, ::-1], sheets.facets)
     if vertices.shape[1] == 3:
@@ -51,7 +52,8 @@ def sound_shells(vertices: Floats, facets: Ints, tolerance: float) -> Shells | N
         pinched = fans(vertices, sheets.facets, joints).max() + 1 > np.count_nonzero(
             np.bincount(facets.ravel())
         )
-        if pinched or _has_flat_facets(vertices, sheets.facets, joints, tolerance):
+        slim = np.flatnonzero(areas <= 2 * tolerance * size)
+        if pinched or _has_flat_facets(vertices, sheets.facets, joints, slim, tolerance):
             return None
     return Shells(outward, sheets.number, kept)
 
@@ -64,9 +66,11 @@ def in_contact(vertices: Floats, shells: Shells, tolerance: float) -> bool:
     return len(pairs_across(*given)) > 0 or len(lying_together(*given)) > 0
 
 
-def _has_flat_facets(vertices: Floats, facets: Ints, joints: Joints, tolerance: float) -> bool:
-    """Whether a triangle has no area, or so little that its normal is noise."""
-    rows = np.flatnonzero(flat_facets(vertices, facets, tolerance))
+def _has_flat_facets(
+    vertices: Floats, facets: Ints, joints: Joints, slim: Ints, tolerance: float
+) -> bool:
+    """Whether one of the `slim` triangles has no area, or so little that its normal is noise."""
+    rows = slim[flat_facets(vertices, facets[slim], tolerance)] if len(slim) else slim
     if len(rows) == 0:
         return False
     lengths = edge_lengths(vertices, facets[rows])

@@ -68,6 +68,11 @@ class Soup:
         """(F,) which facets the file has in both windings."""
         return self.copies.min(axis=1) > 0
 
+    @property
+    def turned(self) -> Mask:
+        """(F,) which facets must be turned over for each sheet to face one way."""
+        return self.sheets.facets[:, 0] != self.facets[:, 0]
+
     def usual_copies(self, label: Ints, among: Mask) -> Ints:
         """For each label (F,), how often the file has most of its facets `among` some (F,)."""
         from scipy.sparse import coo_array

@@ -6,18 +6,18 @@ import numpy as np
 
 from ..._types import Floats, Ints, Mask
 from ...errors import InputError
-from ..mend import HAIRLINE, place, refuse_crossing_loops
-from ..surface import bounding_box, dot, unit
+from ..mend import place, refuse_crossing_loops
+from ..surface import dot, unit
 from .chambers import skin
 from .contacts import keep_apart
 from .fins import drop_fins, open_surface
 from .holes import fill_holes
 from .imprint import imprint, lying_together
-from .overlaps import overlaps
+from .overlaps import Overlaps, overlaps
 from .repairs import Repair, Repairs
 from .soup import Soup
 from .stitch import pairs_across, stitch, weld
-from .topology import cone_volumes, pieces, rows_by_label
+from .topology import Joints, cone_volumes, pieces, rows_by_label
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,6 @@ class Mended:
     depth: Ints | None
 
 
-def noise_of(vertices: Floats) -> float:
-    """How far single precision, or seven digits of text, may have moved the vertices (V, d)."""
-    bounds = bounding_box(vertices)
-    size = np.ptp(bounds, axis=0).max()
-    return float(HAIRLINE * np.clip(np.abs(bounds).max() / 2, size, 30 * size))
-
-
 def mend(key: str, soup: Soup, repairs: Repairs) -> Mended:
     """Mend what has one meaning, and raise an `InputError` for the rest."""
     soup = stitch(soup.tidied(), repairs)
@@ -47,16 +40,15 @@ def mend(key: str, soup: Soup, repairs: Repairs) -> Mended:
     soup = weld(soup, pairs_across(soup.vertices, soup.facets, pieces(soup.joints), soup.tolerance))
     soup = _closed(key, soup, repairs)
     soup = _without_flat_shells(key, soup, repairs)
-    soup, crossing = _crossing_set_aside(soup, repairs)
+    soup, crossing, never_cavities = _crossing_set_aside(soup, repairs)
     soup = _closed(key, imprint(soup), repairs)
     soup = skin(key, soup, repairs)
-    piece = pieces(soup.joints)
-    if len(crossing.facets):
-        piece = np.r_[piece, piece.max() + 1 + pieces(crossing.joints)]
-        vertices = np.vstack([soup.vertices, crossing.vertices])
-        facets = crossing.facets + len(soup.vertices)
-        soup = soup.joined(replace(crossing, vertices=vertices, facets=facets))
-    return _nested(key, replace(soup, piece=piece), repairs)
+    soup = replace(soup, piece=pieces(soup.joints))
+    start = soup.piece.max() + 1
+    vertices = np.vstack([soup.vertices, crossing.vertices])
+    facets = crossing.facets + len(soup.vertices)
+    crossing = replace(crossing, vertices=vertices, facets=facets, piece=start + crossing.piece)
+    return _nested(key, soup.joined(crossing), start + never_cavities, repairs)
 
 
 def _closed(key: str, soup: Soup, repairs: Repairs) -> Soup:
@@ -74,10 +66,10 @@ def _closed(key: str, soup: Soup, repairs: Repairs) -> Soup:
 def _shells(soup: Soup) -> tuple[Mask, Floats]:
     """For each sheet, whether it is closed on its own, and its signed volume if so."""
     sheet = soup.sheets.number
-    joints = soup.joints
-    keys, uses = np.unique(sheet[joints.facet] << 32 | joints.number, return_counts=True)
-    closed = np.bincount(keys >> 32, uses != 2) == 0
-    closed[sheet[soup.sheets.one_sided]] = False
+    joints = Joints.of(soup.sheets.facets)
+    keys, own = np.unique(sheet[joints.facet] << 32 | joints.number, return_inverse=True)
+    paired = (np.bincount(own) == 2) & (np.bincount(own, joints.forward) == 1)
+    closed = np.bincount(keys >> 32, ~paired) == 0
     return closed, np.bincount(sheet, cone_volumes(soup.vertices, soup.sheets.facets, sheet))
 
 
@@ -97,24 +89,30 @@ def _without_flat_shells(key: str, soup: Soup, repairs: Repairs) -> Soup:
     return _closed(key, soup.take(~flat), repairs) if flat.any() else soup
 
 
-def _crossing_set_aside(soup: Soup, repairs: Repairs) -> tuple[Soup, Soup]:
-    """The soup less enough closed shells that none crosses another; and those, facing outward."""
+def _crossing_set_aside(soup: Soup, repairs: Repairs) -> tuple[Soup, Soup, Ints]:
+    """The soup less enough closed shells that none crosses another.
+
+    Also those shells, as pieces that face outward, and which of them no one shell encloses.
+    Such a piece, like a dowel in two boards, is solid even if it ends up inside joined solids.
+    """
     sheet = soup.sheets.number
     closed, volume = _shells(soup)
     candidates = np.flatnonzero(closed)
     aside = np.zeros(len(closed), dtype=bool)
-    turned = (soup.sheets.facets != soup.facets).any(axis=1)
-    outward = soup.flipped(turned != (volume < 0)[sheet])
+    outward = soup.flipped(soup.turned != (volume < 0)[sheet])
+    enclosed = np.zeros(len(closed), dtype=bool)
     if len(candidates) > 1:
         rows = rows_by_label(sheet)
         shells = [outward.facets[rows[number]] for number in candidates]
-        for first, second in candidates[overlaps(soup.vertices, shells, soup.tolerance).crossing]:
+        found = overlaps(soup.vertices, shells, soup.tolerance)
+        enclosed[candidates[found.nested[:, 0]]] = True
+        for first, second in candidates[found.crossing]:
             aside[first] |= not aside[second]
-    apart = outward.take(aside[sheet])
-    if not aside.any():
-        return soup, apart
-    vertices, facets = _pressed_together(outward, closed[sheet], aside[sheet], repairs)
-    return soup.take(~aside[sheet]), replace(apart, vertices=vertices, facets=facets)
+    apart = replace(outward, piece=sheet).take(aside[sheet])
+    if aside.any():
+        vertices, facets = _pressed_together(outward, closed[sheet], aside[sheet], repairs)
+        apart = replace(apart, vertices=vertices, facets=facets)
+    return soup.take(~aside[sheet]), apart, np.flatnonzero(aside & ~enclosed)
 
 
 def _pressed_together(
@@ -140,18 +138,22 @@ def _pressed_together(
     return vertices + 2 * soup.tolerance * unit(push), facets
 
 
-def _nested(key: str, soup: Soup, repairs: Repairs) -> Mended:
+def _nested(key: str, soup: Soup, never_cavities: Ints, repairs: Repairs) -> Mended:
     """Turn the pieces inside others into cavities, and part the solids that touch."""
-    soup = replace(soup, piece=np.unique(soup.piece, return_inverse=True)[1])
+    labels, piece = np.unique(soup.piece, return_inverse=True)
+    soup = replace(soup, piece=piece)
+    never_cavities = np.flatnonzero(np.isin(labels, never_cavities))
     if soup.dimension == 2:
         refuse_crossing_loops(key, soup.vertices, _each_piece(soup))
     apart = keep_apart(soup, Repairs())
     found = overlaps(apart.vertices, _each_piece(apart), soup.tolerance)
-    depth = found.depth(int(soup.piece.max()) + 1)
-    insert = _inserts(soup, found.nested, depth)[soup.piece]
+    dowel = np.isin(found.nested[:, 0], never_cavities)
+    found = Overlaps(found.nested[~dowel], np.vstack([found.crossing, found.nested[dowel]]))
+    depth = found.depth(len(labels))
+    insert = _inserts(soup, found.nested, depth)[piece]
     if insert.any():
         repairs.add(Repair.WALL, soup.places(insert))
-        return _nested(key, soup.take(~insert), repairs)
+        return _nested(key, soup.take(~insert), never_cavities, repairs)
     repairs.add(Repair.REPEAT, np.repeat(soup.centres(~insert), soup.copies.sum(axis=1) - 1, 0))
     if len(found.crossing):
         return Mended(keep_apart(soup, repairs), depth)

@@ -8,13 +8,13 @@ import numpy as np
 from ..._types import Floats, Ints, Mask
 from ..mend import HAIRLINE
 from ..surface import area_vectors, bounding_box, dot, rounding
+from .noise import WIDEST_NOISE
 from .repairs import Repair, Repairs
 from .soup import Soup
 from .topology import components
 
 # Gaps are closed narrowest first. Widths are shares of the body's size.
 _GAP_WIDTHS = (1e-5, 1e-4, 1e-3)
-_WIDEST_NOISE = 1e-4
 # A gap beyond the tolerance must also be this narrow beside the edges that it lies between.
 _SHARE_OF_EDGE = 0.05
 # A view of space along no direction that anyone would draw; its rows are orthonormal.
@@ -53,14 +53,16 @@ def stitch(soup: Soup, repairs: Repairs) -> Soup:
     """The soup with all seams closed that need no new surface."""
     size = float(np.ptp(soup.vertices, axis=0).max())
     tolerance = soup.tolerance
-    soup = weld(soup, _close_pairs(soup.vertices, _seam_vertices(soup), tolerance))
+    soup = weld_among(soup, _seam_vertices(soup))
     flat = flat_facets(soup.vertices, soup.facets, tolerance)
     repairs.add(Repair.FLAT, soup.centres(flat))
     flat_corners = np.unique(soup.facets[flat])
     soup = soup.take(~flat)
+    if flat.all():
+        return soup
     for width in _GAP_WIDTHS:
         soup = _close_gaps(soup, width * size, size, repairs)
-    for width in (tolerance, 10 * tolerance, _WIDEST_NOISE * size):
+    for width in (tolerance, 10 * HAIRLINE * size, WIDEST_NOISE * size):
         cuts = _t_junctions(soup, width, wide=width > tolerance)
         junctions = np.setdiff1d([v for chain in cuts.values() for v in chain], flat_corners)
         repairs.add(Repair.T_JUNCTION, soup.vertices[junctions.astype(np.int64)])
@@ -185,7 +187,7 @@ def _close_gaps(soup: Soup, width: float, size: float, repairs: Repairs) -> Soup
         return soup
     said = pairs[narrow & (gaps > HAIRLINE * size)]
     repairs.add(Repair.GAP, soup.vertices[np.setdiff1d(said[:, 0], said[:, 1])])
-    noise = min(2 * float(gaps[narrow].max()), _WIDEST_NOISE * size)
+    noise = min(2 * float(gaps[narrow].max()), WIDEST_NOISE * size)
     return weld(replace(soup, tolerance=max(soup.tolerance, noise)), pairs[narrow])
 
 
