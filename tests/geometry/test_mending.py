@@ -298,6 +298,17 @@ def test_a_slit_that_was_drawn_is_kept():
     assert_body(mesh(np.vstack([CUBE, cube_at(2.0001, 0.5, 0)])), 16, 48)
 
 
+def test_a_damaged_inner_wall_makes_no_cavity():
+    a, b, c = CELLS[13][0]
+    middle = (a + b) / 2
+    divided = [[a, middle, c], [middle, b, c]]
+    corners = np.vstack(CELLS)
+    # The middle cell loses a triangle, and its neighbour has that triangle in two parts.
+    others = corners[(corners.sum(axis=1) != a + b + c).any(axis=1)]
+    with pytest.warns(nl.MeshlessWarning, match="share a face"):
+        assert_body(mesh(np.vstack([others, divided])), 27, 54)
+
+
 def test_touching_solids_have_their_own_vertices():
     with pytest.warns(nl.MeshlessWarning, match=r"touch along 1 edge, at \(2, 2, 1\)"):
         surface = mesh(np.vstack([CUBE, cube_at(2, 2, 0)])).surface(1)

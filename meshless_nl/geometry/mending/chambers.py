@@ -35,7 +35,8 @@ def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
     extra &= soup.two_sided | ~exposed
     between = np.minimum(front, back) * count + np.maximum(front, back)
     walls, wall = np.unique(between, return_inverse=True)
-    double = np.bincount(wall, extra) >= np.bincount(wall) / 2
+    # Under a half, so that a square wall stays double when one solid has lost a triangle of it.
+    double = np.bincount(wall, extra * soup.areas) > 0.4 * np.bincount(wall, soup.areas)
     solid = _solid_chambers(count, outside, walls, double)
 
     inner = solid[front] & solid[back]
