@@ -9,6 +9,7 @@ from ._types import Floats, Ints, Mask
 from .assembly.regions import NEUMANN
 from .assembly.workspace import Workspace
 from .binding import Sampled
+from .conditions import Precedence
 from .conversion import State
 from .local.projection import gradient_at
 from .particles.cloud import Cloud
@@ -66,7 +67,10 @@ def conditions(work: Workspace, totals: Mapping[str, Any]) -> list[str]:
         if volume is None or boundaries.area[number] > 0:
             facts.append(f"{size} {boundaries.area[number]:.6g}")
         if volume is not None:
-            facts.append(f"{volume.count:,} particles, volume {volume.volume:.6g}")
+            facts.append(f"{_particle_count(volume.count)}, volume {volume.volume:.6g}")
+        elif work.bounds[number].precedence == Precedence.GIVEN_VALUE:
+            held = np.count_nonzero((work.regions.owner == number).any(axis=1))
+            facts.append(f"a layer of {_particle_count(work.space.team.sum(held))}")
         if (total := totals.get(f"load:{on._label}")) is not None and boundaries.present[number]:
             facts.append(f"{'total force' if work.space.vector else 'heat in'} {in_figures(total)}")
         lines.append(f"{on._label}: {condition!r}; {', '.join(facts)}")
@@ -75,6 +79,10 @@ def conditions(work: Workspace, totals: Mapping[str, Any]) -> list[str]:
         load = "traction" if work.space.vector else "flux"
         lines.append(f"the rest ({share:.0%} of the surface): zero {load}")
     return lines
+
+
+def _particle_count(count: int) -> str:
+    return "1 particle" if count == 1 else f"{count:,} particles"
 
 
 def extent(work: Workspace, interior: Mask) -> dict[str, Any]:

@@ -18,8 +18,8 @@ _NOTABLE = 0.2  # of the largest strain in any wall
 def report_coarse_walls(space: Discretisation) -> None:
     """Before a solve: note walls so thin that not even their bending would show."""
     walls = space.walls
-    if walls.thinnest() < _TOO_FEW_TO_TELL * space.local_cells.grid.spacing:
-        _note(space, int(np.searchsorted(walls.thickness, walls.thinnest())), "if it bends, it")
+    if space.thinnest_wall < _TOO_FEW_TO_TELL * space.local_cells.grid.spacing:
+        _note(space, int(np.searchsorted(walls.thickness, space.thinnest_wall)), "if it bends, it")
 
 
 def report_bent_walls(space: Discretisation, nodal: Floats) -> None:
@@ -27,7 +27,7 @@ def report_bent_walls(space: Discretisation, nodal: Floats) -> None:
     walls = space.walls
     cells = space.local_cells
     cells_across = walls.thickness / cells.grid.spacing
-    if not _TOO_FEW_TO_TELL <= walls.thinnest() / cells.grid.spacing < _FEW_CELLS:
+    if not _TOO_FEW_TO_TELL <= space.thinnest_wall / cells.grid.spacing < _FEW_CELLS:
         return
     slab = space.slab
     rows = np.flatnonzero((walls.near[:, 0] >= slab.low) & (walls.near[:, 0] < slab.high))
@@ -43,7 +43,7 @@ def report_bent_walls(space: Discretisation, nodal: Floats) -> None:
     noise = 1e-7 * max(space.team.gather(np.abs(nodal).max())) / np.ptp(space.body.bounds)
     bent = np.concatenate(space.team.gather(rows[bending > max(_NOTABLE * largest, noise)]))
     # A clamp or a load disturbs the strain over about a thickness, whether or not the wall bends.
-    thickness = walls.thinnest()
+    thickness = space.thinnest_wall
     if len(bent) * walls.area > 2 * thickness ** (space.dimension - 1):
         _note(space, int(np.sort(bent)[len(bent) // 2]), "it bends, and")
 

@@ -89,7 +89,7 @@ class Boundaries:
                     f"{names[0]!r} and the volume of a node set; give each its own entry"
                 )
 
-        picked = self._named(on, names)
+        picked = self._named(on, names, bound)
         if on.at is not None:
             picked &= np.isin(self._space.faces.of_facet[self.panels.facet], self._faces_at(on))
         if on.where is not None:
@@ -147,13 +147,13 @@ class Boundaries:
     def _on_facets(self, name: str) -> Mask:
         return self.panels.surface.select(name)[self.panels.facet]
 
-    def _named(self, on: On, names: list[str]) -> Mask:
+    def _named(self, on: On, names: list[str], bound: Bound) -> Mask:
         space = self._space
         picked = np.full(len(self.panels), not names)
         for name in names:
             if name in space.body.names:
                 self._require_facets(on, name)
-                picked |= self._on_facets(name)
+                picked |= self._facets_meant(name, bound)
             elif node_set := NodeSet.named(space, name):
                 panels, source, beside = self._beside(node_set)
                 self._take_on(panels, source)
@@ -162,6 +162,15 @@ class Boundaries:
                 if not beside.any():
                     raise _no_surface(on, name)
         return picked
+
+    def _facets_meant(self, name: str, bound: Bound) -> Mask:
+        """A boundary's panels. A grip that is one face's layer of cells is just that face."""
+        facets = self._on_facets(name)
+        if bound.total is None and bound.precedence != Precedence.GIVEN_VALUE:
+            return facets
+        node_set = NodeSet.named(self._space, name)
+        face = None if node_set is None else SetSurface(node_set, self.panels, facets).face
+        return facets if face is None else face
 
     def _require_facets(self, on: On, name: str) -> None:
         if self.panels.surface.select(name).any():
@@ -245,16 +254,16 @@ class Boundaries:
 
     def _report_wrapping(self, on: On, names: list[str], bound: Bound) -> None:
         is_value = bound.precedence == Precedence.SURFACE_VALUE
-        if bound.load is None and not is_value:
+        if bound.total is not None or bound.precedence == Precedence.GIVEN_VALUE:
             return
         for name in names:
             node_set = NodeSet.named(self._space, name)
             if node_set is None:
                 continue
             surface = self._surface_of(node_set, name)
-            if is_value and surface.face is None:
+            if is_value and (surface.face is None or surface.wraps):
                 self._space.journal.note(
-                    f"{on._key}: the set {name!r} is deeper than a layer, and `value` holds only "
+                    f"{on._key}: the set {name!r} is more than one face, and `value` holds all "
                     "the surface round it; to hold exactly its particles, give `volume_value`"
                 )
             elif not is_value and surface.wraps:

@@ -33,7 +33,7 @@ from .partition import layout_of, own_slab
 from .resolution import Inspector
 
 _PARTICLES_PER_HORIZON = 3.5
-_SLIT_REFINEMENT = {1: 1, 2: 4, 3: 2}  # by dimension, at most
+_SLIT_REFINEMENT = 4
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
 
 
@@ -164,6 +164,10 @@ class Discretisation:
         return Walls.of(self.body.surface(np.inf))
 
     @cached_property
+    def thinnest_wall(self) -> float:
+        return self.walls.thinnest(self.spacing)
+
+    @cached_property
     def local_cells(self) -> Cells:
         """The local problem's grid: the particles' own, unless a finer one is given or needed."""
         cells = self.particles.cells
@@ -188,12 +192,12 @@ class Discretisation:
         components = self.dimension if self.vector else 1
         finest = quick_spacing(self.surface, self.spacing, components)
         if self.can_bend and finest < self.spacing:
-            spacing = spacing_to_bend(self.walls.thinnest(), self.spacing, finest)
+            spacing = spacing_to_bend(self.thinnest_wall, self.spacing, finest)
             if spacing < self.spacing:
                 cells = self._cells(spacing)
-        finest = max(finest, self.spacing / _SLIT_REFINEMENT[self.dimension])
-        while cells.grid.spacing / 2 >= finest and inspector.has_slit_end(cells):
-            cells = self._cells(cells.grid.spacing / 2)
+        spacing = max(finest, self.spacing / _SLIT_REFINEMENT)
+        if spacing < 0.8 * cells.grid.spacing and inspector.has_slit_end(cells):
+            cells = self._cells(spacing)
         return cells
 
     def layout_on(self, grid: Grid, site: Ints) -> Layout:

@@ -149,16 +149,22 @@ class SetSurface:
         """(P,) the panels that the set stands for; None if it is a volume."""
         if not self.exists:
             return None
-        if not self._runs_through:
-            return self._picked if self._lies_under(self._picked) else None
+        whole_face = self._whole_face()
+        if whole_face is not None and self._lies_under(whole_face):
+            return whole_face
+        if self._runs_through or not self._lies_under(self._picked):
+            return None
+        return self._picked
 
-        # It wraps round the body, unless it is merely the layer under one whole face.
+    def _whole_face(self) -> Mask | None:
+        """(P,) the one face that the set covers, if the rest may be just strips of its sides."""
         faces = self._space.faces
-        whole = np.flatnonzero(self._area_by_face > _WHOLE * faces.areas)
+        whole = np.flatnonzero(self._area_by_face > _WHOLE * faces.areas)  # largest first
         if not len(whole) or faces.areas[whole[1:]].max(initial=0) > 0.9 * faces.areas[whole[0]]:
             return None
-        face = faces.of_facet[self._panels.facet] == whole[0]
-        return face if self._lies_under(face) else None
+        if faces.areas[whole[0]] < self._total / 2 and not self._runs_through:
+            return None  # a step of a staircase
+        return self._picked & (faces.of_facet[self._panels.facet] == whole[0])
 
     @cached_property
     def wraps(self) -> bool:

@@ -137,7 +137,7 @@ def _near_hinges(space: Discretisation) -> Mask:
     """(N,) the particles within a horizon of a wall too thin for its bonds to carry a moment."""
     walls = space.walls
     in_hinge = np.zeros(space.layout.count, bool)
-    if walls.thinnest() < _HINGE * space.spacing:
+    if space.thinnest_wall < _HINGE * space.spacing:
         from scipy.spatial import KDTree
 
         points = walls.near[walls.thickness < _HINGE * space.spacing]

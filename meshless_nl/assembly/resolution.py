@@ -12,6 +12,7 @@ from .journal import Journal
 from .partition import owned
 
 _PARALLEL = 0.999  # the cosine between the normals of a slit's two walls
+_FAR = 6  # cells from the nearest particle
 _SPECK = 0.5  # cell faces: a closed void with less surface changes nothing that the grid can show
 
 
@@ -58,16 +59,19 @@ class Inspector:
         is_near[nodes[nodes >= 0]] = True
         # Nearness spreads through the body only, so a wall beside a thick part is still found.
         around_surface = cells.nodes[cells.cut]
-        missed = {}
-        for rings in (1, 2, 3):
+        rings_away = np.zeros(len(panels), np.int8)
+        for _ in range(_FAR):
             is_near[around_surface[is_near[around_surface].any(axis=1)]] = True
-            missed[rings] = (cell >= 0) & ~is_near[cells.nodes[cell]].any(axis=1)
+            beyond = (cell >= 0) & ~is_near[cells.nodes[cell]].any(axis=1)
+            rings_away += beyond
+            if not beyond.any():
+                break
         # The tip of a sharp corner is rightly a few cells from its nearest particle.
-        rows = np.flatnonzero(missed[1] & ~missed[3])
-        centres = panels[rows].centre
-        thickness, is_wall = wall_thickness(panels.surface, centres, panels.facet[rows])
-        missed[3][rows] = is_wall & (thickness < cells.grid.spacing)
-        self._report_missed(cells, missed[3])
+        missed = rings_away == _FAR
+        rows = np.flatnonzero((rings_away > 0) & ~missed)
+        thickness, is_wall = wall_thickness(panels.surface, panels[rows].centre, panels.facet[rows])
+        missed[rows] = is_wall & (thickness < cells.grid.spacing)
+        self._report_missed(cells, missed)
 
     def report_parts_far_from(self, cells: Cells, sites: Ints, steps: int) -> None:
         """The same for particles of any spacing: parts more than `steps` cells from them all."""

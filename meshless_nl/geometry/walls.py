@@ -9,7 +9,8 @@ from .surface import Surface, dot
 from .thickness import chords
 
 _SAMPLES = 20_000
-_OPPOSITE = 0.8  # the cosine between a wall's two faces; a sharper wedge is a corner
+_FEWEST_SAMPLES = 4
+_OPPOSITE = 0.97  # the cosine between a wall's two faces; a sharper wedge is a corner
 _IRRATIONAL = np.array([0.7548776662466927, 0.5698402909980532])  # spreads samples evenly
 
 
@@ -36,12 +37,15 @@ class Walls:
         far = points[rows] - thickness[rows, None] * surface.normals[facets[rows]]
         return cls(points[rows], far, thickness[rows], float(surface.areas.sum()) / _SAMPLES)
 
-    def thinnest(self) -> float:
+    def thinnest(self, spacing: float) -> float:
         """The thickness of the thinnest wall that is long enough to bend; infinite if none is."""
         dimension = self.near.shape[1]
         area_this_thin = self.area * np.arange(1, len(self.thickness) + 1)
         # A square or a cube has 2 d faces, so this asks for a little more than one of those.
-        is_long = area_this_thin >= (2 * dimension + 2) * self.thickness ** (dimension - 1)
+        # The thin tip of a wedge is no wall, so it must also be some cells of this `spacing` long.
+        size = np.maximum(self.thickness, 2 * spacing)
+        is_long = area_this_thin >= (2 * dimension + 2) * size ** (dimension - 1)
+        is_long[:_FEWEST_SAMPLES] = False
         return float(self.thickness[is_long].min(initial=np.inf))
 
 

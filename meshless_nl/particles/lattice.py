@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from ..errors import InputError, finite_number, positive_number, whole_number
 from ..geometry.body import Body
 from ..geometry.cells import Cells
 from ..geometry.grid import TIE, Grid
-from ..geometry.surface import nearest_facet
+from ..geometry.surface import dot, nearest_facet
 from .particles import Particles, outside_nodes
 
 _IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
@@ -46,18 +46,33 @@ def place_lattice(body: Body, cells: Cells, lattice: Lattice, horizon: float) ->
         return grid.points(index + _jitter(index, grid, lattice) if lattice.jitter else index)
 
     position = points(grid.index(cells.site))
-    inside = np.append(True, cells.site[1:] != cells.site[:-1])
+    is_first = np.append(True, cells.site[1:] != cells.site[:-1])
+    inside = is_first.copy()
     doubtful = np.flatnonzero(inside & (cells.support < 1 - 1e-9))
     inside[doubtful] = body.contains(position[doubtful], TIE * grid.spacing)
-    if len(cells.twins):  # a point in a hairline slit has material all round it
-        near = np.unique(cells.nodes[cells.cut])
-        surface = cells.panels.surface
-        distance = nearest_facet(surface.vertices, surface.facets, position[near])[0]
-        inside[near[distance < _IN_SLIT * horizon]] = False
+    if len(cells.twins):
+        near = np.intersect1d(cells.nodes[cells.cut], np.flatnonzero(is_first))
+        inside[near] = _inside_beside_slits(cells, position[near], inside[near], horizon)
     position, site = position.compress(inside, axis=0), cells.site[inside]
     ghosts = points(outside_nodes(grid, site, horizon)) if lattice.jitter else position[:0]
     volume = np.full(len(site), grid.spacing**grid.dimension)
     return Particles(position, volume, cells, site, not lattice.jitter, ghosts)
+
+
+def _inside_beside_slits(cells: Cells, points: Floats, inside: Mask, horizon: float) -> Mask:
+    """`inside` (n,), corrected for slits too narrow for `Body.contains` to see."""
+    surface = cells.panels.surface
+    distance, facet, foot = nearest_facet(surface.vertices, surface.facets, points)
+    is_clear = distance >= _IN_SLIT * horizon
+    inside = inside & is_clear
+    # A ray, cast in single precision, may seem to meet the far wall of a slit first.
+    disputed = is_clear & ~inside & (dot(points - foot, surface.normals[facet]) < 0)
+    if points.shape[1] == 3 and disputed.any():
+        import igl
+
+        turns = igl.winding_number(surface.vertices, surface.facets, points[disputed])
+        inside[disputed] = turns > 0.5
+    return inside
 
 
 def _jitter(index: Ints, grid: Grid, lattice: Lattice) -> Floats:

@@ -65,6 +65,14 @@ def test_a_set_within_one_faces_layer_stands_for_that_face(counts):
     assert by_set.report["area:end"] == pytest.approx(np.prod(counts[1:]))
 
 
+@pytest.mark.parametrize("counts", [(40, 2), (24, 12, 2), (24, 12, 3)])
+def test_the_faces_of_a_thin_plate_do_not_take_its_sides(counts):
+    cloud = block(*counts, bottom=lambda *x: x[-1] < 1, top=lambda *x: x[-1] > counts[-1] - 1)
+    result = solve(cloud, HEAT, {"bottom": nl.Value(0), "top": nl.Value(1)})
+    # Fourier's law: area / thickness.
+    assert result.report["outflow:bottom"] == pytest.approx(np.prod(counts[:-1]) / counts[-1])
+
+
 def heated_disc(condition):
     position = np.indices((60, 60)).reshape(2, -1).T - 29.5
     position = position[np.hypot(*position.T) < 30]
@@ -179,7 +187,8 @@ def test_where_narrows_a_deep_set():
     [
         (SHEET, nl.Traction([1, 0]), "wraps round .* area of 36.* `force`"),
         (HEAT, nl.Flux(1), "wraps round .* area of 36.* `heat`"),
-        (HEAT, nl.Value(1), "deeper than a layer.* `volume_value`"),
+        (HEAT, nl.Robin(1, 0), "wraps round .* area of 36"),
+        (HEAT, nl.Value(1), "more than one face.* `volume_value`"),
     ],
 )
 def test_surface_data_on_a_deep_set_are_reported(model, condition, message):
@@ -203,7 +212,9 @@ def test_a_total_cannot_mix_a_volume_and_a_surface():
         solve(cloud, HEAT, {("core", "particles.xmin"): nl.Heat(1)})
 
 
-def test_a_meshs_sets_are_held_and_loaded_as_volumes(tmp_path):
+@pytest.fixture
+def meshed_bar(tmp_path):
+    """10 by 3 squares: `zone_1` is the first two columns, and `zone_2` one square inside."""
     nodes = np.indices((11, 4)).reshape(2, -1).T
     corner = np.flatnonzero((nodes[:, 0] < 10) & (nodes[:, 1] < 3))
     quads = corner[:, None] + [0, 4, 5, 1]
@@ -211,9 +222,19 @@ def test_a_meshs_sets_are_held_and_loaded_as_volumes(tmp_path):
     zone = np.select([x < 2, (x == 7) & (y == 1)], [1, 2])
     points = np.column_stack([nodes, np.zeros(len(nodes))]).astype(float)
     meshio.Mesh(points, {"quad": quads}, cell_data={"zone": [zone]}).write(tmp_path / "bar.vtu")
+    return nl.read_body(tmp_path / "bar.vtu")
+
+
+def test_a_meshs_cells_within_one_faces_layer_stand_for_that_face(meshed_bar):
+    conditions = {"zone_1": nl.VolumeValue(0), nl.On(at=[10, 1]): nl.Heat(3)}
+    result = solve(nl.Lattice(0.5), nl.Diffusion(2.0), conditions, meshed_bar)
+    assert result.report["area:zone_1"] == pytest.approx(3)
+    assert held(result) == np.flatnonzero(result.position[:, 0] < 2).tolist()
+
+
+def test_a_meshs_sets_are_held_and_loaded_as_volumes(meshed_bar):
     conditions = {"zone_1": nl.VolumeValue(0), "zone_2": nl.Heat(3)}
-    body = nl.read_body(tmp_path / "bar.vtu")
-    result = nl.Problem(body, nl.Diffusion(0.3), conditions, particles=nl.Lattice(0.09)).solve()
+    result = solve(nl.Lattice(0.09), nl.Diffusion(0.3), conditions, meshed_bar)
     assert held(result) == np.flatnonzero(result.position[:, 0] < 2).tolist()
     assert result.report["outflow:zone_1"] == pytest.approx(3, rel=0.002)
     # From the grip's true edge on, a heat of 3 flows uniformly through a width of 3.

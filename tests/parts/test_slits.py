@@ -121,3 +121,18 @@ def test_a_slit_too_short_for_the_grid_is_reported():
     body = nl.Box([0, 0], [1, 1]) - nl.Box([0.5, 0.46], [0.501, 0.545])
     with pytest.warns(nl.MeshlessWarning, match=r"slot or hole near \(0\.5.*which closes it"):
         nl.Problem(body, nl.Diffusion(0.35), local_spacing=0.1).solve()
+
+
+@pytest.mark.parametrize("width", [1e-3, 1e-5, 1e-9])
+def test_a_slit_in_a_mesh_is_not_mended_shut(width):
+    slit = slab(np.full(3, 0.5), np.array([0.96, 0.28, 0]), width) & nl.Box(
+        [0, -1, -1], [1, 0.6, 2]
+    )
+    body = nl.Box([0, 0, 0], [1, 1, 0.3], name="block") - slit
+    surface = body.surface(1)
+    conditions = {nl.On(where="x < 1e-9"): nl.Value(0), nl.On(where="x > 1 - 1e-9"): nl.Value(1)}
+    as_mesh, as_shapes = (
+        nl.Problem(each, nl.Diffusion(0.2), conditions, local_spacing=0.05).solve()
+        for each in (nl.Mesh(surface.vertices, surface.facets), body)
+    )
+    assert as_mesh.u == pytest.approx(as_shapes.u, abs=1e-6)

@@ -125,3 +125,12 @@ def test_a_web_that_the_lattice_misses_still_conducts():
     with pytest.warns(nl.MeshlessWarning, match="too thin to hold particles"):
         result = nl.Problem(body, nl.Diffusion(0.1), conditions).solve()
     assert result.report["outflow:a.xmin"] == pytest.approx(0.002, rel=0.02)
+
+
+@pytest.mark.parametrize("height", [30, 45, 55])
+def test_a_sharp_corner_is_no_thin_wall(height):
+    wedge = nl.Polygon([[0, 0], [90, 0], [0, height]], name="wedge")
+    model = nl.Elasticity(3.5, young=1, poisson=0.3, plane="stress", source=[0, -1])
+    result = nl.Problem(wedge, model, {"wedge.edge2": nl.Value([0, 0])}).solve()
+    assert result.report["notes"] == ""
+    assert result.report["local_spacing"] == 1

@@ -42,7 +42,9 @@ def sound_shells(vertices: Floats, facets: Ints, tolerance: float) -> Shells | N
     volume = np.bincount(sheets.number, cone_volumes(vertices, sheets.facets, sheets.number))
     areas = np.linalg.norm(area_vectors(vertices, facets), axis=1)
     size = np.ptp(bounding_box(vertices[facets[:, 0]]), axis=0).max()
-    if (np.abs(volume) <= HAIRLINE * size * np.bincount(sheets.number, areas) / 2).any():
+    # Beside a solid, a shell this thin is a fin. Alone it is meant, as a tool that cuts a slit is.
+    thinnest = HAIRLINE * size if len(volume) > 1 else 2 * rounding(bounding_box(vertices))
+    if (np.abs(volume) <= thinnest * np.bincount(sheets.number, areas) / 2).any():
         return None
     outward = np.where((volume < 0)[sheets.number, None], sheets.facets[:, ::-1], sheets.facets)
     if vertices.shape[1] == 3:
