@@ -2,12 +2,26 @@
 
 from typing import TYPE_CHECKING
 
-from ._lazy import lazy_exports
-from ._version import __version__
+from .runtime.lazy import lazy_exports
+from .runtime.version import __version__
 
 if TYPE_CHECKING:
     from . import fem
-    from .conditions import (
+    from .convergence import study
+    from .errors import InputError, MeshlessWarning, SolveError
+    from .fields.table import Table
+    from .geometry.body import Body
+    from .geometry.mesh import Mesh
+    from .geometry.shapes import Ball, Box, Cylinder, Polygon
+    from .inspection.report import inspect
+    from .io.case.reader import read_case
+    from .io.meshes.body_file import read_body
+    from .io.results.hdf5 import load
+    from .io.tables.field_file import read_field
+    from .io.tables.particle_file import read_particles
+    from .particles.cloud import Cloud
+    from .particles.lattice import Lattice
+    from .physics.conditions import (
         Flux,
         Force,
         Heat,
@@ -19,25 +33,11 @@ if TYPE_CHECKING:
         VolumeFlux,
         VolumeValue,
     )
-    from .convergence import study
-    from .errors import InputError, MeshlessWarning, SolveError
-    from .fields.table import Table
-    from .geometry.body import Body
-    from .geometry.mesh import Mesh
-    from .geometry.shapes import Ball, Box, Cylinder, Polygon
-    from .inspection.report import inspect
-    from .io.case import read_case
-    from .io.field_file import read_field
-    from .io.hdf5 import load
-    from .io.mesh_file import read_body
-    from .io.particle_file import read_particles
-    from .models import Diffusion, Elasticity
-    from .particles.cloud import Cloud
-    from .particles.lattice import Lattice
+    from .physics.models import Diffusion, Elasticity
     from .problem import Problem
     from .quadrature.kernels import Fractional
     from .result import Result
-    from .transient import Time
+    from .solvers.bdf2 import Time
 
 __all__ = [
     "Ball",
@@ -82,7 +82,7 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "conditions": "Flux Force Heat On Pressure Robin Traction Value VolumeFlux VolumeValue",
+        "physics.conditions": "Flux Force Heat On Pressure Robin Traction Value VolumeFlux VolumeValue",
         "convergence": "study",
         "errors": "InputError MeshlessWarning SolveError",
         "fem": "fem",
@@ -91,17 +91,17 @@ __getattr__, __dir__ = lazy_exports(
         "geometry.mesh": "Mesh",
         "geometry.shapes": "Ball Box Cylinder Polygon",
         "inspection.report": "inspect",
-        "io.case": "read_case",
-        "io.field_file": "read_field",
-        "io.hdf5": "load",
-        "io.mesh_file": "read_body",
-        "io.particle_file": "read_particles",
-        "models": "Diffusion Elasticity",
+        "io.case.reader": "read_case",
+        "io.tables.field_file": "read_field",
+        "io.results.hdf5": "load",
+        "io.meshes.body_file": "read_body",
+        "io.tables.particle_file": "read_particles",
+        "physics.models": "Diffusion Elasticity",
         "particles.cloud": "Cloud",
         "particles.lattice": "Lattice",
         "problem": "Problem",
         "quadrature.kernels": "Fractional",
         "result": "Result",
-        "transient": "Time",
+        "solvers.bdf2": "Time",
     },
 )

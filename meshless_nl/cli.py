@@ -12,9 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
-from . import progress, team
-from ._version import __version__
 from .errors import InputError, MeshlessWarning, SolveError
+from .runtime import communicator as team
+from .runtime import progress
+from .runtime.version import __version__
 
 if TYPE_CHECKING:
     from .result import Result
@@ -62,10 +63,10 @@ def _run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from .io.atomic import remove_temporaries
-    from .io.case import read_case_and_inputs
-    from .io.case_section import located
-    from .io.hdf5 import check_result_path
-    from .io.xdmf import xdmf_path
+    from .io.case.reader import read_case_and_inputs
+    from .io.case.section import located
+    from .io.results.hdf5 import check_result_path
+    from .io.results.xdmf import xdmf_path
 
     def announce(saved: "Result") -> None:
         _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
@@ -86,8 +87,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from .io.atomic import check_output
-    from .io.case import read_case_and_inputs
-    from .io.case_section import located
+    from .io.case.reader import read_case_and_inputs
+    from .io.case.section import located
 
     figure = arguments.output
     with team.world().together():
@@ -112,8 +113,8 @@ def _study(arguments: argparse.Namespace) -> None:
     team.world().refuse("study")
     from .convergence import study
     from .io.atomic import check_output
-    from .io.case import read_case_and_inputs
-    from .io.case_section import located
+    from .io.case.reader import read_case_and_inputs
+    from .io.case.section import located
 
     stem = arguments.output or f"{arguments.case.stem}_study"
     if stem.endswith(("/", os.sep)):
@@ -152,8 +153,8 @@ def _export(arguments: argparse.Namespace) -> None:
 
 def _load(path: Path, output: str) -> "Result":
     from .io.atomic import check_output
-    from .io.hdf5 import load
-    from .io.xdmf import xdmf_path
+    from .io.results.hdf5 import load
+    from .io.results.xdmf import xdmf_path
 
     result = load(path)
     check_output(output, [path, xdmf_path(path)])
@@ -261,7 +262,7 @@ def _fail(message: str, status: int) -> int:
     _say(f"error: {message}", sys.stderr)
     # mpiexec kills every rank once one exits in error, so the others wait for rank 0's message.
     try:
-        team.world().gather()
+        team.world().barrier()
     except InputError:  # MPI is unusable, so there is no barrier
         if team.launched_rank():
             time.sleep(3)

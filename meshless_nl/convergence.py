@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import team
-from ._types import Floats
 from .errors import InputError, positive_number, unknown_name
 from .io.atomic import atomic_path, check_output
 from .particles.cloud import Cloud
+from .runtime import communicator as team
+from .runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -187,7 +187,7 @@ def _lengths(key: str, values: Iterable[float] | None) -> list[float]:
 def _builder(case: Any, overrides: Overrides) -> tuple[Build, Problem | None]:
     """How to make each run's problem, and the problem as the case gives it, if it gives one."""
     if isinstance(case, str | PathLike):
-        from .io.case import read_case
+        from .io.case.reader import read_case
 
         base = _refinable(read_case(case, overrides))
 

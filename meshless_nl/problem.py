@@ -5,25 +5,26 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from . import checking, conversion
-from ._types import Floats
 from .assembly.discretisation import Discretisation
-from .assembly.journal import Journal
 from .assembly.workspace import Workspace
-from .balance import balance
-from .binding import Binder
-from .conditions import Condition, On
 from .errors import InputError, positive_number
+from .fields.sampler import DataSampler
 from .geometry.body import Body
-from .models import Diffusion, Elasticity
+from .io.results.recording import Simulation, Step
 from .particles.cloud import Cloud
 from .particles.lattice import Lattice
-from .reporting import make_result
+from .physics.conditions import Condition, On
+from .physics.models import Diffusion, Elasticity
+from .report import check as checking
+from .report.balance import balance
+from .report.solution import make_result
 from .result import Result
-from .simulation import Simulation, Step
+from .runtime.arrays import Floats
+from .runtime.communicator import world
+from .runtime.run_log import RunLog
+from .solvers import conversion
+from .solvers.bdf2 import Clock, Time
 from .stages import Stages
-from .team import world
-from .transient import Clock, Time
 
 BoundaryMap = Mapping[Any, Condition | None]
 
@@ -63,10 +64,12 @@ class Problem:
             _check_arguments(body, model, particles, local_spacing, self._options)
             space = Discretisation(
                 body, model, particles or Lattice(), local_spacing, local_solution is None,
-                Journal(self._team),
+                RunLog(self._team),
             )  # fmt: skip
             components = space.dimension if space.vector else None
-            bind = Binder(space.dimension, space.horizon, components, bool(time), self._positions)
+            bind = DataSampler(
+                space.dimension, space.horizon, components, bool(time), self._positions
+            )
             self._space = space
             known = (
                 None if local_solution is None else bind.unknown(local_solution, "local.solution")
@@ -161,7 +164,7 @@ class Problem:
         """
         with self._team.together():
             if output is not None:
-                from .io.hdf5 import check_result_path
+                from .io.results.hdf5 import check_result_path
 
                 check_result_path(output)
             if self._options["time"]:

@@ -7,10 +7,10 @@ from dataclasses import field as dataclass_field
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import team
-from ._types import Floats, Ints
 from .errors import InputError
-from .summary import summarise
+from .report.summary import summarise
+from .runtime import communicator as team
+from .runtime.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,7 +91,7 @@ class Result:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write HDF5, with XDMF beside it, all or nothing. Under mpiexec every rank must call."""
-        from .io.hdf5 import save
+        from .io.results.hdf5 import save
 
         save(self, path, self._team())
 
@@ -110,7 +110,7 @@ class Result:
 
     def export(self, path: str | PathLike[str], format: str | None = None) -> None:
         """Write "vtu" or "csv" (by default, as the suffix says), "peridigm" or "perilab"."""
-        from .io.export import export
+        from .io.results.export import export
 
         self._require_whole("export")
         export(self, path, format)
@@ -131,8 +131,8 @@ class Result:
         names = ("u", "u_local", "layer_load", "flux", "stress", "strain", "von_mises")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
-    def _team(self) -> team.Team:
-        return team.Team() if self._loaded else team.world()
+    def _team(self) -> team.Communicator:
+        return team.Communicator() if self._loaded else team.world()
 
     def _require_whole(self, action: str) -> None:
         try:

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from . import conversion
-from ._types import Floats, Ints, Mask
 from .assembly.workspace import Workspace
 from .errors import InputError
 from .particles.neighbours import some_neighbours
+from .runtime.arrays import Floats, Ints, Mask
+from .solvers import conversion
 
 
 class Placement(NamedTuple):
@@ -43,7 +43,7 @@ class Stages:
 
     def neighbourhoods(self, rows: ArrayLike | None = None) -> sp.csr_array:
         """(N, N) bond lengths, or only the given `rows` of that matrix. No bond crosses a void."""
-        position, sight = self.particles().position, self._space.sight
+        position, visibility = self.particles().position, self._space.visibility
         if rows is None:
             chosen, weights = np.arange(len(position)), self.weights()
             bonds = sp.csr_array(
@@ -59,8 +59,8 @@ class Stages:
                 raise InputError(f"rows: expected particle numbers from 0 to {len(position) - 1}")
             chosen = chosen.astype(int)
             indptr, indices = some_neighbours(position, self._space.horizon, chosen)
-            cut = sight.blocked(
-                position[chosen], position, indptr, indices, sight.clearance(position)
+            cut = visibility.blocked(
+                position[chosen], position, indptr, indices, visibility.clearance(position)
             )
             bonds = sp.csr_array((~cut * 1.0, indices, indptr), (len(chosen), len(position)))
             bonds.eliminate_zeros()

@@ -173,6 +173,6 @@ def test_own_particles_are_refused():
 
 
 def test_refused_under_mpi(monkeypatch):
-    monkeypatch.setattr(team, "world", lambda: team.Team(SimpleNamespace(rank=0, size=2)))
+    monkeypatch.setattr(team, "world", lambda: team.Communicator(SimpleNamespace(rank=0, size=2)))
     with pytest.raises(nl.InputError, match="not distributed"):
         nl.study(power_law, [0.2, 0.1])

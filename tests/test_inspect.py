@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import meshless_nl as nl
 from meshless_nl.cli import main
-from meshless_nl.geometry.faces import SmoothFaces
+from meshless_nl.geometry.faces.smooth_faces import SmoothFaces
 
 ROW = re.compile(r"^ +(\d+)  (\w[\w ]*?) +([\d,.e+-]*)  (\[.*\]) *(.*)$", re.M)
 ASKEW = Rotation.from_rotvec([0.3, -0.5, 0.7]).as_matrix()

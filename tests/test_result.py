@@ -29,6 +29,6 @@ def test_only_elasticity_has_a_displacement(make_result):
 
 @pytest.mark.parametrize("action", ["plot", "export"])
 def test_one_ranks_rows_are_not_passed_off_as_the_whole(make_result, monkeypatch, tmp_path, action):
-    monkeypatch.setattr(team, "world", lambda: team.Team(SimpleNamespace(rank=0, size=2)))
+    monkeypatch.setattr(team, "world", lambda: team.Communicator(SimpleNamespace(rank=0, size=2)))
     with pytest.raises(InputError, match=f"save the result, then {action} from the file"):
         getattr(make_result(), action)(tmp_path / "a")

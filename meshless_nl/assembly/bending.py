@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import format_point
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..local.stiffness import mean_gradient
+from ..runtime.arrays import Floats
 from .discretisation import Discretisation
 from .local_spacing import BENDING_ERROR
 
@@ -48,7 +48,7 @@ def report_bent_walls(space: Discretisation, nodal: Floats) -> None:
         _note(space, int(np.sort(bent)[len(bent) // 2]), "it bends, and")
 
 
-def _strain(cells: Cells, nodal: Floats, points: Floats) -> Floats:
+def _strain(cells: CutCells, nodal: Floats, points: Floats) -> Floats:
     cell = cells.locate(points)[0]
     gradient = np.einsum("nkc,nka->nca", nodal[cells.nodes[cell]], mean_gradient(cells, cell))
     return (gradient + gradient.mT) / 2

@@ -5,14 +5,14 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
-from ..binding import Binder
-from ..conditions import Bound, On, Precedence
 from ..errors import InputError, format_point
+from ..fields.sampler import DataSampler
+from ..geometry.cut_cells.panels import Panels
 from ..geometry.grid import TIE
-from ..geometry.panels import Panels
 from ..particles.layers import Layer, layer_under
 from ..particles.set_surface import side_strips
+from ..physics.conditions import BoundCondition, On, Precedence
+from ..runtime.arrays import Floats, Ints, Mask
 from .discretisation import Discretisation
 from .node_sets import NodeSet, SetSurface
 from .partition import owned
@@ -31,7 +31,11 @@ class Boundaries:
     """
 
     def __init__(
-        self, space: Discretisation, selections: Sequence[On], bounds: Sequence[Bound], bind: Binder
+        self,
+        space: Discretisation,
+        selections: Sequence[On],
+        bounds: Sequence[BoundCondition],
+        bind: DataSampler,
     ) -> None:
         self._space = space
         self._bounds = bounds
@@ -62,7 +66,12 @@ class Boundaries:
         space = self._space
         chosen = (self.label == number) & self._has_area[number]
         layer = layer_under(
-            self.panels, chosen, space.particles, space.layout.own, space.thickness, space.sight
+            self.panels,
+            chosen,
+            space.particles,
+            space.layout.own,
+            space.thickness,
+            space.visibility,
         )
         if number not in self.volumes:
             return layer
@@ -100,7 +109,7 @@ class Boundaries:
         if on.where is None and on.at is None:
             self._report_wrapping(on, names, bound)
 
-    def _volume(self, on: On, name: str, bound: Bound) -> NodeSet | None:
+    def _volume(self, on: On, name: str, bound: BoundCondition) -> NodeSet | None:
         """The node set `name`, if this condition acts on its volume rather than on a surface."""
         is_value = bound.precedence == Precedence.SURFACE_VALUE
         if on.at is not None or not (bound.held.any() or bound.total is not None):
@@ -147,7 +156,7 @@ class Boundaries:
     def _on_facets(self, name: str) -> Mask:
         return self.panels.surface.select(name)[self.panels.facet]
 
-    def _named(self, on: On, names: list[str], bound: Bound) -> Mask:
+    def _named(self, on: On, names: list[str], bound: BoundCondition) -> Mask:
         space = self._space
         picked = np.full(len(self.panels), not names)
         for name in names:
@@ -163,7 +172,7 @@ class Boundaries:
                     raise _no_surface(on, name)
         return picked
 
-    def _facets_meant(self, name: str, bound: Bound) -> Mask:
+    def _facets_meant(self, name: str, bound: BoundCondition) -> Mask:
         """A boundary's panels. A grip that is one face's layer of cells is just that face."""
         facets = self._on_facets(name)
         if bound.total is None and bound.precedence != Precedence.GIVEN_VALUE:
@@ -252,7 +261,7 @@ class Boundaries:
         spill[near] = panels[near].spill(picked[near])
         return picked & ~spill
 
-    def _report_wrapping(self, on: On, names: list[str], bound: Bound) -> None:
+    def _report_wrapping(self, on: On, names: list[str], bound: BoundCondition) -> None:
         is_value = bound.precedence == Precedence.SURFACE_VALUE
         if bound.total is not None or bound.precedence == Precedence.GIVEN_VALUE:
             return

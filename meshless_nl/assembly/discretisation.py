@@ -5,17 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..conditions import On
 from ..errors import InputError, unknown_name
 from ..geometry.body import Body
-from ..geometry.cells import Cells
-from ..geometry.faces import SmoothFaces
+from ..geometry.cut_cells.cells import CutCells
+from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.grid import TIE, Grid
-from ..geometry.sight import Sight
+from ..geometry.visibility import Visibility
 from ..geometry.walls import Walls
 from ..linalg.layout import Layout
-from ..models import Model
 from ..operators.bonds import Bonds
 from ..operators.lattice import LatticeBonds
 from ..operators.listed import ScatteredBonds
@@ -25,9 +22,12 @@ from ..particles.lattice import Lattice, place_lattice
 from ..particles.neighbours import all_neighbours
 from ..particles.particles import Particles
 from ..particles.stencil import Stencil
+from ..physics.conditions import On
+from ..physics.models import Model
 from ..quadrature.kernels import Kernel
+from ..runtime.arrays import Floats, Ints
+from ..runtime.run_log import RunLog
 from . import memory
-from .journal import Journal
 from .local_spacing import quick_spacing, spacing_to_bend
 from .partition import layout_of, own_slab
 from .resolution import Inspector
@@ -42,7 +42,7 @@ class Discretisation:
 
     def __init__(
         self, body: Body | None, model: Model, placement: Lattice | Cloud,
-        local_spacing: float | None, solves_locally: bool, journal: Journal,
+        local_spacing: float | None, solves_locally: bool, journal: RunLog,
     ) -> None:  # fmt: skip
         self.vector, self.placement, self.journal = model._vector, placement, journal
         self.horizon, self.team = float(model.horizon), journal.team
@@ -138,22 +138,22 @@ class Discretisation:
         return self.particles.volume[self.layout.own, None]
 
     @cached_property
-    def sight(self) -> Sight:
+    def visibility(self) -> Visibility:
         surface = self.particles.cells.panels.surface
         with self.journal.stage("neighbours"):
-            return Sight(surface, self.thickness, self.slab)
+            return Visibility(surface, self.thickness, self.slab)
 
     @cached_property
     def bonds(self) -> Bonds:
-        particles, sight, elastic = self.particles, self.sight, self.vector
+        particles, visibility, elastic = self.particles, self.visibility, self.vector
         with self.journal.stage("neighbours"):
             if particles.regular:
                 stencil = Stencil(particles, self.horizon)
-                return LatticeBonds(particles, stencil, self.kernel, sight, elastic)
+                return LatticeBonds(particles, stencil, self.kernel, visibility, elastic)
             points = np.vstack([particles.position, particles.ghosts])
             neighbours = all_neighbours(points, self.horizon, len(particles))
         with self.journal.stage("weights"):
-            return ScatteredBonds(particles, neighbours, self.kernel, sight, elastic)
+            return ScatteredBonds(particles, neighbours, self.kernel, visibility, elastic)
 
     @cached_property
     def faces(self) -> SmoothFaces:
@@ -168,7 +168,7 @@ class Discretisation:
         return self.walls.thinnest(self.spacing)
 
     @cached_property
-    def local_cells(self) -> Cells:
+    def local_cells(self) -> CutCells:
         """The local problem's grid: the particles' own, unless a finer one is given or needed."""
         cells = self.particles.cells
         if not self._solves_locally:
@@ -187,7 +187,7 @@ class Discretisation:
     def can_bend(self) -> bool:
         return self.vector and self.dimension > 1
 
-    def _refined(self, cells: Cells, inspector: Inspector) -> Cells:
+    def _refined(self, cells: CutCells, inspector: Inspector) -> CutCells:
         """`cells`, made finer for thin walls and for the ends of slits, as far as that is quick."""
         components = self.dimension if self.vector else 1
         finest = quick_spacing(self.surface, self.spacing, components)
@@ -226,8 +226,8 @@ class Discretisation:
         through = self._through if spacing == self.spacing else None
         return Grid.covering(self._bounds, spacing, through)
 
-    def _cells(self, spacing: float) -> Cells:
-        return Cells(self.surface, self._grid(spacing).window(self.slab))
+    def _cells(self, spacing: float) -> CutCells:
+        return CutCells(self.surface, self._grid(spacing).window(self.slab))
 
     def _size(self) -> memory.Size:
         coarse, share = self.body.surface(np.inf), 1 / self.team.size

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._types import Floats
-from ..binding import Sampled
-from ..conditions import Bound, Precedence
 from ..errors import InputError, format_point
+from ..fields.sampler import SampledData
 from ..linalg.nullspace import NullSpace
 from ..local.held import trace
 from ..local.solver import Exchange, LocalSolver
 from ..local.stiffness import Conduction
+from ..physics.conditions import BoundCondition, Precedence
+from ..runtime.arrays import Floats
 from .boundaries import Boundaries
 from .discretisation import Discretisation
 from .regions import Regions
@@ -29,8 +29,8 @@ class Loads:
     """
 
     def __init__(
-        self, space: Discretisation, boundaries: Boundaries, regions: Regions, bounds: list[Bound],
-        source: Sampled, time: float,
+        self, space: Discretisation, boundaries: Boundaries, regions: Regions, bounds: list[BoundCondition],
+        source: SampledData, time: float,
     ) -> None:  # fmt: skip
         cells, panels, width = space.local_cells, boundaries.panels, source.width
         self._vector = space.vector
@@ -81,7 +81,7 @@ class Loads:
 
     def require_balance(self, solver: LocalSolver, null_space: NullSpace, extent: float) -> None:
         """Refuse loads that would drive a floating piece, beyond what their quadrature explains."""
-        cells, own, team = solver.cells, solver.layout.own, solver.layout.team
+        cells, own, team = solver.cells, solver.layout.own, solver.layout.communicator
         (labels, count), h = solver.pieces, cells.grid.spacing
 
         def by_piece(values: Floats) -> Floats:
@@ -127,7 +127,7 @@ class Loads:
         np.add.at(self.nodal, cells.nodes[cell], weights[:, :, None] * loads[seen, None])
 
 
-def uniform_value(total: Sampled, bounds: Floats, time: float) -> Floats:
+def uniform_value(total: SampledData, bounds: Floats, time: float) -> Floats:
     """(c,) a total load, which must be the same all over the box `bounds` (2, d)."""
     shares = np.array([[0.13, 0.71, 0.37], [0.59, 0.23, 0.89], [0.97, 0.47, 0.05]])
     points = bounds[0] + shares[:, : bounds.shape[1]] * (bounds[1] - bounds[0])

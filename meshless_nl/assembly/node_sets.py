@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
-from ..geometry.panels import Panels
+from ..geometry.cut_cells.panels import Panels
 from ..geometry.surface import nearest_facet
 from ..geometry.thickness import chords
+from ..runtime.arrays import Floats, Ints, Mask
 from .discretisation import Discretisation
 from .partition import owned
 

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Mask
 from ..linalg.krylov import Map, System, multigrid
 from ..linalg.nullspace import NullSpace, find_null_space
 from ..linalg.packed import Packed
 from ..linalg.sparse import diagonal_matrix, from_rows, narrow, per_component
 from ..local.stiffness import Stiffness
-from ..models import Operator
+from ..physics.models import Operator
+from ..runtime.arrays import Floats, Mask
 from .discretisation import Discretisation
 
 _HINGE = 2.0  # spacings: a thinner wall may be just one particle thick

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from .._types import Ints, Mask
 from ..errors import InputError
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import EVERYWHERE, Grid, Slab
 from ..geometry.surface import Surface
 from ..linalg.layout import Layout
-from ..team import Team
+from ..runtime.arrays import Ints, Mask
+from ..runtime.communicator import Communicator
 
 _SURVEY_CELLS = 64  # along the longest side of the coarse grid that weighs the body
 
 
-def own_slab(surface: Surface, lattice: Grid, halo: float, team: Team) -> Slab:
+def own_slab(surface: Surface, lattice: Grid, halo: float, team: Communicator) -> Slab:
     """This process's slab. Its faces lie between the planes of the particles' `lattice`."""
     if team.size == 1:
         return EVERYWHERE
     h, ends = lattice.spacing, np.array([np.zeros(lattice.dimension), lattice.shape])
     spacing = h * max(1, max(lattice.shape) // _SURVEY_CELLS)
-    survey = Cells(surface, Grid.covering(lattice.points(ends), spacing))
+    survey = CutCells(surface, Grid.covering(lattice.points(ends), spacing))
     planes = survey.grid.shape[0]
     weight = np.bincount(survey.site // survey.grid.strides[0], survey.support, planes)
     faces = survey.grid.origin[0] + spacing * (np.arange(planes) + 0.5)
@@ -45,7 +45,7 @@ def owned(grid: Grid, site: Ints, slab: Slab) -> Mask:
     return (site >= start) & (site < stop)
 
 
-def layout_of(grid: Grid, site: Ints, slab: Slab, team: Team) -> Layout:
+def layout_of(grid: Grid, site: Ints, slab: Slab, team: Communicator) -> Layout:
     """The layout of things at the ascending grid points `site` of a window."""
     own = _owned_sites(grid, slab)
     # Where a window stops short of the grid's end, its last plane lacks the cells beyond, so its

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Ints, Mask
-from ..conditions import Bound, Precedence
 from ..errors import InputError, format_point
 from ..geometry.grid import TIE
+from ..physics.conditions import BoundCondition, Precedence
+from ..runtime.arrays import Ints, Mask
 from .boundaries import Boundaries
 from .discretisation import Discretisation
 
@@ -25,7 +25,9 @@ class Regions:
     deepest   how far the particle farthest from the surface is from it, if all are in layers
     """
 
-    def __init__(self, space: Discretisation, boundaries: Boundaries, bounds: list[Bound]) -> None:
+    def __init__(
+        self, space: Discretisation, boundaries: Boundaries, bounds: list[BoundCondition]
+    ) -> None:
         self._space = space
         count = space.layout.count
         width = len(bounds[0].fixed)

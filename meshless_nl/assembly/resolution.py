@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._types import Ints, Mask
 from ..errors import format_point
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import Slab
 from ..geometry.walls import wall_thickness
 from ..linalg.pieces import Pieces
-from .journal import Journal
+from ..runtime.arrays import Ints, Mask
+from ..runtime.run_log import RunLog
 from .partition import owned
 
 _PARALLEL = 0.999  # the cosine between the normals of a slit's two walls
@@ -19,18 +19,18 @@ _SPECK = 0.5  # cell faces: a closed void with less surface changes nothing that
 class Inspector:
     """Reports thin features, in the same way on every process."""
 
-    def __init__(self, journal: Journal, slab: Slab) -> None:
+    def __init__(self, journal: RunLog, slab: Slab) -> None:
         self._journal = journal
         self._team = journal.team
         self._slab = slab
 
-    def has_slit_end(self, cells: Cells) -> bool:
+    def has_slit_end(self, cells: CutCells) -> bool:
         """Whether some cell holds the end of a slit. The grid closes that much of it."""
         if self._team.any(owned(cells.grid, cells.slit_ends(), self._slab).any()):
             return True
         return self._place(cells, cells.bridged(_PARALLEL)) is not None
 
-    def report_closed_voids(self, cells: Cells) -> None:
+    def report_closed_voids(self, cells: CutCells) -> None:
         """Note the holes and contacts that the local grid closes."""
         grid = f"the finite-difference grid (spacing {cells.grid.spacing:g})"
         if place := self._place(cells, np.isin(cells.panels.cell, cells.unparted)):
@@ -50,7 +50,7 @@ class Inspector:
                 "let them overlap, or part them"
             )
 
-    def report_missed_parts(self, cells: Cells, sites: Ints) -> None:
+    def report_missed_parts(self, cells: CutCells, sites: Ints) -> None:
         """Note any part of the body that is not next to one of the particles at `sites`."""
         panels = cells.panels
         cell = cells.holding(panels)
@@ -73,18 +73,18 @@ class Inspector:
         missed[rows] = is_wall & (thickness < cells.grid.spacing)
         self._report_missed(cells, missed)
 
-    def report_parts_far_from(self, cells: Cells, sites: Ints, steps: int) -> None:
+    def report_parts_far_from(self, cells: CutCells, sites: Ints, steps: int) -> None:
         """The same for particles of any spacing: parts more than `steps` cells from them all."""
         self._report_missed(cells, ~cells.grid.around(sites, steps)[cells.panels.cell])
 
-    def _report_missed(self, cells: Cells, missed: Mask) -> None:
+    def _report_missed(self, cells: CutCells, missed: Mask) -> None:
         if place := self._place(cells, missed):
             self._journal.note(
                 f"the body near {place} is too thin to hold particles: it counts in the local "
                 "solution, but the result has no points there; use a smaller particles.spacing"
             )
 
-    def _contacts(self, cells: Cells) -> Mask:
+    def _contacts(self, cells: CutCells) -> Mask:
         """Panels that share a cell with the surface of another piece of the body."""
         closed = cells.bridged(0.1)
         surface = cells.panels.surface
@@ -94,7 +94,7 @@ class Inspector:
             closed &= shell != shell[cells.leaders]
         return closed
 
-    def _place(self, cells: Cells, flagged: Mask, least_area: float = 1e-3) -> str | None:
+    def _place(self, cells: CutCells, flagged: Mask, least_area: float = 1e-3) -> str | None:
         """One of the flagged panels, if together they exceed `least_area` cell faces."""
         grid = cells.grid
         panels = cells.panels[flagged & owned(grid, cells.panels.cell, self._slab)]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._types import Ints, Mask
 from ..particles.neighbours import reach
 from ..quadrature.weights import fit_weights
+from ..runtime.arrays import Ints, Mask
 from .discretisation import Discretisation
 from .regions import require_weights
 

@@ -6,9 +6,9 @@ tolerance on an end face takes a strip of each side as well.
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
 from ..errors import format_point
-from ..geometry.panels import Panels, Test
+from ..geometry.cut_cells.panels import Panels, Test
+from ..runtime.arrays import Floats, Ints, Mask
 from .discretisation import Discretisation
 from .partition import owned
 

@@ -5,15 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._types import Floats
-from ..binding import Binder, Sampled
-from ..conditions import Bound, Condition, On, Precedence, unloaded
 from ..errors import InputError, format_point
+from ..fields.sampler import DataSampler, SampledData
 from ..local.pins import Pin, Pins, PinValues
 from ..local.projection import Projection
 from ..local.solver import LocalSolver
 from ..local.stiffness import Stiffness
-from ..models import Model, Operator
+from ..physics.conditions import BoundCondition, Condition, On, Precedence, unloaded
+from ..physics.models import Model, Operator
+from ..runtime.arrays import Floats
 from .bending import report_coarse_walls
 from .boundaries import Boundaries
 from .discretisation import Discretisation
@@ -30,7 +30,7 @@ class Workspace:
     """
 
     def __init__(
-        self, space: Discretisation, model: Model, bind: Binder, known_local: Sampled | None,
+        self, space: Discretisation, model: Model, bind: DataSampler, known_local: SampledData | None,
         tolerance: float, rate: float,
     ) -> None:  # fmt: skip
         self.space, self.journal, self.bind = space, space.journal, bind
@@ -42,7 +42,7 @@ class Workspace:
         for message in self.material.warnings:
             self.journal.note(message)
         self.conditions: dict[On, Condition] = {}
-        self.bounds: list[Bound] = []
+        self.bounds: list[BoundCondition] = []
         self.revision = 0
         self._local_solver: LocalSolver | None = None
         self._nonlocal_solver: NonlocalSolver | None = None
@@ -206,7 +206,7 @@ class Workspace:
         stiffness = self.local_solver.stiffness.hierarchy.matrix.diagonal()
         return float(self.rate * self.nodal_capacity.sum() / stiffness.sum())
 
-    def _compare_values(self, known: Sampled, loads: Loads, time: float) -> None:
+    def _compare_values(self, known: SampledData, loads: Loads, time: float) -> None:
         """A known local solution overrules a surface's value, so they had better agree."""
         precedence = np.array([bound.precedence for bound in self.bounds])
         overruled = precedence[self.boundaries.label[loads.held]] == Precedence.SURFACE_VALUE
@@ -237,6 +237,6 @@ class Workspace:
         return Projection(cells, position, moduli)
 
 
-def _role(bound: Bound) -> tuple[object, ...]:
+def _role(bound: BoundCondition) -> tuple[object, ...]:
     kind = (bound.precedence, bound.total is None, bound.load is None)
     return kind, bound.held.tolist(), bound.fixed.tolist()

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats
 from ..errors import InputError
+from ..runtime.arrays import Floats
 from .solution import Solution
 
 

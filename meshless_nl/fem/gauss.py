@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 
 
 @functools.cache

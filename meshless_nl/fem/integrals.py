@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 from .gauss import gauss
 from .kernel import ReducedKernel
 

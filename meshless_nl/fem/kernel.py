@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 from .gauss import gauss
 
 # Functions of distance / horizon.

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats
 from ..errors import InputError
+from ..runtime.arrays import Floats
 from .integrals import Function, element_rule, energy_norm
 from .kernel import ReducedKernel
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import InputError, finite_number, positive_number, unknown_name, whole_number
+from ..runtime.arrays import Floats
 from .integrals import Function, apply_operator, element_rule, load_vector, stiffness_bands
 from .kernel import PROFILES, ReducedKernel
 from .solution import Solution

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import InputError, unknown_name
+from ..runtime.arrays import Floats
 from .setting import Setting, real_array
 
 _NAMES = ("x", "y", "z", "t", "nx", "ny", "nz", "points", "normals", "horizon")

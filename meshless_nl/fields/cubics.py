@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 
 _CHUNK = 512
 _MAX_RINGS = 5

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import InputError, finite_number
+from ..runtime.arrays import Floats
 from .grammar import VARIABLES, parse
 
 _CHUNK = 16_384  # temporaries stay in cache

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import InputError, finite_number, format_point
+from ..runtime.arrays import Floats
 from .callables import BoundCallable
 from .expression import Expression, evaluate_number
 from .fingerprint import fingerprint

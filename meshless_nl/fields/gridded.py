@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 
 
 def distinct_levels(column: Floats, tolerance: float) -> tuple[Floats, Ints]:

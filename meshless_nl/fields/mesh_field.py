@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints
 from ..errors import InputError
+from ..runtime.arrays import Floats, Ints
 from .cubics import Cubics
 from .setting import Coverage, Evaluator, Interpolant, Setting, fit_columns
 from .simplices import Locator, split, triangulate

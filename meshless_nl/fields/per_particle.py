@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import InputError
+from ..runtime.arrays import Floats
 from .setting import Setting
 
 

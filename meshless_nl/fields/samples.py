@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 from .gridded import Gridded, distinct_levels
 from .scattered import Scattered
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 
 _CHUNK = 1 << 16
 _SPANNED = 0.1  # a direction counts when neighbours spread this much of their widest spread

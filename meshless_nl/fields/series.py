@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
 from ..errors import warn
+from ..runtime.arrays import Floats
 from .samples import Plan, Samples
 from .setting import Coverage
 

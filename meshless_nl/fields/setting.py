@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Mask
 from ..errors import InputError, format_point, warn
+from ..runtime.arrays import Floats, Mask
 
 Evaluator = Callable[[Floats, float, Floats | None], Any]
 """Values from points (n, d), a time and normals (n, d)."""

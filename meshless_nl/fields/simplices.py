@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._box_tree import BoxTree
-from .._types import Floats, Ints
+from ..geometry.box_tree import BoxTree
+from ..runtime.arrays import Floats, Ints
 
 # Corner nodes come first in every VTK cell, whatever its order.
 _SPLITS: dict[str, list[list[int]]] = {

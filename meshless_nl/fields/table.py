@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats
 from ..errors import InputError, format_point, warn
+from ..runtime.arrays import Floats
 from .samples import distinct
 from .series import Frame, Series
 from .setting import Evaluator, Interpolant, Setting, fit_columns, real_array

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints, Mask
 from ..errors import InputError, finite_number
-from .boolean import Tree, combine
+from ..runtime.arrays import Floats, Ints, Mask
+from .booleans.combine import Tree, combine
 from .closest import Closest, closest_points, true_bounds
 from .surface import Curved, Surface, rounding
 
@@ -59,7 +59,7 @@ class Body(ABC):
 
     def contains(self, points: ArrayLike, tolerance: float = 0.0) -> Mask:
         """(n,) which points (n, d) are inside, by more than about `tolerance`."""
-        array = self._points(points)
+        array = self.checked_points(points)
         if finite_number("tolerance", tolerance) < 0:
             raise InputError(f"tolerance: must be zero or more, got {tolerance:g}")
         reach = max(tolerance, rounding(self._hull))
@@ -81,7 +81,7 @@ class Body(ABC):
 
     def closest(self, points: ArrayLike, on: str | None = None) -> Closest:
         """Signed distance, closest point and outward normal of the surface, or of its part `on`."""
-        array = self._points(points)
+        array = self.checked_points(points)
         found = closest_points(self.surface(np.inf), array, on, self._holds)
         return found._replace(distance=np.where(self.contains(array), -1, 1) * found.distance)
 
@@ -117,7 +117,7 @@ class Body(ABC):
     def _holds(self, points: Floats) -> Mask:
         return self._side(points, 0.0) < 0
 
-    def _points(self, points: ArrayLike) -> Floats:
+    def checked_points(self, points: ArrayLike) -> Floats:
         try:
             array = np.asarray(points, dtype=float)
         except (TypeError, ValueError):

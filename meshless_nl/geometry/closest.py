@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
 from ..errors import InputError
+from ..runtime.arrays import Floats, Ints, Mask
 from .seams import faces_at_vertices, onto_seam, tangent_planes
 from .surface import Surface, bounding_box, dot, nearest_facet, rounding, unit
 

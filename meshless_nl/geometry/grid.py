@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._threads import compiled, in_threads
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import compiled, in_threads
 
 TIE = 1e-6
 """Lengths this close, relative to the spacing or horizon, count as equal."""

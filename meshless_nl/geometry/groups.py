@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
 
 
 def matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints
 from ..errors import InputError, warn
+from ..runtime.arrays import Floats, Ints
 from .body import Body, Shape
+from .booleans.overlay import enclosed_area
 from .mending.closed_surface import closed_surface
 from .mending.repairs import Repairs
-from .overlay import enclosed_area
+from .ray_casting import Solid
 from .seams import without_flat_facets
 from .shapes import SIDES, outline_sides
-from .solid import Solid
 from .surface import Surface, area_vectors, bounding_box, unit
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
 from .surface import Surface, area_vectors, bounding_box, dot, rounding, unit
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints, Mask
 from ..errors import InputError, finite_number, positive_number
+from ..runtime.arrays import Floats, Ints, Mask
 from .body import Shape, probes
-from .rounds import Sphere, Tube, circle, segment_count, unit_sphere
+from .curved_shapes import Sphere, Tube, circle, segment_count, unit_sphere
 from .surface import Surface, area_vectors, bounding_box, dot, rounding, unit
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
 from ..errors import unknown_name
+from ..runtime.arrays import Floats, Ints, Mask
 
 
 class Curved(Protocol):

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._box_tree import BoxTree
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
+from .box_tree import BoxTree
 from .surface import Surface, bounding_box, dot, rounding, unit
 
 _SIZE = 2.0**24  # libigl's ray test has an absolute threshold, which small facets must clear

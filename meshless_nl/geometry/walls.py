@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 from .surface import Surface, dot
 from .thickness import chords
 

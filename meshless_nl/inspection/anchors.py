@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..geometry.faces import SmoothFaces
-from ..geometry.rounds import Sphere, Tube
+from ..geometry.curved_shapes import Sphere, Tube
+from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.surface import dot, nearest_facet
+from ..runtime.arrays import Floats, Ints
 from .digits import power_below, rounded
 from .sampling import spread_over
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 
 
 def power_below(length: Floats | float) -> Floats:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..geometry.faces import SmoothFaces
-from ..geometry.fitting import Facets, cone_axis
-from ..geometry.rounds import Sphere, Tube
+from ..geometry.curved_shapes import Sphere, Tube
+from ..geometry.faces.round_fits import Facets, cone_axis
+from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.surface import dot, unit
+from ..runtime.arrays import Floats, Ints
 from .digits import amount, point_text
 
 _HALF_TURN = 170  # degrees: less of a cylinder is a fillet, not a bore or a shaft

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..geometry.body import Body
-from ..io.case import read_case_and_inputs
-from ..io.case_section import Section
-from ..io.case_text import parse
-from ..io.mesh_file import read_body
-from ..io.particle_file import read_particles
+from ..io.case.reader import read_case_and_inputs
+from ..io.case.section import Section
+from ..io.case.toml_text import parse
+from ..io.meshes.body_file import read_body
+from ..io.tables.particle_file import read_particles
 from ..io.text import read_text
 from ..particles.adopt import enclose, recognise_lattice
 from ..particles.cloud import Cloud

@@ -5,15 +5,15 @@ import textwrap
 
 import numpy as np
 
-from .._types import Ints
 from ..geometry.body import Body
-from ..geometry.faces import SmoothFaces
+from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.surface import Surface
 from ..io.atomic import check_output
 from ..particles.adopt import recognise_lattice
 from ..particles.cloud import Cloud
-from ..summary import labelled
-from ..team import world
+from ..report.summary import labelled
+from ..runtime.arrays import Ints
+from ..runtime.communicator import world
 from .anchors import anchors
 from .digits import amount, counted, listed, point_text, power_below
 from .kinds import Kind, bores, kind_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
 from ..geometry.surface import Surface
+from ..runtime.arrays import Floats, Ints
 
 
 def spread_over(surface: Surface, group: Ints, count: int) -> tuple[Floats, Ints]:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
 from ..geometry.surface import Surface, dot, nearest_facet, unit
 from ..geometry.thickness import Chords
+from ..runtime.arrays import Floats, Ints, Mask
 from .sampling import spread_over
 
 _OPPOSITE = np.cos(np.radians(30))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import chunks, compiled, in_threads, map_threads, row_starts
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import chunks, compiled, in_threads, map_threads, row_starts
 from .packed import Packed
 from .sparse import narrow, per_component
 

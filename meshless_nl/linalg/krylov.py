@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, bicgstab, cg, gmres
 
-from .._types import Floats
 from ..errors import SolveError
-from ..progress import detail
+from ..runtime.arrays import Floats
+from ..runtime.progress import detail
 from .layout import Layout
 from .multigrid import Hierarchy, Multigrid
 from .nullspace import NullSpace
@@ -26,7 +26,7 @@ _ROUNDING = 1e-15  # of ‖diag(A) x‖: a residual cannot be computed more fine
 
 def multigrid(hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> Map:
     """An approximate inverse of the hierarchy's matrix plus `extra`, on the owned nodes."""
-    if layout.team.communicator is None:
+    if layout.communicator.mpi is None:
         return Multigrid(hierarchy, extra)
     from .petsc import PetscMultigrid
 
@@ -95,7 +95,7 @@ class System:
     def _iterate(
         self, method: str, apply: Map, precondition: Map, b: Floats, reduction: float
     ) -> tuple[Floats, int]:
-        if self.layout.team.communicator is not None:
+        if self.layout.communicator.mpi is not None:
             from .petsc import iterate
 
             return iterate(method, apply, precondition, b, reduction, MAX_ITERATIONS, self.layout)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
-from ..team import Team
+from ..runtime.arrays import Floats
+from ..runtime.communicator import Communicator
 
 
 class Layout:
@@ -17,19 +17,21 @@ class Layout:
     """
 
     def __init__(
-        self, size: int, team: Team | None = None, own: slice | None = None,
+        self, size: int, communicator: Communicator | None = None, own: slice | None = None,
         valid: slice | None = None,
     ) -> None:  # fmt: skip
-        self.size, self.team = size, team or Team()
+        self.size, self.communicator = size, communicator or Communicator()
         self.own, self.valid = own or slice(0, size), valid or slice(0, size)
         self.count = self.own.stop - self.own.start
-        counts = self.team.gather(self.count)
+        counts = self.communicator.gather(self.count)
         self.total = sum(counts)
-        self.shift = sum(counts[: self.team.rank]) - self.own.start  # global minus local number
+        self.shift = (
+            sum(counts[: self.communicator.rank]) - self.own.start
+        )  # global minus local number
 
     def widen(self, owned: Floats) -> Floats:
         """The window's rows, given the owned ones."""
-        if self.team.size == 1:
+        if self.communicator.size == 1:
             return owned
         wide = np.zeros((self.size, *owned.shape[1:]), owned.dtype)
         wide[self.own] = owned
@@ -38,7 +40,7 @@ class Layout:
 
     def norm(self, owned: Floats) -> float:
         flat = owned.ravel()
-        return float(np.sqrt(self.team.sum(float(flat @ flat))))
+        return float(np.sqrt(self.communicator.sum(float(flat @ flat))))
 
     @cached_property
     def _halo(self) -> Any:

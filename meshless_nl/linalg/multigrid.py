@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
 from .coarsening import Level, coarsen
 from .packed import Packed
 

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Ints, Mask
-from ..team import Team
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.communicator import Communicator
 
 
 class NullSpace:
@@ -16,8 +16,8 @@ class NullSpace:
     Column k lives on piece `piece[k]`.
     """
 
-    def __init__(self, basis: sp.csr_array, piece: Ints, team: Team) -> None:
-        self.basis, self.piece, self._team = basis, piece, team
+    def __init__(self, basis: sp.csr_array, piece: Ints, communicator: Communicator) -> None:
+        self.basis, self.piece, self._team = basis, piece, communicator
         self._solve_gram = self._gram(None)
 
     def remove(self, x: Floats) -> Floats:
@@ -40,7 +40,7 @@ class NullSpace:
 
 def find_null_space(
     positions: Callable[[], Floats], labels: Ints, count: int, held: tuple[Floats, Ints, Mask],
-    team: Team, free: Mask | None = None,
+    communicator: Communicator, free: Mask | None = None,
 ) -> NullSpace | None:  # fmt: skip
     """The rigid motions of each piece that move no held component; None if there are none.
 
@@ -49,12 +49,12 @@ def find_null_space(
     """
     points, point_labels, components = held
     width = components.shape[1]
-    if width == 1 and team.sum(np.bincount(point_labels, components[:, 0], count)).all():
+    if width == 1 and communicator.sum(np.bincount(point_labels, components[:, 0], count)).all():
         return None
     x = positions()
 
     def total(which: Ints, values: Floats) -> Floats:
-        return team.sum(np.stack([np.bincount(which, v, count) for v in values.T], axis=1))
+        return communicator.sum(np.stack([np.bincount(which, v, count) for v in values.T], axis=1))
 
     def gram(modes: Floats, which: Ints, weight: Mask) -> Floats:
         rows = [np.einsum("nc,ncl->nl", m * weight, modes) for m in np.moveaxis(modes, 2, 0)]
@@ -87,7 +87,7 @@ def find_null_space(
     unknown = row[:, None] * width + np.arange(width)
     entries = (values.ravel(), (unknown.ravel(), column.repeat(width)))
     basis = sp.csr_array(entries, shape=(len(x) * width, int(kept.sum())))
-    return NullSpace(basis, np.nonzero(kept)[0], team)
+    return NullSpace(basis, np.nonzero(kept)[0], communicator)
 
 
 def _rigid(arm: Floats, width: int) -> Floats:

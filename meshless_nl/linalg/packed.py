@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import compiled, in_order, in_threads, map_threads, ranges, thread_count
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import compiled, in_order, in_threads, map_threads, ranges, thread_count
 from .sparse import narrow
 
 _STRIP = 256  # periods that a chain may span, so that chains side by side share the cache

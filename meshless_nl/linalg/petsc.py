@@ -1,6 +1,6 @@
 """The distributed back end: halo exchange, Krylov methods and multigrid from PETSc.
 
-Only a run under mpiexec imports this. Each collective call into PETSc follows a `Team.gather`,
+Only a run under mpiexec imports this. Each collective call into PETSc follows a `Communicator.gather`,
 where a rank that has failed meanwhile can stop the others.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from petsc4py import PETSc
 
-from .._types import Floats, Ints
-from ..progress import detail
+from ..runtime.arrays import Floats, Ints
+from ..runtime.progress import detail
 from .coarsening import coarsen, interpolation
 from .layout import Layout
 from .multigrid import REGULARISATION, Hierarchy
@@ -36,10 +36,10 @@ class Halo:
 
     def fill(self, wide: Floats) -> None:
         layout, width = self._layout, int(np.prod(wide.shape[1:]))
-        layout.team.gather()
+        layout.communicator.barrier()
         if width not in self._scatters:
             owned = PETSc.Vec().createMPI(
-                (layout.count * width, None), comm=layout.team.communicator
+                (layout.count * width, None), comm=layout.communicator.mpi
             )
             wanted = ((self._rows + layout.shift)[:, None] * width + np.arange(width)).ravel()
             halo = PETSc.Vec().createSeq(len(wanted), comm=PETSc.COMM_SELF)
@@ -80,7 +80,11 @@ class PetscMultigrid:
     def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> None:
         if hierarchy not in _shared_grids:
             _shared_grids[hierarchy] = _Grids(hierarchy, layout)
-        grids, team, components = _shared_grids[hierarchy], layout.team, hierarchy.components
+        grids, communicator, components = (
+            _shared_grids[hierarchy],
+            layout.communicator,
+            hierarchy.components,
+        )
         middle, transfers = grids.level.matrix.plus(grids.level.coarse(extra)), grids.transfers
         matrices = [
             _distribute(hierarchy.matrix.plus(extra).rows, layout, layout, components),
@@ -88,7 +92,7 @@ class PetscMultigrid:
         ]
         matrices.append(matrices[1].ptap(transfers[1]))
         matrices[-1].setDiagonal(matrices[-1].getDiagonal() * (1 + REGULARISATION))
-        self._cycle = cycle = PETSc.PC().create(team.communicator)
+        self._cycle = cycle = PETSc.PC().create(communicator.mpi)
         cycle.setOperators(matrices[0])
         cycle.setType("mg")
         cycle.setMGLevels(len(matrices))
@@ -113,14 +117,15 @@ class PetscMultigrid:
 
 def _coarse_layout(index: Ints, layout: Layout, coarse: Ints) -> Layout:
     """A coarse plane belongs with the fine plane that it lies on."""
-    team = layout.team
-    firsts = team.gather(index[layout.own.start, 0] if layout.count else None)
+    communicator = layout.communicator
+    firsts = communicator.gather(index[layout.own.start, 0] if layout.count else None)
     starts = [
-        next((f for f in firsts[rank:] if f is not None), np.inf) for rank in range(team.size)
+        next((f for f in firsts[rank:] if f is not None), np.inf)
+        for rank in range(communicator.size)
     ]
-    ends = [-np.inf, *starts[1:], np.inf][team.rank : team.rank + 2]
+    ends = [-np.inf, *starts[1:], np.inf][communicator.rank : communicator.rank + 2]
     own = slice(*np.searchsorted(2 * coarse[:, 0], ends).tolist())
-    return Layout(len(coarse), team, own)
+    return Layout(len(coarse), communicator, own)
 
 
 def _distribute(
@@ -130,9 +135,9 @@ def _distribute(
     numbers = block.indices.astype(PETSc.IntType, copy=False)
     numbers += columns.shift * components
     sizes = [(part.count * components, part.total * components) for part in (rows, columns)]
-    rows.team.gather()
+    rows.communicator.barrier()
     return PETSc.Mat().createAIJ(
-        sizes, bsize=components, comm=rows.team.communicator,
+        sizes, bsize=components, comm=rows.communicator.mpi,
         csr=(block.indptr.astype(PETSc.IntType), numbers, block.data),
     )  # fmt: skip
 
@@ -183,8 +188,8 @@ def iterate(
     layout: Layout,
 ) -> tuple[Floats, int]:  # fmt: skip
     """Reduce the residual's own norm, as the serial solver does; the solution and iterations."""
-    communicator = layout.team.communicator
-    size = (len(b), layout.team.sum(len(b)))
+    communicator = layout.communicator.mpi
+    size = (len(b), layout.communicator.sum(len(b)))
     operator = PETSc.Mat().createPython((size, size), _Shell(apply, communicator), communicator)
     operator.setUp()
     solver = PETSc.KSP().create(communicator)

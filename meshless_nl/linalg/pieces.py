@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._threads import compiled
-from .._types import Ints
+from ..runtime.arrays import Ints
+from ..runtime.threads import compiled
 from .layout import Layout
 
 
@@ -34,8 +34,8 @@ class Pieces:
 
     def labels(self, layout: Layout) -> tuple[Ints, int]:
         """The owned rows' pieces, numbered alike on every process, and how many there are."""
-        roots, team, valid = self.roots, layout.team, layout.valid
-        if team.size == 1:
+        roots, communicator, valid = self.roots, layout.communicator, layout.valid
+        if communicator.size == 1:
             number = np.cumsum(roots == np.arange(len(roots)), dtype=np.int32) - 1
             return number[roots], int(number[-1]) + 1
         name = np.arange(layout.size)[layout.own] + float(layout.shift)
@@ -43,8 +43,8 @@ class Pieces:
             lowest = np.full(layout.size, np.inf)
             np.minimum.at(lowest, roots[valid], layout.widen(name)[valid])
             name, previous = lowest[roots[layout.own]], name
-            if not team.any(np.any(name != previous)):
-                names = np.unique(np.concatenate(team.gather(np.unique(name))))
+            if not communicator.any(np.any(name != previous)):
+                names = np.unique(np.concatenate(communicator.gather(np.unique(name))))
                 return np.searchsorted(names, name), len(names)
 
 

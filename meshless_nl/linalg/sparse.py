@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
 
 
 def diagonal_matrix(values: Floats) -> sp.csr_array:

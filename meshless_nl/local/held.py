@@ -3,17 +3,17 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Ints, Mask
-from ..geometry.cells import Cells
-from ..geometry.panels import Panels
+from ..geometry.cut_cells.cells import CutCells
+from ..geometry.cut_cells.panels import Panels
 from ..linalg.sparse import from_rows, per_component
+from ..runtime.arrays import Floats, Ints, Mask
 from .stiffness import Stiffness
 
 _PENALTY = 4.0  # any factor over 1 keeps the matrix positive definite
 _SLIVER = 0.2  # a cell with less of its volume in the body borrows a neighbour's gradient
 
 
-def trace(cells: Cells, panels: Panels) -> sp.csr_array:
+def trace(cells: CutCells, panels: Panels) -> sp.csr_array:
     """(panels, nodes) the mean of a field over each panel."""
     return from_rows(cells.nodes[cells.holding(panels)], panels.shape_means(), len(cells))
 
@@ -53,7 +53,7 @@ class HeldSurface:
         return (self._area * (self._traction @ u - self._penalty * gap)).reshape(value.shape)
 
 
-def _donors(cells: Cells, cell: Ints, volume: Floats) -> Ints:
+def _donors(cells: CutCells, cell: Ints, volume: Floats) -> Ints:
     """Each cell itself or, for a sliver, the fullest cell at its best-supported corner."""
     donor = cell.copy()
     slivers = np.flatnonzero(volume[cell] < _SLIVER)

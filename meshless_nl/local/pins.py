@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Ints, Mask
 from ..errors import InputError
+from ..runtime.arrays import Floats, Ints, Mask
 from .stiffness import Stiffness
 
 _BISECTIONS = 20

@@ -6,12 +6,12 @@ The nonlocal operator amplifies noise by 1/δ², so nothing coarser will do.
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import chunks, compiled, in_threads
-from .._types import Floats, Ints
-from ..geometry.cells import WELL_INSIDE, Cells
+from ..geometry.cut_cells.cells import WELL_INSIDE, CutCells
 from ..linalg.sparse import from_rows, narrow
 from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only, unlike
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import chunks, compiled, in_threads
 from .stiffness import Conduction, mean_gradient
 
 _RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
@@ -26,7 +26,7 @@ class Projection:
     """
 
     def __init__(
-        self, cells: Cells, points: Floats, moduli: tuple[Floats, Floats] | None = None
+        self, cells: CutCells, points: Floats, moduli: tuple[Floats, Floats] | None = None
     ) -> None:
         self._cells, grid = cells, cells.grid
         poor = np.ones(grid.size, bool)
@@ -56,7 +56,7 @@ class Projection:
 
 
 def gradient_at(
-    cells: Cells, nodal: Floats, points: Floats, moduli: tuple[Floats, Floats] | None = None
+    cells: CutCells, nodal: Floats, points: Floats, moduli: tuple[Floats, Floats] | None = None
 ) -> Floats:
     """(m, c, d) the gradient of `nodal` (n, c) at points, from quadratics through nearby nodes."""
     dimension = cells.grid.dimension
@@ -72,7 +72,7 @@ def gradient_at(
 
 
 def _fitted(
-    fit: Fit, cells: Cells, points: Floats, moduli: tuple[Floats, Floats] | None
+    fit: Fit, cells: CutCells, points: Floats, moduli: tuple[Floats, Floats] | None
 ) -> tuple[list[sp.csr_array], Ints]:
     """A (points, nodes) matrix for each of the fit's targets, and each point's degree."""
     links = abs(Conduction(cells, 1.0).matrix())

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats, Ints, Mask
-from ..geometry.panels import Panels
+from ..geometry.cut_cells.panels import Panels
 from ..linalg.krylov import Map, System, multigrid
 from ..linalg.layout import Layout
 from ..linalg.nullspace import NullSpace, find_null_space
 from ..linalg.pieces import Pieces
 from ..linalg.sparse import diagonal_matrix, narrow
+from ..runtime.arrays import Floats, Ints, Mask
 from .held import HeldSurface, trace
 from .pins import Pins, PinValues
 from .stiffness import Stiffness
@@ -82,13 +82,13 @@ class LocalSolver:
             held = np.vstack([held, tied[pinned]])
         mine = (node >= own.start) & (node < own.stop)
         anchors = (points[mine], labels[node[mine]], held[mine])
-        team = self.layout.team
+        communicator = self.layout.communicator
         if at is None:
             return find_null_space(
-                lambda: cells.positions()[own], labels[own], count, anchors, team
+                lambda: cells.positions()[own], labels[own], count, anchors, communicator
             )
         piece = labels[cells.nodes[cells.locate(at)[0], 0]]
-        return find_null_space(lambda: at, piece, count, anchors, team)
+        return find_null_space(lambda: at, piece, count, anchors, communicator)
 
     def solve(
         self,
@@ -154,7 +154,9 @@ class LocalSolver:
             exchange.panels.corners,
             np.asarray(0 if inertia is None else inertia),
         )
-        changed = self.layout.team.any(not all(map(np.array_equal, wanted, self._built_for)))
+        changed = self.layout.communicator.any(
+            not all(map(np.array_equal, wanted, self._built_for))
+        )
         if self._system is not None and not changed:
             return self._system
         extra = self.surface.matrix()
@@ -187,4 +189,4 @@ class LocalSolver:
         return function if self.pins is None else lambda x: function(x) * self._free
 
     def _drifted(self, ratio: Floats) -> bool:
-        return self.layout.team.any(((ratio > _STALE) | (ratio < 1 / _STALE)).any())
+        return self.layout.communicator.any(((ratio > _STALE) | (ratio < 1 / _STALE)).any())

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import compiled, in_threads, row_starts
-from .._types import Floats, Ints, Mask
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..linalg.multigrid import Hierarchy
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import compiled, in_threads, row_starts
 
 _EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
 
@@ -23,7 +23,7 @@ _EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a c
 class Stiffness(ABC):
     """A material on a grid. Unknown `node * components + component` is one row."""
 
-    cells: Cells
+    cells: CutCells
     components: int
 
     @cached_property
@@ -45,7 +45,7 @@ class Conduction(Stiffness):
 
     components = 1
 
-    def __init__(self, cells: Cells, conductivity: float | Floats) -> None:
+    def __init__(self, cells: CutCells, conductivity: float | Floats) -> None:
         self.cells = cells
         self._resistivity = np.broadcast_to(1 / np.asarray(conductivity, float), len(cells))
 
@@ -62,7 +62,7 @@ class Conduction(Stiffness):
 class Hooke(Stiffness):
     """-div σ for an isotropic solid. The mean gradient carries λ, so the grid does not lock."""
 
-    def __init__(self, cells: Cells, lame: float, shear: float) -> None:
+    def __init__(self, cells: CutCells, lame: float, shear: float) -> None:
         self.cells, self._lame, self._shear = cells, lame, shear
         self.components = d = cells.grid.dimension
         one = np.eye(d)
@@ -81,20 +81,20 @@ class Hooke(Stiffness):
         return load, np.full(len(cell), 2 * self._shear + max(self._lame, 0))
 
 
-def _across(cells: Cells) -> Ints:
+def _across(cells: CutCells) -> Ints:
     """(2^d, d) the corner at the other end of each of a corner's edges."""
     d = cells.grid.dimension
     return np.arange(2**d)[:, None] ^ (1 << np.arange(d))
 
 
-def mean_gradient(cells: Cells, cell: Ints) -> Floats:
+def mean_gradient(cells: CutCells, cell: Ints) -> Floats:
     """(n, 2^d, d) the shape functions' gradients, averaged over the body's part of each cell."""
     moments = cells.moments[cells.kind[cell]]
     edges = (moments[:, :, None] + moments[:, _across(cells)]) * (2 * cells.grid.corners - 1)
     return edges / (moments.sum(axis=1)[:, None, None] * cells.grid.spacing)
 
 
-def _assemble(cells: Cells, resistivity: Floats, tensor: Floats) -> sp.csr_array:
+def _assemble(cells: CutCells, resistivity: Floats, tensor: Floats) -> sp.csr_array:
     """Edge terms, plus the mean-gradient terms with `tensor` (d, c, d, c) unless it is empty."""
     c, grid = tensor.shape[1], cells.grid
     counts = np.empty(len(cells), np.int32)

@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import chunks
-from .._types import Floats, Ints, Mask
 from ..linalg.pieces import Pieces
 from ..particles.particles import Particles
 from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import chunks
 
 
 class Bonds(ABC):
@@ -34,11 +34,11 @@ class Bonds(ABC):
         """Σ w k (u_i - u_j), where k is the harmonic mean of 1 / resistivity, or 1."""
 
     @abstractmethod
-    def dilate(self, u: Floats) -> Floats:
+    def dilatation(self, u: Floats) -> Floats:
         """Σ w ξ·(u_j - u_i) for u (N, d)."""
 
     @abstractmethod
-    def pull(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
+    def internal_force(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
         """(N, d) Σ w [p_i + p_j + (s_i + s_j) ξ·(u_j - u_i) / |ξ|²] ξ."""
 
     @abstractmethod

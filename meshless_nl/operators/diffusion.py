@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 from .bonds import Bonds
 
 

@@ -8,7 +8,7 @@ weights the same sums are the strong form.
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 from .bonds import Bonds
 
 
@@ -19,7 +19,7 @@ class ElasticityOperator:
         self.bonds = bonds
         position = bonds.particles.position
         d = position.shape[1]
-        moment = bonds.dilate(position - position[:1])
+        moment = bonds.dilatation(position - position[:1])
         inverse = np.divide(1, moment, out=np.zeros(len(moment)), where=moment > 1e-9)
         self._bulk = (lame - shear) * (d * inverse) ** 2
         self._stiffness = d * (d + 2) * shear * inverse
@@ -27,7 +27,7 @@ class ElasticityOperator:
         self.diagonal = 2 * self._stiffness * bonds.total / d
 
     def __call__(self, u: Floats) -> Floats:
-        return -self.bonds.pull(u, self._bulk * self.bonds.dilate(u), self._stiffness)
+        return -self.bonds.internal_force(u, self._bulk * self.bonds.dilatation(u), self._stiffness)
 
     def matrix(self) -> sp.csr_array:
         position = self.bonds.particles.position

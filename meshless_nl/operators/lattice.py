@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import chunks, in_threads, row_starts, thread_count
-from .._types import Floats, Ints
-from ..geometry.sight import Sight
+from ..geometry.visibility import Visibility
 from ..linalg.pieces import Pieces
 from ..particles.neighbours import entries_of, kept_starts
 from ..particles.particles import Particles
@@ -17,6 +15,8 @@ from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
 from ..quadrature.materials import unlike
 from ..quadrature.weights import fit_weights
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import chunks, in_threads, row_starts, thread_count
 from . import sweeps
 from .bonds import Bonds
 from .listed import BondList
@@ -28,7 +28,12 @@ class LatticeBonds(Bonds):
     symmetric = True
 
     def __init__(
-        self, particles: Particles, stencil: Stencil, kernel: Kernel, sight: Sight, elastic: bool
+        self,
+        particles: Particles,
+        stencil: Stencil,
+        kernel: Kernel,
+        visibility: Visibility,
+        elastic: bool,
     ) -> None:
         self.particles, self._stencil = particles, stencil
         h, d = particles.spacing, kernel.dimension
@@ -48,7 +53,7 @@ class LatticeBonds(Bonds):
         self.total = self._uncut_total = self._convolve(self._present, self._weights)
         self.counts = np.rint(self._convolve(self._present, np.ones(count))).astype(np.int32)
         self._cut: BondList | None = None
-        owner, neighbour, offset = stencil.cut(sight)
+        owner, neighbour, offset = stencil.cut(visibility)
         if len(owner):
             lost = np.bincount(owner, minlength=len(ones))
             ideal = particles.grid.index(particles.site) * h
@@ -68,16 +73,18 @@ class LatticeBonds(Bonds):
             out = self._sweep(sweeps.diffuse, np.empty(len(u)), self._weights, grid, spread)
         return out if self._cut is None else out - self._cut.diffuse(u, resistivity)
 
-    def dilate(self, u: Floats) -> Floats:
+    def dilatation(self, u: Floats) -> Floats:
         bonds = (self._weights, self._vectors, self._present)
-        out = self._sweep(sweeps.dilate, np.empty(len(u)), *bonds, *self._spread_vector(u))
-        return out if self._cut is None else out - self._cut.dilate(u)
+        out = self._sweep(sweeps.dilatation, np.empty(len(u)), *bonds, *self._spread_vector(u))
+        return out if self._cut is None else out - self._cut.dilatation(u)
 
-    def pull(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
+    def internal_force(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
         grids = map(self._stencil.spread, (pressure, stiffness), self._scratch[-2:])
         bonds = (self._weights, self._vectors, self._present)
-        out = self._sweep(sweeps.pull, np.empty(u.shape), *bonds, *self._spread_vector(u), *grids)
-        return out if self._cut is None else out - self._cut.pull(u, pressure, stiffness)
+        out = self._sweep(
+            sweeps.internal_force, np.empty(u.shape), *bonds, *self._spread_vector(u), *grids
+        )
+        return out if self._cut is None else out - self._cut.internal_force(u, pressure, stiffness)
 
     def rows(self, rows: Ints, within: float = np.inf) -> tuple[Ints, Ints]:
         return self._rows(rows, within)[:2]

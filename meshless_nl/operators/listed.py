@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._threads import in_threads, vectorised
-from .._types import Floats, Ints
-from ..geometry.sight import Sight
+from ..geometry.visibility import Visibility
 from ..linalg.pieces import Pieces
 from ..particles.neighbours import entries_of, kept_starts
 from ..particles.particles import Particles
 from ..quadrature.kernels import Kernel
 from ..quadrature.weights import fit_weights
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import in_threads, vectorised
 from .bonds import Bonds
 
 
@@ -30,11 +30,11 @@ class BondList:
             _diffuse, np.empty(len(u)), u, u[:0] if resistivity is None else resistivity
         )
 
-    def dilate(self, u: Floats) -> Floats:
-        return self._run(_dilate, np.empty(len(u)), self.position, u)
+    def dilatation(self, u: Floats) -> Floats:
+        return self._run(_dilatation, np.empty(len(u)), self.position, u)
 
-    def pull(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
-        return self._run(_pull, np.empty(u.shape), self.position, u, pressure, stiffness)
+    def internal_force(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
+        return self._run(_internal_force, np.empty(u.shape), self.position, u, pressure, stiffness)
 
     def matrix(self) -> sp.csr_array:
         shape = (len(self.position),) * 2
@@ -53,7 +53,7 @@ class ScatteredBonds(BondList, Bonds):
     symmetric = False
 
     def __init__(
-        self, particles: Particles, neighbours: tuple[Ints, Ints], kernel: Kernel, sight: Sight,
+        self, particles: Particles, neighbours: tuple[Ints, Ints], kernel: Kernel, visibility: Visibility,
         elastic: bool,
     ) -> None:  # fmt: skip
         self.particles, position, count = particles, particles.position, len(particles)
@@ -65,11 +65,13 @@ class ScatteredBonds(BondList, Bonds):
             spacing=particles.spacing, elastic=elastic,
         )  # fmt: skip
         keep = indices < count
-        clearance = np.append(sight.clearance(position), np.ones(len(cell)))
+        clearance = np.append(visibility.clearance(position), np.ones(len(cell)))
         near = np.flatnonzero(clearance < 1)
         if len(near):
             starts, at = entries_of(indptr, near)
-            keep[at[sight.blocked(position[near], points, starts, indices[at], clearance)]] = False
+            keep[at[visibility.blocked(position[near], points, starts, indices[at], clearance)]] = (
+                False
+            )
         super().__init__(position, kept_starts(indptr, keep), indices[keep], weights[keep])
         self.counts = np.diff(self.indptr)
         self.truncated = self.counts < np.diff(indptr)
@@ -103,7 +105,7 @@ def _diffuse(
 
 
 @vectorised
-def _dilate(
+def _dilatation(
     start: int, stop: int, indptr: Ints, indices: Ints, weights: Floats, x: Floats, u: Floats,
     out: Floats,
 ) -> None:  # fmt: skip
@@ -117,7 +119,7 @@ def _dilate(
 
 
 @vectorised
-def _pull(
+def _internal_force(
     start: int, stop: int, indptr: Ints, indices: Ints, weights: Floats, x: Floats, u: Floats,
     pressure: Floats, stiffness: Floats, out: Floats,
 ) -> None:  # fmt: skip

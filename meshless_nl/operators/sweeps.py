@@ -7,8 +7,8 @@ and vectorises. Indices are unsigned, which spares the test for negative ones.
 import numpy as np
 from numpy import uint64
 
-from .._threads import vectorised
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import vectorised
 
 
 @vectorised
@@ -56,7 +56,7 @@ def diffuse(
 
 
 @vectorised
-def dilate(
+def dilatation(
     start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, vectors: Floats,
     present: Floats, ux: Floats, uy: Floats, uz: Floats, out: Floats,
 ) -> None:  # fmt: skip
@@ -74,7 +74,7 @@ def dilate(
 
 
 @vectorised
-def pull(
+def internal_force(
     start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, vectors: Floats,
     present: Floats, ux: Floats, uy: Floats, uz: Floats, pressure: Floats, stiffness: Floats,
     out: Floats,

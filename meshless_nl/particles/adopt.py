@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints
 from ..errors import InputError, format_point
 from ..geometry.body import Body
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..geometry.surface import nearest_facet
+from ..runtime.arrays import Floats, Ints
 from .cloud import Cloud
 from .particles import Particles, outside_nodes
 
@@ -60,14 +60,14 @@ def recognise_lattice(cloud: Cloud) -> Recognised | None:
 
 def enclose(cloud: Cloud, lattice: Recognised | None) -> Body:
     """The body that the particles stand for."""
-    from ..geometry.enclose import enclose_cloud, enclose_lattice
+    from ..geometry.from_particles.enclose import enclose_cloud, enclose_lattice
 
     if lattice is None:
         return enclose_cloud(cloud.position, cloud.volume)
     return enclose_lattice(lattice.index, lattice.origin, lattice.spacing)
 
 
-def adopt(cloud: Cloud, body: Body, cells: Cells, regular: bool, horizon: float) -> Particles:
+def adopt(cloud: Cloud, body: Body, cells: CutCells, regular: bool, horizon: float) -> Particles:
     """The cloud in the order of the grid, where neighbours are near in memory."""
     grid, surface = cells.grid, cells.panels.surface
     outside = cloud.position[~body.contains(cloud.position)]

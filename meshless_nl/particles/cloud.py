@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats, Ints
 from ..errors import InputError, format_point
 from ..fields.setting import real_array
+from ..runtime.arrays import Floats, Ints
 
 _SAME_PLACE = 1e-6  # of the smallest particle's width
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
 from ..errors import InputError, finite_number, positive_number, whole_number
 from ..geometry.body import Body
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import TIE, Grid
 from ..geometry.surface import dot, nearest_facet
+from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles, outside_nodes
 
 _IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
@@ -38,7 +38,7 @@ class Lattice:
         whole_number("particles.seed", self.seed, 0)
 
 
-def place_lattice(body: Body, cells: Cells, lattice: Lattice, horizon: float) -> Particles:
+def place_lattice(body: Body, cells: CutCells, lattice: Lattice, horizon: float) -> Particles:
     """The nodes of `cells` that lie, after their jitter, inside the body."""
     grid = cells.grid
 
@@ -59,7 +59,7 @@ def place_lattice(body: Body, cells: Cells, lattice: Lattice, horizon: float) ->
     return Particles(position, volume, cells, site, not lattice.jitter, ghosts)
 
 
-def _inside_beside_slits(cells: Cells, points: Floats, inside: Mask, horizon: float) -> Mask:
+def _inside_beside_slits(cells: CutCells, points: Floats, inside: Mask, horizon: float) -> Mask:
     """`inside` (n,), corrected for slits too narrow for `Body.contains` to see."""
     surface = cells.panels.surface
     distance, facet, foot = nearest_facet(surface.vertices, surface.facets, points)

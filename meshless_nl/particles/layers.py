@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
+from ..geometry.cut_cells.panels import Panels
 from ..geometry.grid import TIE
-from ..geometry.panels import Panels
-from ..geometry.sight import Sight
 from ..geometry.surface import nearest_facet
+from ..geometry.visibility import Visibility
+from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles
 
 
@@ -22,7 +22,12 @@ class Layer(NamedTuple):
 
 
 def layer_under(
-    panels: Panels, chosen: Mask, particles: Particles, own: slice, thickness: float, sight: Sight
+    panels: Panels,
+    chosen: Mask,
+    particles: Particles,
+    own: slice,
+    thickness: float,
+    visibility: Visibility,
 ) -> Layer:
     """The particles `own` less than `thickness` from the chosen panels, and not across a void."""
     surface, grid = panels.surface, particles.grid
@@ -37,7 +42,7 @@ def layer_under(
     _, nearest, foot = nearest_facet(vertices, simplices, points)
     depth = np.linalg.norm(points - surface.snap(foot, surface.patch[facet[nearest]]), axis=1)
     within = np.flatnonzero(depth < thickness * (1 - TIE))
-    within = within[~sight.hidden(points[within], foot[within])]
+    within = within[~visibility.hidden(points[within], foot[within])]
     return Layer(rows[within], depth[within], foot[within])
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._threads import compiled, row_starts
-from .._types import Floats, Ints, Mask
 from ..geometry.grid import TIE
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import compiled, row_starts
 
 
 def reach(horizon: float) -> float:

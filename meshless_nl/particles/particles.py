@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints, Mask
-from ..geometry.cells import Cells
+from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import Grid
+from ..runtime.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Particles:
 
     position: Floats
     volume: Floats
-    cells: Cells
+    cells: CutCells
     site: Ints
     regular: bool
     ghosts: Floats

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._types import Mask
-from ..geometry.panels import Panels
+from ..geometry.cut_cells.panels import Panels
 from ..geometry.surface import dot, nearest_facet
+from ..runtime.arrays import Mask
 from .particles import Particles
 
 

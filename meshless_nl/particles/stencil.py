@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._threads import chunks, compiled, in_threads, row_starts
-from .._types import Floats, Ints, Mask
 from ..geometry.grid import Grid
-from ..geometry.sight import Sight
+from ..geometry.visibility import Visibility
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import chunks, compiled, in_threads, row_starts
 from .neighbours import reach
 from .particles import Particles
 
@@ -48,15 +48,15 @@ class Stencil:
         """CSR `indptr`, `indices` and offset numbers of some particles' neighbours."""
         return self._rows(rows, np.flatnonzero(self._lengths <= reach(within)))
 
-    def cut(self, sight: Sight) -> tuple[Ints, Ints, Ints]:
+    def cut(self, visibility: Visibility) -> tuple[Ints, Ints, Ints]:
         """The bonds that cross a void, both ways round: particle, neighbour and offset number."""
-        clearance, count = sight.clearance(self._position), len(self.offsets)
+        clearance, count = visibility.clearance(self._position), len(self.offsets)
         near = np.flatnonzero(clearance < 1)
         found = [np.empty((3, 0), np.int32)]
         for part in chunks(len(near), 4_000_000 // count) if len(near) else []:
             rows = near[part]
             indptr, indices, offset = self._rows(rows, np.arange(count // 2))
-            blocked = sight.blocked(
+            blocked = visibility.blocked(
                 self._position[rows], self._position, indptr, indices, clearance
             )
             at = np.flatnonzero(blocked)

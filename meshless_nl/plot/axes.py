@@ -6,7 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import MaxNLocator
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 from .quantities import REGIONS, Quantity
 
 LONGEST = 15  # a flat view more slender than this is not drawn to scale

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats
 from ..geometry.surface import bounding_box, unit
+from ..runtime.arrays import Floats
 from .raster import rasterise
 
 
@@ -55,7 +55,7 @@ def choose_camera(corners: Floats) -> Camera:
 
 
 def _visible_area(camera: Camera, corners: Floats, normals: Floats, size: float) -> float:
-    """The area in sight, in pixels of a small picture that is `size` wide."""
+    """The area in visibility, in pixels of a small picture that is `size` wide."""
     pixels = 300
     facet, _ = rasterise((camera.project(corners) / size + 0.5) * pixels, (pixels, pixels))
     slant = normals[facet[facet >= 0]] @ camera.eye

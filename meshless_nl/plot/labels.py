@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from .._types import Floats
+from ..runtime.arrays import Floats
 
 _SIZE = 8  # points
 _ANGLES = np.radians(np.arange(0, 360, 15) + 45)

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from .._types import Floats
 from ..result import Result
+from ..runtime.arrays import Floats
 from .axes import LONGEST, colour_bar, frame_flat
-from .cells import Cells, cells_of
+from .pixels import Pixels, pixels_of
 from .quantities import REGIONS, Quantity, Redraw, exaggerated
 from .solid import draw_solid
 
@@ -67,7 +67,7 @@ def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) 
 
 
 def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool) -> list[Redraw]:
-    cells = cells_of(result)
+    cells = pixels_of(result)
     shift, note = exaggerated(result)
     nodes = np.moveaxis(np.indices([n + 1 for n in cells.particle.shape]), 0, -1)
     corners = cells.corners(nodes, shift)
@@ -104,12 +104,12 @@ def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool)
     return redraws[:1]
 
 
-def _extent(cells: Cells) -> tuple[float, float, float, float]:
+def _extent(cells: Pixels) -> tuple[float, float, float, float]:
     x, y = cells.edges(0), cells.edges(1)
     return x[0], x[-1], y[0], y[-1]
 
 
-def _draw_flat(axes: Axes, cells: Cells, shown: Quantity) -> Redraw:
+def _draw_flat(axes: Axes, cells: Pixels, shown: Quantity) -> Redraw:
     image = axes.imshow(
         cells.paint(shown.values).T,
         cmap=shown.colours,
@@ -122,7 +122,7 @@ def _draw_flat(axes: Axes, cells: Cells, shown: Quantity) -> Redraw:
     return lambda values: image.set_data(cells.paint(values).T)
 
 
-def _draw_isolines(axes: Axes, cells: Cells, shown: Quantity) -> None:
+def _draw_isolines(axes: Axes, cells: Pixels, shown: Quantity) -> None:
     painted = cells.paint(shown.values)
     # Resampled cells repeat their particle's value, and isolines of that would be staircases.
     if min(painted.shape) > 1 and painted.count() <= len(shown.values):

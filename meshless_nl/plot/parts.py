@@ -12,8 +12,8 @@ from matplotlib.colors import ListedColormap, hsv_to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .._types import Floats, Ints
 from ..geometry.surface import bounding_box
+from ..runtime.arrays import Floats, Ints
 from .axes import LONGEST, style_flat
 from .camera import Camera, choose_camera
 from .files import DPI, image_format, printable, save_figure, title_text
@@ -235,7 +235,7 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
 
 
 def _visible_labels(parts: _Parts, rendering: Rendering, pixel: float) -> dict[int, Label]:
-    """A label for each part in sight, anchored where most of it is to be seen."""
+    """A label for each part in visibility, anchored where most of it is to be seen."""
     from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
 
     facets = rendering.facets[::SUBPIXELS, ::SUBPIXELS]

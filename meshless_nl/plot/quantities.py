@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import CenteredNorm, Colormap, ListedColormap, Normalize
 
-from .._types import Floats
 from ..errors import InputError, unknown_name
 from ..result import Result
+from ..runtime.arrays import Floats
 
 Redraw = Callable[[Floats], object]  # shows other values (N,) of a quantity that is drawn
 

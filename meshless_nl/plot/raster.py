@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._threads import compiled
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import compiled
 
 
 def rasterise(corners: Floats, shape: tuple[int, int]) -> tuple[Ints, Floats]:

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from scipy.ndimage import binary_erosion
 
-from .._types import Floats, Ints, Mask
 from ..geometry.surface import bounding_box, dot, unit
+from ..runtime.arrays import Floats, Ints, Mask
 from .camera import Camera
 from .raster import rasterise
 from .triangles import SHARP, Triangles

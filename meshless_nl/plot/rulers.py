@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._types import Floats
 from ..geometry.surface import unit
+from ..runtime.arrays import Floats
 from .camera import Camera
 
 _GREY = "0.35"

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from .._box_tree import BoxTree
-from .._threads import in_threads, thread_count, vectorised
-from .._types import Floats, Ints, Mask
+from ..geometry.box_tree import BoxTree
 from ..geometry.surface import bounding_box, unit
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import in_threads, thread_count, vectorised
 from .quantities import Quantity
 from .triangles import Triangles
 

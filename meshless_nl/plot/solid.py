@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
-from .._types import Floats, Ints
 from ..errors import InputError
-from ..geometry.enclose import enclose_lattice
+from ..geometry.from_particles.enclose import enclose_lattice
 from ..geometry.surface import bounding_box
 from ..particles.adopt import enclose, recognise_lattice
 from ..particles.cloud import Cloud
 from ..result import Result
+from ..runtime.arrays import Floats, Ints
 from .axes import LONGEST, colour_bar, frame_flat
 from .camera import choose_camera
 from .quantities import Quantity, Redraw, exaggerated

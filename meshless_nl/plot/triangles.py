@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._threads import compiled, row_starts
-from .._types import Floats, Ints
 from ..geometry.surface import area_vectors, bounding_box, dot, unit
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import compiled, row_starts
 
 SHARP = float(np.cos(np.radians(35)))  # facets whose normals agree less than this meet in an edge
 

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from .._threads import in_threads, vectorised
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import in_threads, vectorised
 
 
 def monomials(dimension: int, lowest: int, highest: int) -> Ints:

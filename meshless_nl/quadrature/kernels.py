@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Ints
 from ..errors import InputError, finite_number, unknown_name
+from ..runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

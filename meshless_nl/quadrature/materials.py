@@ -6,8 +6,8 @@ slope into the good one, where the contrast multiplies it.
 
 import numpy as np
 
-from .._threads import row_starts
-from .._types import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import row_starts
 
 _JUMP = 1.3  # a ratio between near neighbours that no resolved variation reaches
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._threads import compiled, in_threads
-from .._types import Floats, Ints
+from ..runtime.arrays import Floats, Ints
+from ..runtime.threads import compiled, in_threads
 from .fitting import Fit, monomials
 from .kernels import Kernel, ball_volume
 

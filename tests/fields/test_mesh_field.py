@@ -9,7 +9,7 @@ from skfem.io.meshio import to_meshio
 from meshless_nl.errors import InputError, MeshlessWarning
 from meshless_nl.fields.field import as_field
 from meshless_nl.fields.mesh_field import MeshField
-from meshless_nl.io.field_file import read_field
+from meshless_nl.io.tables.field_file import read_field
 
 pytestmark = pytest.mark.filterwarnings("error::meshless_nl.errors.MeshlessWarning")
 

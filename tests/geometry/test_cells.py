@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import meshless_nl as nl
-from meshless_nl.geometry.cells import Cells
+from meshless_nl.geometry.cut_cells.cells import CutCells
 from meshless_nl.geometry.grid import Grid
-from meshless_nl.geometry.sight import Sight
+from meshless_nl.geometry.visibility import Visibility
 
 
 def cells_of(body, spacing):
-    return Cells(body.surface(spacing), Grid.covering(body.bounds, spacing))
+    return CutCells(body.surface(spacing), Grid.covering(body.bounds, spacing))
 
 
 BODIES = {
@@ -61,9 +61,9 @@ def test_blocked_segments_are_those_that_meet_a_spherical_hole(d):
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (400, d))
     points = points[body.contains(points)]
     i, j = np.nonzero(np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(points)) < 0.5)
-    sight = Sight(body.surface(0.05), 0.5)
+    visibility = Visibility(body.surface(0.05), 0.5)
     indptr = np.searchsorted(i, np.arange(len(points) + 1))
-    blocked = sight.blocked(points, points, indptr, j, sight.clearance(points))
+    blocked = visibility.blocked(points, points, indptr, j, visibility.clearance(points))
     along = points[j] - points[i]
     t = np.clip(-np.sum(points[i] * along, axis=1) / np.sum(along**2, axis=1), 0, 1)
     miss = np.linalg.norm(points[i] + t[:, None] * along, axis=1) - 0.3

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshless_nl import Ball, Box, Cylinder
-from meshless_nl.geometry.enclose import enclose_cloud, enclose_lattice
+from meshless_nl.geometry.from_particles.enclose import enclose_cloud, enclose_lattice
 
 DOGBONE = Path(__file__).parents[3] / "shared/samples/perilab/Dogbone.txt"
 

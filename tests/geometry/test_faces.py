@@ -7,9 +7,9 @@ from manifold3d import Manifold
 from scipy.spatial.transform import Rotation
 
 import meshless_nl as nl
-from meshless_nl.geometry.enclose import enclose_lattice
-from meshless_nl.geometry.faces import SmoothFaces
-from meshless_nl.geometry.rounds import Sphere, Tube
+from meshless_nl.geometry.curved_shapes import Sphere, Tube
+from meshless_nl.geometry.faces.smooth_faces import SmoothFaces
+from meshless_nl.geometry.from_particles.enclose import enclose_lattice
 from meshless_nl.geometry.surface import Surface, area_vectors, unit
 
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.7]).as_matrix()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from meshless_nl import InputError
-from meshless_nl.io.case_text import apply_overrides, dumps, parse
+from meshless_nl.io.case.toml_text import apply_overrides, dumps, parse
 
 CASE = """
 body = [{ name = "plate", box = { max = [2, 1] } }, { name = "hole", ball = { radius = 0.2 } }]

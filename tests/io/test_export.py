@@ -9,7 +9,7 @@ from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from meshless_nl import InputError
-from meshless_nl.io.steps import StepWriter
+from meshless_nl.io.results.step_writer import StepWriter
 
 
 def opened(path):

@@ -3,7 +3,7 @@
 import pytest
 
 from meshless_nl.errors import InputError, MeshlessWarning
-from meshless_nl.io.field_file import read_field
+from meshless_nl.io.tables.field_file import read_field
 
 pytestmark = pytest.mark.filterwarnings("error")
 

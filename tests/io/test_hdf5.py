@@ -12,9 +12,9 @@ import pytest
 from numpy.testing import assert_equal
 
 from meshless_nl import InputError, SolveError, load
-from meshless_nl.io import hdf5
+from meshless_nl.io.results import hdf5
 from meshless_nl.result import Steps
-from meshless_nl.team import Team
+from meshless_nl.runtime.communicator import Communicator
 
 ROWS = ("position", "volume", "region", "u", "u_local", "layer_load", "flux")
 
@@ -144,7 +144,10 @@ def save_as_ranks(parts, path):
             return answers
 
     with ThreadPoolExecutor(len(parts)) as pool:
-        jobs = [pool.submit(hdf5.save, p, path, Team(Communicator(k))) for k, p in enumerate(parts)]
+        jobs = [
+            pool.submit(hdf5.save, p, path, Communicator(Communicator(k)))
+            for k, p in enumerate(parts)
+        ]
     return [job.exception() for job in jobs]
 
 

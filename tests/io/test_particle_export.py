@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from meshless_nl.io.particle_export import write_particle_text
-from meshless_nl.io.particle_file import read_particles
+from meshless_nl.io.results.particle_export import write_particle_text
+from meshless_nl.io.tables.particle_file import read_particles
 
 
 @pytest.mark.parametrize("dialect", ["peridigm", "perilab"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from meshless_nl.errors import InputError, MeshlessWarning
-from meshless_nl.io.particle_file import read_particles
+from meshless_nl.io.tables.particle_file import read_particles
 
 pytestmark = pytest.mark.filterwarnings("error")
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples"

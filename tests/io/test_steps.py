@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from meshless_nl import InputError, MeshlessWarning, load
-from meshless_nl.io.steps import StepWriter
+from meshless_nl.io.results.step_writer import StepWriter
 
 
 def run(path, make_result, stop=3, resume=False):
@@ -91,7 +91,7 @@ def test_a_full_disk_is_an_os_error_and_loses_nothing(tmp_path, make_result, roo
     run(path, make, stop=2)
     script = f"""
 import pickle, resource, sys
-from meshless_nl.io.steps import StepWriter
+from meshless_nl.io.results.step_writer import StepWriter
 writer = StepWriter(sys.argv[1], saves=3, fingerprint="f", resume=True)
 writer._write_row = lambda *_: None
 resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))

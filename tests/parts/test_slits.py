@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import meshless_nl as nl
-from meshless_nl.geometry.cells import Cells
+from meshless_nl.geometry.cut_cells.cells import CutCells
 from meshless_nl.geometry.grid import Grid
 from meshless_nl.linalg.pieces import Pieces
 
@@ -37,7 +37,7 @@ def test_the_grid_keeps_both_sides_of_a_slit_apart_and_whole(d):
     for seed in range(40):
         body = nl.Box([0] * d, [1] * d) - slab(*random_slit(d, seed))
         surface = body.surface(0.1)
-        cells = Cells(surface, Grid.covering(body.bounds, 0.1))
+        cells = CutCells(surface, Grid.covering(body.bounds, 0.1))
         assert len(np.unique(Pieces.of_groups(len(cells), cells.nodes).roots)) == 2, seed
         assert cells.mass.sum() == pytest.approx(surface.volume, abs=1e-7), seed
 

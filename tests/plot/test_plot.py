@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_equal
 from PIL import Image
 
 from meshless_nl import InputError
-from meshless_nl.plot.cells import cells_of
+from meshless_nl.plot.pixels import pixels_of
 from meshless_nl.result import Steps
 
 pytestmark = pytest.mark.usefixtures("headless")
@@ -46,7 +46,7 @@ def test_a_map_puts_values_in_place_and_leaves_the_hole_empty(make_result, tmp_p
 def test_a_scattered_cloud_keeps_its_hole_and_gains_none(make_result):
     result = make_result(cells=30)
     result.position += np.random.default_rng(0).uniform(-0.02, 0.02, result.position.shape)
-    cells = cells_of(result)
+    cells = pixels_of(result)
     radius = np.hypot(*np.meshgrid(*(cells.edges(a)[1:] - 0.5 for a in (0, 1)), indexing="ij"))
     assert (cells.particle[radius < 0.15] < 0).all()
     assert (cells.particle[(radius > 0.25) & (radius < 0.45)] >= 0).all()

@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from ..._types import Ints, Mask
 from ...errors import InputError
-from ..mend import place
+from ...runtime.arrays import Ints, Mask
 from .repairs import Repair, Repairs
+from .shells import place
 from .soup import Soup
 from .topology import components, cone_volumes, next_round_joint, pieces
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats, Ints
 from ...errors import InputError
-from ..boolean import Tree, combine
-from ..mend import merge_copies, nesting, refuse_crossing_loops
+from ...runtime.arrays import Floats, Ints
+from ..booleans.combine import Tree, combine
 from ..surface import Surface, area_vectors, bounding_box, unit
 from .noise import noise_of
 from .overlaps import overlaps
 from .repairs import Repair, Repairs
+from .shells import merge_copies, nesting, refuse_crossing_loops
 from .sound import Shells, in_contact, sound_shells
 from .soup import Soup
 from .steps import mend

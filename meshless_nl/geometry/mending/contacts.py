@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ...runtime.arrays import Floats, Ints
 from .repairs import Repair, Repairs
 from .soup import Soup
 from .stitch import split_edges

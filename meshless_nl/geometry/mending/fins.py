@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._types import Floats, Ints, Mask
 from ...errors import InputError
-from ..mend import place
+from ...runtime.arrays import Floats, Ints, Mask
 from ..surface import area_vectors
 from .repairs import Repair, Repairs
+from .shells import place
 from .soup import Soup
 
 # A sheet's shadow at its largest, over its area: 1 if flat, 0.5 for a bowl, 0 if closed.

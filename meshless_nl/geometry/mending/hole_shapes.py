@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats, Ints, Mask
+from ...runtime.arrays import Floats, Ints, Mask
 from ..surface import area_vectors, dot, unit
 from .soup import Soup
 

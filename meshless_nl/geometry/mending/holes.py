@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Ints
+from ...runtime.arrays import Ints
 from ..surface import area_vectors, dot, unit
 from .hole_shapes import Rim, span_curved, span_flat
 from .repairs import Repair, Repairs

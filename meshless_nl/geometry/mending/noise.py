@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._types import Floats
-from ..mend import HAIRLINE
+from ...runtime.arrays import Floats
 from ..surface import bounding_box
+from .shells import HAIRLINE
 
 WIDEST_NOISE = 1e-4  # of the size; coordinates coarser than this were drawn so, not rounded
 _SAMPLE = 1000

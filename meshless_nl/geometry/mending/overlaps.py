@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from ..overlay import enclosed_area
+from ...runtime.arrays import Floats, Ints
+from ..booleans.overlay import enclosed_area
 from ..surface import bounding_box
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from enum import Enum
 
-from ..._types import Floats
 from ...errors import format_point
+from ...runtime.arrays import Floats
 
 
 class Repair(Enum):

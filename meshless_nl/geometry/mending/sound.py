@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Floats, Ints
-from ..mend import HAIRLINE, hairline_welds
+from ...runtime.arrays import Floats, Ints
 from ..surface import area_vectors, bounding_box, dot, rounding, unit
 from .contacts import fans
 from .imprint import lying_together
+from .shells import HAIRLINE, hairline_welds
 from .stitch import edge_lengths, flat_facets, pairs_across
 from .topology import Joints, Sheets, collapsed, cone_volumes
 

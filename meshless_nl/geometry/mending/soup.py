@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._types import Floats, Ints, Mask
-from ..mend import row_numbers
+from ...runtime.arrays import Floats, Ints, Mask
 from ..surface import area_vectors, unit
+from .shells import row_numbers
 from .topology import Joints, Sheets, collapsed
 
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Floats, Ints, Mask
 from ...errors import InputError
-from ..mend import place, refuse_crossing_loops
+from ...runtime.arrays import Floats, Ints, Mask
 from ..surface import dot, unit
 from .chambers import skin
 from .contacts import keep_apart
@@ -15,6 +14,7 @@ from .holes import fill_holes
 from .imprint import imprint, lying_together
 from .overlaps import Overlaps, overlaps
 from .repairs import Repair, Repairs
+from .shells import place, refuse_crossing_loops
 from .soup import Soup
 from .stitch import pairs_across, stitch, weld
 from .topology import Joints, cone_volumes, pieces, rows_by_label

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._types import Floats, Ints, Mask
-from ..mend import HAIRLINE
+from ...runtime.arrays import Floats, Ints, Mask
 from ..surface import area_vectors, bounding_box, dot, rounding
 from .noise import WIDEST_NOISE
 from .repairs import Repair, Repairs
+from .shells import HAIRLINE
 from .soup import Soup
 from .topology import components
 

@@ -1,0 +1,98 @@
+"""The user's data, tied to one problem's dimension, horizon and unknown."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, format_point
+from ..runtime.arrays import Floats
+from .field import Field, as_field
+
+
+@dataclass(frozen=True)
+class SampledData:
+    """A field whose values always have the shape (n, width), checked against a lower bound."""
+
+    field: Field
+    key: str
+    width: int
+    live: bool  # a Python function, which may answer differently next time
+    lowest: float = -np.inf
+
+    def __call__(self, points: Floats, time: float = 0.0, normals: Floats | None = None) -> Floats:
+        if len(points) == 0:
+            return np.empty((0, self.width))
+        values = self.field(points, time, normals).reshape(len(points), self.width)
+        if self.lowest > -np.inf and values.min() < self.lowest:
+            raise InputError(
+                f"{self.key}: must be {'positive' if self.lowest else 'zero or more'}, but is "
+                f"{values.min():g} at {format_point(points[values.argmin()])}"
+            )
+        return values
+
+    def at_least_zero(self) -> "SampledData":
+        return replace(self, lowest=0.0)
+
+    def positive(self) -> "SampledData":
+        return replace(self, lowest=1e-300)
+
+
+@dataclass(frozen=True)
+class DataSampler:
+    """`components` is None where the unknown is a scalar."""
+
+    dimension: int
+    horizon: float
+    components: int | None
+    transient: bool
+    particles: Callable[[], Floats]
+
+    @property
+    def width(self) -> int:
+        return self.components or 1
+
+    def unknown(self, data: Any, key: str, on_surface: bool = False) -> SampledData:
+        """Data shaped like u."""
+        field = as_field(
+            data, key, dimension=self.dimension, horizon=self.horizon, components=self.components,
+            on_surface=on_surface, transient=self.transient, particles=self.particles,
+        )  # fmt: skip
+        return SampledData(field, key, self.width, _has_function(data))
+
+    def scalar(self, data: Any, key: str, on_surface: bool = False) -> SampledData:
+        return replace(self, components=None).unknown(data, key, on_surface)
+
+    def steady(self, data: Any, key: str, on_surface: bool = False) -> SampledData:
+        """A scalar that may not change in time."""
+        sampled = self.scalar(data, key, on_surface)
+        if sampled.field.depends_on_time:
+            raise InputError(f"{key}: cannot depend on t; only the source and boundary data can")
+        return sampled
+
+
+def _has_function(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return any(map(_has_function, data[:3]))
+    return callable(data) and not _is_ours(data)
+
+
+def _is_ours(data: object) -> bool:
+    package = __name__.partition(".")[0]
+    return type(data).__module__.partition(".")[0] == package
+
+
+def describe(data: Any) -> str:
+    """Data in a few words, for summaries."""
+    if isinstance(data, list | tuple) and len(data) <= 3:
+        return "[" + ", ".join(map(describe, data)) + "]"
+    if isinstance(data, int | float):
+        return f"{data:g}"
+    if isinstance(data, np.ndarray | list | tuple):
+        return describe(list(data)) if np.shape(data) in ((2,), (3,)) else "an array"
+    text = getattr(data, "text", data)
+    if not isinstance(text, str):
+        return "a function" if hasattr(data, "__name__") else "interpolated data"
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,1 @@
+"""Unions, differences and intersections of surfaces."""

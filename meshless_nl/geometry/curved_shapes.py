@@ -1,0 +1,74 @@
+"""Circles, spheres and tubes: their true surfaces and their facets."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..runtime.arrays import Floats, Ints
+from .surface import unit
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere:
+    """A circle in 2D, a sphere in 3D."""
+
+    center: Floats
+    radius: float
+
+    def foot(self, points: Floats) -> tuple[Floats, Floats]:
+        normal = unit(points - self.center)
+        normal[~normal.any(axis=1), 0] = 1
+        return self.center + self.radius * normal, normal
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """The side of an endless cylinder."""
+
+    start: Floats
+    axis: Floats
+    radius: float
+
+    def across(self) -> Floats:
+        """(2, 3) unit vectors that make a right-handed frame with the axis."""
+        first = unit(np.cross(np.eye(3)[np.abs(self.axis).round(6).argmin()], self.axis))
+        return np.array([first, np.cross(self.axis, first)])
+
+    def foot(self, points: Floats) -> tuple[Floats, Floats]:
+        across = self.across()
+        arm = (points - self.start) @ across.T
+        direction = unit(arm)
+        direction[~direction.any(axis=1), 0] = 1
+        return points + (self.radius * direction - arm) @ across, direction @ across
+
+
+def segment_count(radius: float, chord: float, least: int, most: int) -> int:
+    """Segments to a circle: a multiple of four, so that its extremes are vertices."""
+    quarter = min(math.pi * radius / (2 * chord), most // 4)
+    return max(4 * math.ceil(quarter - 1e-6), least)
+
+
+def circle(count: int) -> Floats:
+    """(count, 2) points round the unit circle, exactly symmetric about both axes."""
+    sine = np.sin(np.linspace(0, np.pi / 2, count // 4 + 1))
+    x, y = sine[:0:-1], sine[:-1]
+    return np.column_stack([np.concatenate([x, -y, -x, y]), np.concatenate([y, x, -y, -x])])
+
+
+def unit_sphere(n: int) -> tuple[Floats, Ints]:
+    """Vertices and triangles of an octahedron with edges cut in n, blown up to the unit sphere.
+
+    Its three equators are `circle(4 * n)`, so it meets a cylinder of its radius without a step.
+    """
+    i, j = np.nonzero(np.add.outer(np.arange(n), np.arange(n)) < n)
+    base = np.column_stack([i, j, n - 1 - i - j])[:, None, :]
+    step = np.eye(3, dtype=int)
+    octant = np.vstack([base + step, base[base[:, 0, 2] > 0] + [1, 1, 0] - step])
+    corners = np.vstack(
+        [(octant * signs)[:, :: math.prod(signs)] for signs in product((1, -1), repeat=3)]
+    ).reshape(-1, 3)
+    keys = (corners + n) @ (2 * n + 1) ** np.arange(3)
+    _, first, facets = np.unique(keys, return_index=True, return_inverse=True)
+    return unit(np.sin(corners[first] * (np.pi / 2 / n))), facets.reshape(-1, 3)

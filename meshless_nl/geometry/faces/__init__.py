@@ -1,0 +1,1 @@
+"""A surface's smooth faces, and the round shapes that they stand for."""

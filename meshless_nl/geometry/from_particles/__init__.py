@@ -1,0 +1,1 @@
+"""Surfaces rebuilt round particles that came without one."""

@@ -1,0 +1,172 @@
+"""One table of a case file, read key by key with every mistake named."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, finite_number, unknown_name
+from ...fields.expression import Expression, evaluate_number
+
+
+@contextmanager
+def located(place: str, keys: Iterable[str] = ()) -> Iterator[None]:
+    """Put `place` before any InputError's message; one about a key in `keys` gets `place.key`."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        if not re.match(rf"{re.escape(place)}[.:\[,]", message):
+            joint = "." if re.split(r"[.:\[]", message)[0] in keys else ": "
+            error.args = (f"{place}{joint}{message}",)
+        raise
+
+
+@dataclass
+class Section:
+    """`values` found at `key`. All sections of a case share `constants` and `inputs`."""
+
+    key: str
+    values: dict[str, Any]
+    folder: Path
+    constants: dict[str, float] = field(default_factory=dict)
+    inputs: list[Path] = field(default_factory=list)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def key_of(self, name: str) -> str:
+        return f"{self.key}.{name}" if self.key else name
+
+    def allow(self, names: Sequence[str]) -> None:
+        for name in self.values:
+            if name not in names:
+                raise unknown_name(self.key_of(name), "key", name, names)
+
+    def refuse(self, names: Iterable[str], reason: str) -> None:
+        for name in names:
+            if name in self:
+                raise InputError(f"{self.key_of(name)}: {reason}; remove it")
+
+    def one_of(self, names: Sequence[str], kind: str) -> str:
+        given = [name for name in names if name in self]
+        if len(given) != 1:
+            cause = f"{' and '.join(given)} conflict" if given else f"it has no {kind}"
+            raise InputError(f"{self.key}: {cause}; give exactly one of {', '.join(names)}")
+        return given[0]
+
+    def get(self, name: str) -> Any:
+        if name not in self:
+            raise InputError(f"{self.key_of(name)}: required, but missing; add `{name} = ...`")
+        return self.values[name]
+
+    def table(self, name: str, keys: Sequence[str] | None = None) -> "Section":
+        """The table `name`, empty if absent, which may hold only `keys`."""
+        return self._within(self.key_of(name), self.values.get(name, {}), keys)
+
+    def entries(self, name: str, keys: Sequence[str]) -> list["Section"]:
+        entries = self.values.get(name, [])
+        if not isinstance(entries, list):
+            raise InputError(f"{name}: expected a list; start each entry with [[{name}]]")
+        return [self._within(f"{name}[{k}]", entry, keys) for k, entry in enumerate(entries)]
+
+    def text(self, name: str) -> str:
+        value = self.get(name)
+        if not isinstance(value, str):
+            raise InputError(f"{self.key_of(name)}: expected text in quotes, got {_brief(value)}")
+        return value
+
+    def choice(self, name: str, options: Sequence[str]) -> str:
+        """One of `options`; the first is the default."""
+        value = self.text(name) if name in self else options[0]
+        if value not in options:
+            raise unknown_name(self.key_of(name), name, value, options)
+        return value
+
+    def number(self, name: str) -> float:
+        return self._number(self.key_of(name), self.get(name))
+
+    def integer(self, name: str) -> int | float:
+        """A whole number as an int; any other is left for its user to refuse."""
+        value = self.get(name)
+        number = value if type(value) is int else self.number(name)
+        return int(number) if number == int(number) else number
+
+    def coordinates(self, name: str, depth: int = 1) -> Any:
+        """Numbers in lists nested up to `depth` deep."""
+
+        def read(key: str, value: Any, depth: int) -> Any:
+            if isinstance(value, list) and depth:
+                return [read(f"{key}[{k}]", item, depth - 1) for k, item in enumerate(value)]
+            return self._number(key, value)
+
+        return read(self.key_of(name), self.get(name), depth)
+
+    def path(self, name: str) -> Path:
+        text = self.text(name)
+        if not text.strip() or "\0" in text:
+            raise InputError(f"{self.key_of(name)}: expected a file name, got {text!r}")
+        self.inputs.append(self.folder / text)
+        return self.inputs[-1]
+
+    def expression(self, name: str) -> Expression:
+        return self._expression(self.key_of(name), self.text(name))
+
+    def data(self, name: str, free: bool = False) -> Any:
+        """A number, expression or file, or a list of those; with `free`, also "free" in a list."""
+        key, value = self.key_of(name), self.get(name)
+        if not isinstance(value, list):
+            return self._datum(key, value)
+        return [
+            item if free and item == "free" else self._datum(f"{key}[{k}]", item)
+            for k, item in enumerate(value)
+        ]
+
+    def _within(self, key: str, values: Any, keys: Sequence[str] | None) -> "Section":
+        if not isinstance(values, dict):
+            wanted = f" with the keys {', '.join(keys)}" if keys else ""
+            raise InputError(f"{key}: expected one table{wanted}, got {_brief(values)}")
+        section = replace(self, key=key, values=values)
+        if keys is not None:
+            section.allow(keys)
+        return section
+
+    def _number(self, key: str, value: Any) -> float:
+        if isinstance(value, str):
+            return evaluate_number(value, self.constants, key)
+        return finite_number(key, value)
+
+    def _datum(self, key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            from ..tables.field_file import read_field
+
+            source = self._within(key, value, ("file", "column"))
+            path = source.path("file")
+            with located(key, ["column"]):
+                return read_field(path, value.get("column"))
+        if value == "free":
+            raise InputError(f'{key}: "free" belongs in the list of an elastic `value`; give data')
+        if isinstance(value, str):
+            with suppress(InputError):  # uniform data take faster paths as plain numbers
+                return evaluate_number(value, self._without_horizon(), key)
+            return self._expression(key, value)
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(
+                f'{key}: expected a number, an expression in quotes or {{ file = "..." }}, '
+                f"got {_brief(value)}"
+            )
+        return finite_number(key, value)
+
+    def _expression(self, key: str, text: str) -> Expression:
+        return Expression(text, self._without_horizon(), key)
+
+    def _without_horizon(self) -> dict[str, float]:
+        """In data the solver binds `horizon`, so that a problem can be rerun at another."""
+        return {name: value for name, value in self.constants.items() if name != "horizon"}
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,1 @@
+"""Mesh and CAD files, as bodies."""

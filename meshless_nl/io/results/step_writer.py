@@ -1,0 +1,221 @@
+"""Streams a transient run to disk, so that a kill at any moment loses no saved step.
+
+HDF5 cannot be extended safely in place. So the particles, the surface and a preallocated block for
+all steps go once into a side file, whose structure never changes, and each step is a plain write
+into that block. The result file, which shows only the rows already written, is replaced whole at
+each save.
+"""
+
+import os
+import shutil
+from contextlib import suppress
+from glob import escape
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ...errors import InputError, warn
+from ...result import HISTORIES, Result
+from ...runtime.arrays import Floats
+from ..atomic import atomic_path, remove_temporaries, sync
+from . import hdf5, xdmf
+from .hdf5_access import reading, writing
+
+
+class StepWriter:
+    """Saves `saves` steps to `path`. `fingerprint` identifies the case, for resuming.
+
+    `restart` is the state that was stored with the last saved step, or None on a fresh start.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], *, saves: int, fingerprint: str, resume: bool = False
+    ) -> None:
+        hdf5.check_result_path(path)
+        self.restart: dict[str, Floats] | None = None
+        self._path = Path(path).absolute()
+        self._saves, self._fingerprint = saves, fingerprint
+        self._run = os.urandom(4).hex()
+        self._time: list[float] = []
+        self._histories: dict[str, list[Any]] = {}
+        self._previous = ""  # name under which an earlier result is kept until this run ends
+        if resume and self._path.exists():
+            self._resume(Path(path))
+        elif resume:
+            warn(f"{path}: there is no run to resume; starting from the beginning")
+
+    def append(self, result: Result, restart: dict[str, Floats]) -> None:
+        """Save one step, at `result.report["time"]`; it is on the disk when this returns."""
+        saved = len(self._time)
+        if saved == self._saves:
+            raise ValueError(f"all {self._saves} planned steps are already saved")
+        histories = {
+            key: [*self._histories.get(key, [np.nan * value] * saved), value]
+            for key, value in result.report.items()
+            if key.startswith(HISTORIES)
+        }
+        time = [*self._time, float(result.report["time"])]
+        if not saved:
+            self._create_side_file(result)
+            self._keep_previous()
+        self._write_row(saved, result.u)
+        with atomic_path(self._path) as temporary:
+            with writing(temporary) as file:
+                hdf5.write_header(file, result)
+                hdf5.write_fields(file, result)
+                hdf5.write_histories(file, time, histories, self._run)
+                self._refer_to_side_file(file, len(time), len(result.u))
+                self._write_restart(file, restart, finished=False)
+            if not saved:  # a result file must never be without its XDMF
+                self._describe(time)
+        if saved:
+            self._describe(time)
+        self._time, self._histories = time, histories
+        if not saved:
+            self._remove_leftovers()
+
+    def finish(self) -> Result:
+        """Make the result one self-contained file, and return it."""
+        result = hdf5.load(self._path)
+        if self._side.exists():  # the last thing to go, so without it all is done
+            with reading(self._path) as file:
+                restart = _read_restart(file)
+            with hdf5.replacing(self._path) as (description, temporary), writing(temporary) as file:
+                hdf5.write_particles(file, result)
+                hdf5.write_fields(file, result)
+                text = hdf5.write_rest(file, result, self._path.name)
+                self._write_restart(file, restart, finished=True)
+                description.write_bytes(text)
+            if self._previous:
+                self._path.with_name(self._previous).unlink(missing_ok=True)
+            self._side.unlink()
+        self._remove_leftovers()
+        return result
+
+    @property
+    def _side(self) -> Path:
+        return self._path.with_name(f"{self._path.name}.{self._run}.steps")
+
+    def _resume(self, path: Path) -> None:
+        steps = hdf5.load(path).steps
+        with reading(path) as file:
+            state = file["restart"].attrs if "restart" in file else {}
+            if steps is None or state.get("fingerprint") != self._fingerprint:
+                raise InputError(
+                    f"{path}: cannot resume, as it was written for a different case; restore that "
+                    "case and its data, or run without --resume to start again"
+                )
+            self.restart = _read_restart(file)
+            self._previous = _previous_name(file, path)
+            self._run = steps.u.run
+            if not state["finished"]:
+                if not self._side.exists():
+                    raise InputError(
+                        f"{path}: cannot resume under another name or without {self._side.name}; "
+                        "give the run's files their first names back"
+                    )
+                self._inspect_side_file()
+        self._time = steps.time.tolist()
+        self._histories = {key: values.tolist() for key, values in steps.report.items()}
+        self._remove_leftovers()
+
+    def _create_side_file(self, result: Result) -> None:
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        try:
+            with writing(self._side) as file:
+                hdf5.write_particles(file, result)
+                shape = (self._saves, len(result.u))
+                file.create_dataset("steps/u", shape, "<f8", dcpl=properties)
+        except OSError as error:
+            self._side.unlink(missing_ok=True)
+            raise _naming(error, self._path) from error
+        with suppress(OSError):
+            sync(self._side.parent)
+        self._inspect_side_file()
+
+    def _inspect_side_file(self) -> None:
+        with h5py.File(self._side, "r") as file:
+            self._offset = file["steps/u"].id.get_offset()
+            self._unchanging = [name for name in ("particles", "surface") if name in file]
+            self._description = xdmf.Description(file, self._side.name)
+
+    def _describe(self, time: list[float]) -> None:
+        """The XDMF refers to the side file alone, so it is valid whichever is replaced first."""
+        with atomic_path(xdmf.xdmf_path(self._path)) as temporary:
+            temporary.write_bytes(self._description.series(time))
+
+    def _write_row(self, step: int, u: Floats) -> None:
+        row = np.ascontiguousarray(u, "<f8")
+        try:
+            with self._side.open("r+b") as side:
+                side.seek(self._offset + step * row.nbytes)
+                side.write(row.data)
+                side.flush()
+                os.fsync(side.fileno())
+        except OSError as error:
+            raise _naming(error, self._path) from error
+
+    def _refer_to_side_file(self, file: h5py.File, saved: int, particles: int) -> None:
+        for group in self._unchanging:
+            file[group] = h5py.ExternalLink(self._side.name, f"/{group}")
+        name = self._side.name.replace("%", "%%")  # HDF5 reads this one as a pattern
+        block = h5py.VirtualSource(name, "steps/u", (self._saves, particles), "<f8")
+        layout = h5py.VirtualLayout((saved, particles), "<f8")
+        layout[...] = block[:saved]
+        file.create_virtual_dataset("steps/u", layout, fillvalue=np.nan)
+
+    def _write_restart(self, file: h5py.File, restart: dict[str, Floats], finished: bool) -> None:
+        group = file.create_group("restart")
+        group.attrs.update(
+            fingerprint=self._fingerprint, finished=int(finished), previous=self._previous
+        )
+        for name, values in restart.items():
+            group[name] = values
+
+    def _keep_previous(self) -> None:
+        """Give a complete result at the output path a second name, until this run ends."""
+        if not self._path.exists():
+            return
+        with suppress(InputError), reading(self._path) as file:
+            if "restart" in file and not file["restart"].attrs["finished"]:
+                self._previous = _previous_name(file, self._path)
+                return
+        for number in count():
+            kept = self._path.with_suffix(f".previous{number or ''}{self._path.suffix}")
+            if not kept.exists():
+                try:
+                    os.link(self._path.resolve(), kept)
+                except OSError:  # a file system without hard links
+                    with atomic_path(kept) as copy:
+                        shutil.copyfile(self._path, copy)
+            elif not kept.samefile(self._path):
+                continue
+            self._previous = kept.name
+            return
+
+    def _remove_leftovers(self) -> None:
+        pattern = f"{escape(self._path.name)}.{'[0-9a-f]' * 8}.steps"
+        for side in self._path.parent.glob(pattern):
+            if side != self._side:
+                side.unlink(missing_ok=True)
+        remove_temporaries(self._path)
+        remove_temporaries(xdmf.xdmf_path(self._path))
+
+
+def _read_restart(file: h5py.File) -> dict[str, Floats]:
+    return {name: np.asarray(values[()]) for name, values in file["restart"].items()}
+
+
+def _previous_name(file: h5py.File, path: Path) -> str:
+    """The kept result is deleted in the end, so a name that is not this run's own is dropped."""
+    name = str(file["restart"].attrs["previous"])
+    return name if name.startswith(f"{path.stem}.previous") else ""
+
+
+def _naming(error: OSError, path: Path) -> OSError:
+    return OSError(error.errno, os.strerror(error.errno) if error.errno else str(error), str(path))

@@ -1,0 +1,1 @@
+"""Tables: measured data, particles and node sets."""

@@ -1,0 +1,1 @@
+"""The models, each in a file with its conditions and derived fields."""

@@ -1,0 +1,1 @@
+"""What is said about a solution: its balance, norms and data."""

@@ -1,0 +1,135 @@
+"""Stage timing, and a status line on the terminal for whatever takes long."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+
+from .communicator import launched_rank
+
+_PATIENCE = 0.5  # seconds of work before anything is shown
+_REFRESH = 0.2
+
+
+@dataclass
+class _Stage:
+    name: str
+    start: float
+    nested: float = 0.0
+    detail: str = ""
+
+
+class _Status(threading.local):
+    """Each thread's running stages, outermost first."""
+
+    def __init__(self) -> None:
+        self.stages: list[_Stage] = []
+
+
+class _Line:
+    """The one line of the terminal that is rewritten in place."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.width = 0
+        self.steps = ""  # takes the place of the stage while a transient run is stepping
+
+    def show(self, text: str) -> None:
+        try:
+            columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+        except (OSError, ValueError):
+            columns = 80
+        text = text[: columns - 1]
+        with self.lock:
+            if text or self.width:
+                sys.stderr.write(f"\r{text:<{self.width}}\r")
+                sys.stderr.flush()
+            self.width = len(text)
+
+
+_status = _Status()
+_line = _Line()
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty() and launched_rank() == 0
+
+
+def _watch(stages: list[_Stage], done: threading.Event) -> None:
+    wait = _PATIENCE
+    while not done.wait(wait):
+        wait = _REFRESH
+        for current in stages[-1:]:
+            name = current.name.replace("_", " ")
+            elapsed = perf_counter() - current.start
+            _line.show(_line.steps or f"{name} ... {elapsed:.0f} s  {current.detail}")
+
+
+@contextmanager
+def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
+    """Add this block's time, less that of stages inside it, to `seconds[name]`."""
+    stages = _status.stages
+    current = _Stage(name, perf_counter())
+    done, watcher = threading.Event(), None
+    if not stages and _on_terminal():
+        watcher = threading.Thread(target=_watch, args=(stages, done), daemon=True)
+        watcher.start()
+    stages.append(current)
+    try:
+        yield
+    except BaseException:
+        _line.steps = ""
+        raise
+    finally:
+        elapsed = perf_counter() - current.start
+        stages.pop()
+        seconds[name] = seconds.get(name, 0.0) + elapsed - current.nested
+        if stages:
+            stages[-1].nested += elapsed
+        if watcher:
+            done.set()
+            watcher.join()
+            if not _line.steps:
+                clear()
+
+
+def detail(text: str) -> None:
+    """Show `text`, such as an iteration count, after the running stage's name."""
+    if _status.stages:
+        _status.stages[-1].detail = text
+
+
+def clear() -> None:
+    """Wipe the status line, before printing something that is to stay."""
+    _line.show("")
+
+
+class StepProgress:
+    """Shows the time remaining in a run of `total` steps, of which `first` are already done."""
+
+    def __init__(self, total: int, first: int = 0) -> None:
+        self._total, self._first = total, first
+        self._start = perf_counter()
+        self._next = self._start + _PATIENCE
+        _line.steps = ""
+
+    def update(self, step: int, time: float) -> None:
+        now = perf_counter()
+        if step >= self._total:
+            _line.steps = ""
+            clear()
+        elif step > self._first and now >= self._next and _on_terminal():
+            left = (now - self._start) * (self._total - step) / (step - self._first)
+            _line.steps = f"step {step} of {self._total}, t = {time:g}, {_duration(left)} remaining"
+            _line.show(_line.steps)
+            self._next = now + _REFRESH
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

@@ -1,0 +1,1 @@
+"""The conversion's steps A, B and C, and the time steppers."""
