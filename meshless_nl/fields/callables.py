@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from ..runtime.arrays import Floats
 from .setting import Setting, real_array
 
 _NAMES = ("x", "y", "z", "t", "nx", "ny", "nz", "points", "normals", "horizon")
+
+
+class UserFunction(Protocol):
+    """Anything callable, whatever its parameters: their names are matched when it is bound."""
+
+    @property
+    def __call__(self) -> object: ...
 
 
 class BoundCallable:

@@ -10,16 +10,17 @@ import numpy as np
 
 from ..errors import InputError, finite_number, format_point
 from ..runtime.arrays import Floats
-from .callables import BoundCallable
+from .callables import BoundCallable, UserFunction
 from .expression import Expression, evaluate_number
 from .fingerprint import fingerprint
 from .per_particle import PerParticle
 from .setting import Evaluator, Interpolant, Setting, real_array
 
-Data: TypeAlias = (
-    float | str | Expression | Interpolant | Callable[..., Any] | Floats | Sequence[Any]
-)
-"""A number, expression, callable, table or per-particle array; or a list with one per axis."""
+Datum: TypeAlias = float | str | Expression | Interpolant | UserFunction | Floats
+"""A number, expression, table, function or per-particle array."""
+
+Data: TypeAlias = Datum | Sequence[Datum]
+"""One datum, or a list with one for each axis."""
 
 
 class Field:
