@@ -3,7 +3,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-install install-mpi test-mpi benchmark paper
+# A worker for each core, so each gets one thread. tests/test_threads.py runs the threaded loops.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
+
+.PHONY: demo test verify lint test-install install-mpi test-mpi benchmark paper
 
 demo: $(VENV)/.package
 	mkdir -p output
@@ -11,12 +15,17 @@ demo: $(VENV)/.package
 	$(BIN)/meshless-nl plot output/plate.h5 -o output/plate.png
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q
+	$(PYTEST) -m 'not mpi and not verify'
+
+verify: $(VENV)/.dev
+	$(PYTEST) -m 'verify and not mpi'
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python scripts/check_style.py
 
 test-install: $(VENV)/.dev
 	sh scripts/check_install.sh $(BIN)/python
