@@ -1,10 +1,13 @@
-"""Bodies: what every shape can do, and how shapes combine."""
+"""Bodies: what every shape can do, and how shapes combine.
+
+A new kind of shape subclasses `Shape` and supplies `side_of`, `build_surface` and
+`boundary_patches`; shapes.py has examples.
+"""
 
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property, reduce
-from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +16,11 @@ from ..errors import InputError, finite_number
 from ..runtime.arrays import Floats, Ints, Mask
 from .booleans.combine import Tree, combine
 from .closest import Closest, closest_points, true_bounds
+from .sides import probes
 from .surface import Curved, Surface, rounding
 
-_CHUNK = 1 << 16
-# Unequal, so that no probe runs along an axis or a diagonal.
-_PROBE = np.array([1.0, 1.1347, 1.2923])
-
-
-def probes(dimension: int) -> Floats:
-    """(2^d, d) one generic direction in each orthant."""
-    return np.array(list(product((1.0, -1.0), repeat=dimension))) * _PROBE[:dimension]
+_CHUNK = 1 << 16  # points tested at a time, which bounds the temporary arrays
+_SURFACES_KEPT = 4  # resolutions whose surfaces a body remembers
 
 
 class Body(ABC):
@@ -33,12 +31,12 @@ class Body(ABC):
     """
 
     dimension: int
-    _hull: Floats  # (2, d) a box around the body, not always tight
+    loose_bounds: Floats  # (2, d) a box around the body, not always tight
 
     @property
     def bounds(self) -> Floats:
         """(2, d) the lowest and highest corner of the tight bounding box."""
-        return self._hull.copy()
+        return self.loose_bounds.copy()
 
     @property
     @abstractmethod
@@ -62,28 +60,34 @@ class Body(ABC):
         array = self.checked_points(points)
         if finite_number("tolerance", tolerance) < 0:
             raise InputError(f"tolerance: must be zero or more, got {tolerance:g}")
-        reach = max(tolerance, rounding(self._hull))
+        reach = max(tolerance, rounding(self.loose_bounds))
+
         inside = np.empty(len(array), dtype=bool)
         for start in range(0, len(array), _CHUNK):
-            inside[start : start + _CHUNK] = self._contains(array[start : start + _CHUNK], reach)
+            chunk = slice(start, start + _CHUNK)
+            inside[chunk] = self._contains(array[chunk], reach)
         return inside
 
     def surface(self, resolution: float) -> Surface:
         """The surface as facets, fine enough for a grid of spacing `resolution`."""
         if not isinstance(resolution, numbers.Real) or not float(resolution) > 0:
             raise InputError(f"resolution: must be a positive number, got {resolution!r}")
-        key = tuple(shape._segments(resolution) for shape in self._shapes())
+
+        # Resolutions that give the same facets share one surface.
+        key = tuple(shape.circle_segments(resolution) for shape in self.shapes())
         if key not in self._surfaces:
-            if len(self._surfaces) >= 4:
-                del self._surfaces[next(iter(self._surfaces))]
-            self._surfaces[key] = self._build(resolution)
+            if len(self._surfaces) >= _SURFACES_KEPT:
+                oldest = next(iter(self._surfaces))
+                del self._surfaces[oldest]
+            self._surfaces[key] = self.build_surface(resolution)
         return self._surfaces[key]
 
     def closest(self, points: ArrayLike, on: str | None = None) -> Closest:
         """Signed distance, closest point and outward normal of the surface, or of its part `on`."""
         array = self.checked_points(points)
         found = closest_points(self.surface(np.inf), array, on, self._holds)
-        return found._replace(distance=np.where(self.contains(array), -1, 1) * found.distance)
+        sign = np.where(self.contains(array), -1, 1)
+        return found._replace(distance=sign * found.distance)
 
     def __add__(self, other: "Body") -> "Body":
         return Combination("+", self, other) if isinstance(other, Body) else NotImplemented
@@ -97,27 +101,30 @@ class Body(ABC):
         return Combination("&", self, other) if isinstance(other, Body) else NotImplemented
 
     @abstractmethod
-    def _side(self, points: Floats, reach: float) -> Ints:
+    def side_of(self, points: Floats, reach: float) -> Ints:
         """(n,) -1 inside, 1 outside, 0 within about `reach` of some shape's surface."""
 
     @abstractmethod
-    def _shapes(self) -> list["Shape"]:
+    def shapes(self) -> list["Shape"]:
         """The shapes it is made of, left to right."""
 
     @abstractmethod
-    def _build(self, resolution: float) -> Surface: ...
+    def build_surface(self, resolution: float) -> Surface:
+        """Make the facets. Callers use `surface`, which remembers them."""
 
     @cached_property
     def _surfaces(self) -> dict[tuple[int, ...], Surface]:
         return {}
 
     def _contains(self, points: Floats, reach: float) -> Mask:
-        return self._side(points, reach) < 0
+        return self.side_of(points, reach) < 0
 
     def _holds(self, points: Floats) -> Mask:
-        return self._side(points, 0.0) < 0
+        """(n,) which points are strictly inside, with no allowance for rounding."""
+        return self.side_of(points, 0.0) < 0
 
     def checked_points(self, points: ArrayLike) -> Floats:
+        """The points that a user gave, as a finite array (n, d)."""
         try:
             array = np.asarray(points, dtype=float)
         except (TypeError, ValueError):
@@ -134,20 +141,21 @@ class Body(ABC):
 class Shape(Body):
     """A body that is not a combination: a primitive or a mesh."""
 
-    def __init__(self, hull: Floats, name: str | None) -> None:
+    def __init__(self, loose_bounds: Floats, name: str | None) -> None:
         if name is not None and (not isinstance(name, str) or not name.strip()):
             raise InputError(f"name: expected some text, got {name!r}")
         self.name = name or type(self).__name__.lower()
-        self._named = name is not None
-        self.dimension = hull.shape[1]
-        self._hull = hull
+        self.has_given_name = name is not None
+        self.dimension = loose_bounds.shape[1]
+        self.loose_bounds = loose_bounds
+
         with np.errstate(over="ignore"):
-            extent = np.ptp(hull, axis=0)
+            extent = np.ptp(loose_bounds, axis=0)
         if not 1e-60 < extent.max() < 1e60:
             raise InputError(
                 f"{self.name}: its size, {extent.max():g}, is out of range; rescale it"
             )
-        if extent.min() <= 8 * rounding(hull):
+        if extent.min() <= 8 * rounding(loose_bounds):
             raise InputError(
                 f"{self.name}: its thickness, {extent.min():g}, is lost in the rounding of its "
                 "coordinates; make it thicker or move it nearer the origin"
@@ -155,10 +163,10 @@ class Shape(Body):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._patches(self.name))
+        return tuple(self.boundary_patches(self.name))
 
     @abstractmethod
-    def _patches(self, name: str) -> dict[str, Ints]:
+    def boundary_patches(self, name: str) -> dict[str, Ints]:
         """Boundary name -> patches, were the shape called `name`."""
 
     def region(self, name: str) -> Body | None:
@@ -168,18 +176,18 @@ class Shape(Body):
         """`region(name)`, were the shape called `own_name`."""
         return None
 
-    def _segments(self, resolution: float) -> int:
+    def circle_segments(self, resolution: float) -> int:
         """Segments to a full circle; zero for flat-sided shapes."""
         return 0
 
-    def _shapes(self) -> list["Shape"]:
+    def shapes(self) -> list["Shape"]:
         return [self]
 
-    def _operand(self, resolution: float) -> Surface:
+    def boolean_operand(self, resolution: float) -> Surface:
         """The surface for booleans, which need each edge shared, even if by a facet of no area."""
         return self.surface(resolution)
 
-    def _surface(
+    def named_surface(
         self,
         vertices: Floats,
         facets: Ints,
@@ -187,8 +195,10 @@ class Shape(Body):
         patch: Ints,
         curved: Mapping[int, Curved] | None = None,
     ) -> Surface:
-        names = self._patches(self.name)
-        return Surface(vertices, facets.astype(np.int64), normals + 0.0, patch, names, curved or {})
+        """A surface of these facets that carries the shape's boundary names."""
+        names = self.boundary_patches(self.name)
+        normals = normals + 0.0  # turns -0.0 into 0.0
+        return Surface(vertices, facets.astype(np.int64), normals, patch, names, curved or {})
 
 
 class Combination(Body):
@@ -203,16 +213,10 @@ class Combination(Body):
             )
         self.dimension = left.dimension
         # A flat list keeps a plate with a thousand holes clear of the recursion limit.
-        before = left._steps if isinstance(left, Combination) else [("+", left)]
-        self._steps: list[tuple[str, Body]] = [*before, (operation, right)]
-        corners = np.array([left._hull, right._hull])
-        if operation == "+":
-            self._hull = np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)])
-        elif operation == "&":
-            self._hull = np.array([corners[:, 0].max(axis=0), corners[:, 1].min(axis=0)])
-        else:
-            self._hull = left._hull
-        self._labels = _distinct_names(self._shapes())
+        before = left.steps if isinstance(left, Combination) else [("+", left)]
+        self.steps: list[tuple[str, Body]] = [*before, (operation, right)]
+        self.loose_bounds = _combined_bounds(operation, left.loose_bounds, right.loose_bounds)
+        self._labels = _distinct_names(self.shapes())
 
     @property
     def bounds(self) -> Floats:
@@ -224,7 +228,7 @@ class Combination(Body):
 
     @property
     def names(self) -> tuple[str, ...]:
-        each = (shape._patches(label) for shape, label in self._labels.items())
+        each = (shape.boundary_patches(label) for shape, label in self._labels.items())
         return tuple(dict.fromkeys(name for names in each for name in names))
 
     @property
@@ -234,26 +238,28 @@ class Combination(Body):
     def region(self, name: str) -> Body | None:
         each = (shape.region_as(label, name) for shape, label in self._labels.items())
         found = [region for region in each if region is not None]
-        if len(found) <= 1:
-            return found[0] if found else None
+        if not found:
+            return None
         # Sets of one name in several files; each has the default name, so they can be joined.
         return reduce(Body.__add__, found)
 
-    def _shapes(self) -> list[Shape]:
-        return [shape for _, body in self._steps for shape in body._shapes()]
+    def shapes(self) -> list[Shape]:
+        return [shape for _, body in self.steps for shape in body.shapes()]
 
-    def _side(self, points: Floats, reach: float) -> Ints:
+    def side_of(self, points: Floats, reach: float) -> Ints:
         side = np.ones(len(points), dtype=np.int8)
-        for operation, body in self._steps:
-            other = body._side(points, reach)
+        for operation, body in self.steps:
+            other = body.side_of(points, reach)
             if operation == "+":
                 side = np.minimum(side, other)
+            elif operation == "&":
+                side = np.maximum(side, other)
             else:
-                side = np.maximum(side, other if operation == "&" else -other)
+                side = np.maximum(side, -other)
         return side
 
     def _contains(self, points: Floats, reach: float) -> Mask:
-        side = self._side(points, reach)
+        side = self.side_of(points, reach)
         # Where shapes abut, a point on both their surfaces has material all around it.
         rows = np.flatnonzero(side == 0)
         for direction in probes(self.dimension):
@@ -262,25 +268,25 @@ class Combination(Body):
         side[rows] = -1
         return side < 0
 
-    def _tree(self, parts: list[Shape]) -> Tree:
+    def numbered_steps(self, parts: list[Shape]) -> Tree:
         """The steps with each shape replaced by its place in `parts`, to which it is added."""
         tree: Tree = []
-        for operation, body in self._steps:
+        for operation, body in self.steps:
             if isinstance(body, Combination):
-                tree.append((operation, body._tree(parts)))
+                tree.append((operation, body.numbered_steps(parts)))
             else:
                 tree.append((operation, len(parts)))
-                parts.extend(body._shapes())
+                parts.extend(body.shapes())
         return tree
 
-    def _build(self, resolution: float) -> Surface:
+    def build_surface(self, resolution: float) -> Surface:
         shapes: list[Shape] = []
-        tree = self._tree(shapes)
+        tree = self.numbered_steps(shapes)
         surface = None
-        if (self._hull[1] > self._hull[0]).all():
-            parts = [shape._operand(resolution) for shape in shapes]
-            names = [shape._patches(self._labels[shape]) for shape in shapes]
-            surface = combine(tree, parts, names, self._hull)
+        if (self.loose_bounds[1] > self.loose_bounds[0]).all():
+            parts = [shape.boolean_operand(resolution) for shape in shapes]
+            names = [shape.boundary_patches(self._labels[shape]) for shape in shapes]
+            surface = combine(tree, parts, names, self.loose_bounds)
         if surface is None:
             raise InputError(
                 f"body: {self!r} is empty; check the shapes' positions, sizes and order"
@@ -288,29 +294,40 @@ class Combination(Body):
         return surface
 
     def __repr__(self) -> str:
-        text, previous = "", "+"
-        for operation, body in self._steps:
+        text = ""
+        previous = "+"
+        for operation, body in self.steps:
             term = f"({body!r})" if isinstance(body, Combination) else repr(body)
-            if previous == "&" != operation:  # Python would bind + and - first
+            if previous == "&" and operation != "&":  # Python would bind + and - first
                 text = f"({text})"
             text = f"{text} {operation} {term}" if text else term
             previous = operation
         return text
 
 
+def _combined_bounds(operation: str, left: Floats, right: Floats) -> Floats:
+    """(2, d) a box around the result of an operation on bodies in the boxes `left` and `right`."""
+    if operation == "+":
+        return np.array([np.minimum(left[0], right[0]), np.maximum(left[1], right[1])])
+    if operation == "&":
+        return np.array([np.maximum(left[0], right[0]), np.minimum(left[1], right[1])])
+    return left
+
+
 def _distinct_names(shapes: list[Shape]) -> dict[Shape, str]:
     """Each shape's name in a combination: default names that collide become box, box2, ..."""
     shapes = list(dict.fromkeys(shapes))
     taken: set[str] = set()
-    for name in (shape.name for shape in shapes if shape._named):
+    for name in (shape.name for shape in shapes if shape.has_given_name):
         if name in taken:
             raise InputError(f"body: the name {name!r} is used twice; give each shape its own")
         taken.add(name)
+
     labels = {}
     count: dict[str, int] = {}
     for shape in shapes:
         label = shape.name
-        while not shape._named and label in taken:
+        while not shape.has_given_name and label in taken:
             count[shape.name] = count.get(shape.name, 1) + 1
             label = f"{shape.name}{count[shape.name]}"
         taken.add(label)

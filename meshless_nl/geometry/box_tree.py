@@ -1,15 +1,12 @@
 """libigl's bounding-box tree, released in time for a quiet exit."""
 
 import weakref
-from typing import Any
 
 from ..runtime.arrays import Floats, Ints
 
 
 class BoxTree:
     """`igl` is the tree. Its bindings print pages of warnings if one outlives the interpreter."""
-
-    igl: Any
 
     def __init__(self, vertices: Floats, simplices: Ints) -> None:
         import igl

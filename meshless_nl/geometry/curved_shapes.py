@@ -19,7 +19,7 @@ class Sphere:
 
     def foot(self, points: Floats) -> tuple[Floats, Floats]:
         normal = unit(points - self.center)
-        normal[~normal.any(axis=1), 0] = 1
+        normal[~normal.any(axis=1), 0] = 1  # from the centre, any direction will do
         return self.center + self.radius * normal, normal
 
 
@@ -33,14 +33,15 @@ class Tube:
 
     def across(self) -> Floats:
         """(2, 3) unit vectors that make a right-handed frame with the axis."""
-        first = unit(np.cross(np.eye(3)[np.abs(self.axis).round(6).argmin()], self.axis))
+        least_aligned = np.eye(3)[np.abs(self.axis).round(6).argmin()]
+        first = unit(np.cross(least_aligned, self.axis))
         return np.array([first, np.cross(self.axis, first)])
 
     def foot(self, points: Floats) -> tuple[Floats, Floats]:
         across = self.across()
         arm = (points - self.start) @ across.T
         direction = unit(arm)
-        direction[~direction.any(axis=1), 0] = 1
+        direction[~direction.any(axis=1), 0] = 1  # from the axis, any direction will do
         return points + (self.radius * direction - arm) @ across, direction @ across
 
 
@@ -53,7 +54,8 @@ def segment_count(radius: float, chord: float, least: int, most: int) -> int:
 def circle(count: int) -> Floats:
     """(count, 2) points round the unit circle, exactly symmetric about both axes."""
     sine = np.sin(np.linspace(0, np.pi / 2, count // 4 + 1))
-    x, y = sine[:0:-1], sine[:-1]
+    x = sine[:0:-1]
+    y = sine[:-1]
     return np.column_stack([np.concatenate([x, -y, -x, y]), np.concatenate([y, x, -y, -x])])
 
 
@@ -62,13 +64,19 @@ def unit_sphere(n: int) -> tuple[Floats, Ints]:
 
     Its three equators are `circle(4 * n)`, so it meets a cylinder of its radius without a step.
     """
+    # The corners of one octant's triangles, as whole numbers that sum to n.
     i, j = np.nonzero(np.add.outer(np.arange(n), np.arange(n)) < n)
     base = np.column_stack([i, j, n - 1 - i - j])[:, None, :]
     step = np.eye(3, dtype=int)
-    octant = np.vstack([base + step, base[base[:, 0, 2] > 0] + [1, 1, 0] - step])
-    corners = np.vstack(
-        [(octant * signs)[:, :: math.prod(signs)] for signs in product((1, -1), repeat=3)]
-    ).reshape(-1, 3)
+    upright = base + step
+    inverted = base[base[:, 0, 2] > 0] + [1, 1, 0] - step
+    octant = np.vstack([upright, inverted])
+
+    # An odd number of reflections turns a triangle over, so its corners are reversed.
+    octants = [(octant * signs)[:, :: math.prod(signs)] for signs in product((1, -1), repeat=3)]
+    corners = np.vstack(octants).reshape(-1, 3)
+
     keys = (corners + n) @ (2 * n + 1) ** np.arange(3)
     _, first, facets = np.unique(keys, return_index=True, return_inverse=True)
-    return unit(np.sin(corners[first] * (np.pi / 2 / n))), facets.reshape(-1, 3)
+    vertices = unit(np.sin(corners[first] * (np.pi / 2 / n)))
+    return vertices, facets.reshape(-1, 3)

@@ -56,6 +56,7 @@ class Grid:
 
     @property
     def strides(self) -> Ints:
+        """(d,) the change in node number for one step along each axis."""
         return np.array([math.prod(self.shape[axis + 1 :]) for axis in range(self.dimension)])
 
     @property
@@ -70,6 +71,7 @@ class Grid:
         return int(start), int(stop)
 
     def window(self, slab: Slab) -> "Grid":
+        """The part of this grid that a slab sees, its halo included."""
         start, stop = self.planes(slab.low - slab.halo, slab.high + slab.halo)
         return replace(self, shape=(stop - start, *self.shape[1:]), first=self.first + start)
 
@@ -80,6 +82,7 @@ class Grid:
         return scaled
 
     def points(self, coordinates: Floats) -> Floats:
+        """The inverse of `coordinates`."""
         points = coordinates.astype(float)
         points[..., 0] += self.first
         points *= self.spacing
@@ -89,8 +92,9 @@ class Grid:
     def index(self, nodes: Ints, whole: bool = False) -> Ints:
         """(n, d) indices of node numbers, in this window or in the `whole` grid."""
         index = np.empty((len(nodes), self.dimension), np.int32)
-        arguments = (nodes.astype(np.int64, copy=False), self.strides, self.first * whole, index)
-        in_threads(_unravel, len(nodes), *arguments)
+        nodes = nodes.astype(np.int64, copy=False)
+        first_plane = self.first * whole
+        in_threads(_unravel, len(nodes), nodes, self.strides, first_plane, index)
         return index
 
     def number(self, index: Ints) -> Ints:
@@ -119,8 +123,10 @@ class Grid:
         mask = np.zeros(self.shape, bool)
         mask.ravel()[nodes] = True
         for axis in range(self.dimension):
-            view, reached = np.moveaxis(mask, axis, 0), 0
+            view = np.moveaxis(mask, axis, 0)
+            reached = 0
             while reached < steps:
+                # A shift longer than the width already reached would leave gaps.
                 step = min(reached + 1, steps - reached)
                 view[step:] |= view[:-step]
                 view[:-step] |= view[step:]

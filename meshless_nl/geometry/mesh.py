@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,14 @@ from .body import Body, Shape
 from .booleans.overlay import enclosed_area
 from .mending.closed_surface import closed_surface
 from .mending.repairs import Repairs
-from .ray_casting import Solid
+from .ray_casting import RayCaster
 from .seams import without_flat_facets
-from .shapes import SIDES, outline_sides
+from .shapes import SIDES
+from .sides import sides_of_area
 from .surface import Surface, area_vectors, bounding_box, unit
+
+if TYPE_CHECKING:
+    import shapely
 
 
 class Faceted(Shape):
@@ -28,28 +32,36 @@ class Faceted(Shape):
     def __init__(
         self, vertices: Floats, facets: Ints, patch: Ints, groups: dict[str, Ints], name: str | None
     ) -> None:
-        super().__init__(bounding_box(vertices[np.flatnonzero(np.bincount(facets.ravel()))]), name)
-        self._vertices, self._facets, self._patch, self._groups = vertices, facets, patch, groups
+        used = np.flatnonzero(np.bincount(facets.ravel()))
+        super().__init__(bounding_box(vertices[used]), name)
+        self._vertices = vertices
+        self._facets = facets
+        self._patch = patch
+        self._groups = groups
 
-    def _patches(self, name: str) -> dict[str, Ints]:
+    def boundary_patches(self, name: str) -> dict[str, Ints]:
         each = {f"{name}.{group}": patches for group, patches in self._groups.items()}
         return {name: np.unique(self._patch), **each}
 
-    def _operand(self, resolution: float) -> Surface:
+    def boolean_operand(self, resolution: float) -> Surface:
         normals = unit(area_vectors(self._vertices, self._facets))
-        return self._surface(self._vertices, self._facets, normals, self._patch)
+        return self.named_surface(self._vertices, self._facets, normals, self._patch)
 
-    def _build(self, resolution: float) -> Surface:
-        return without_flat_facets(self._operand(resolution))
+    def build_surface(self, resolution: float) -> Surface:
+        return without_flat_facets(self.boolean_operand(resolution))
 
     @cached_property
-    def _interior(self) -> Any:
-        return (enclosed_area if self.dimension == 2 else Solid)(self._vertices, self._facets)
+    def _area(self) -> "shapely.Geometry":
+        return enclosed_area(self._vertices, self._facets)
 
-    def _side(self, points: Floats, reach: float) -> Ints:
+    @cached_property
+    def _ray_caster(self) -> RayCaster:
+        return RayCaster(self._vertices, self._facets)
+
+    def side_of(self, points: Floats, reach: float) -> Ints:
         if self.dimension == 2:
-            return outline_sides(self._interior, points, reach)
-        return self._interior.sides(points, reach)
+            return sides_of_area(self._area, points, reach)
+        return self._ray_caster.sides(points, reach)
 
     def __repr__(self) -> str:
         return f"Mesh(<{len(self._facets):,} facets in {self.dimension}D>, name={self.name!r})"
@@ -76,17 +88,19 @@ class Mesh(Faceted):
         groups: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         key = name or "mesh"
-        points = _vertices(key, vertices)
-        corners = _numbers(f"{key}: facets", facets, len(points))
+        points = _checked_vertices(key, vertices)
+        corners = _checked_indices(f"{key}: facets", facets, len(points))
         if corners.ndim != 2 or corners.shape[1] != points.shape[1] or len(corners) == 0:
             raise InputError(
                 f"{key}: facets: expected shape (F, {points.shape[1]}), got {corners.shape}; give "
                 "segments in 2D and triangles in 3D"
             )
-        rows = _group_rows(key, {} if groups is None else groups, len(corners))
+        rows = _checked_groups(key, {} if groups is None else groups, len(corners))
+
         repairs = Repairs()
         closed = closed_surface(key, points, corners, rows, repairs)
         super().__init__(closed.vertices, closed.facets, closed.patch, closed.groups, name)
+
         self._repairs = repairs.clauses()
         if self._repairs:
             warn(f"{key}: its surface was mended: {'; '.join(self._repairs)}")
@@ -100,8 +114,8 @@ class Mesh(Faceted):
     def repairs(self) -> tuple[str, ...]:
         return tuple(f"In {self.name!r}, {clause}." for clause in self._repairs)
 
-    def _patches(self, name: str) -> dict[str, Ints]:
-        qualified = super()._patches(name)
+    def boundary_patches(self, name: str) -> dict[str, Ints]:
+        qualified = super().boundary_patches(name)
         return {name: qualified[name], **self._groups, **qualified}
 
     def region_as(self, own_name: str, name: str) -> Body | None:
@@ -117,15 +131,20 @@ def side_groups(vertices: Floats, facets: Ints, normals: Floats) -> tuple[Ints, 
     """Patches (F,) and groups xmin, xmax, ... for the facets on the bounding planes."""
     patch = np.zeros(len(facets), dtype=np.int64)
     bounds = bounding_box(vertices)
-    for k in range(2 * vertices.shape[1]):
-        axis, high = divmod(k, 2)
+    for side in range(2 * vertices.shape[1]):
+        axis, high = divmod(side, 2)
         gap = np.abs(vertices[facets, axis] - bounds[high, axis]).max(axis=1)
+        on_plane = gap <= 1e-9 * np.ptp(bounds[:, axis])
         facing = np.abs(normals[:, axis]) > 0.999999
-        patch[facing & (gap <= 1e-9 * np.ptp(bounds[:, axis]))] = k + 1
-    return patch, {SIDES[k - 1]: np.array([k]) for k in np.unique(patch) if k}
+        patch[facing & on_plane] = side + 1  # patch 0 is the rest of the surface
+
+    groups: dict[str, Ints] = {
+        SIDES[number - 1]: np.array([number]) for number in np.unique(patch) if number
+    }
+    return patch, groups
 
 
-def _vertices(key: str, vertices: ArrayLike) -> Floats:
+def _checked_vertices(key: str, vertices: ArrayLike) -> Floats:
     try:
         points = np.array(vertices, dtype=float)
     except (TypeError, ValueError):
@@ -138,7 +157,7 @@ def _vertices(key: str, vertices: ArrayLike) -> Floats:
     return points
 
 
-def _numbers(key: str, values: ArrayLike, count: int) -> Ints:
+def _checked_indices(key: str, values: ArrayLike, count: int) -> Ints:
     try:
         array = np.asarray(values)
     except ValueError:
@@ -151,7 +170,12 @@ def _numbers(key: str, values: ArrayLike, count: int) -> Ints:
     return array.astype(np.int64)
 
 
-def _group_rows(key: str, groups: Mapping[str, ArrayLike], count: int) -> dict[str, Ints]:
-    if not isinstance(groups, Mapping) or not all(isinstance(g, str) and g for g in groups):
+def _checked_groups(key: str, groups: Mapping[str, ArrayLike], count: int) -> dict[str, Ints]:
+    if not isinstance(groups, Mapping) or not all(
+        isinstance(name, str) and name for name in groups
+    ):
         raise InputError(f"{key}: groups: expected a dict from names to facet numbers")
-    return {g: _numbers(f"{key}: group {g!r}", groups[g], count).ravel() for g in groups}
+    return {
+        name: _checked_indices(f"{key}: group {name!r}", rows, count).ravel()
+        for name, rows in groups.items()
+    }

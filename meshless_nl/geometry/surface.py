@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -52,12 +52,18 @@ class Surface:
         return np.isin(self.patch, self.names[name])
 
     @property
+    def is_curved(self) -> Mask:
+        """(F,) which facets only approximate their patch's true surface."""
+        return np.isin(self.patch, list(self.curved))
+
+    @property
     def areas(self) -> Floats:
         """(F,) facet areas: lengths in 2D, ones in 1D."""
         return np.linalg.norm(area_vectors(self.vertices, self.facets), axis=1)
 
     @property
     def volume(self) -> float:
+        """The enclosed volume: an area in 2D, a length in 1D."""
         arms = self.vertices[self.facets[:, 0]] - self.vertices.mean(axis=0)
         return float(self.areas @ dot(arms, self.normals)) / self.vertices.shape[1]
 
@@ -96,19 +102,26 @@ def rounding(bounds: Floats) -> float:
     return float(1e-12 * np.ptp(bounds, axis=0).max() + 2e-15 * np.abs(bounds).max())
 
 
-def nearest_facet(vertices: Floats, facets: Ints, points: Floats) -> tuple[Floats, Ints, Floats]:
-    """Distance (n,), facet number (n,) and closest point (n, d) on any set of facets.
+class NearestFacet(NamedTuple):
+    """distance (n,), facet number (n,) and closest point (n, d), for each of n points."""
+
+    distance: Floats
+    facet: Ints
+    point: Floats
+
+
+def nearest_facet(vertices: Floats, facets: Ints, points: Floats) -> NearestFacet:
+    """The nearest of any set of facets (F, d) to each point (n, d).
 
     With no facets the distances are infinite and the numbers -1.
     """
     points = np.asarray(points, dtype=float)
     if len(facets) == 0 or len(points) == 0:
-        return np.full(len(points), np.inf), np.full(len(points), -1), np.full(points.shape, np.nan)
+        return NearestFacet(
+            np.full(len(points), np.inf), np.full(len(points), -1), np.full(points.shape, np.nan)
+        )
     if vertices.shape[1] == 1:
-        ends = vertices[facets[:, 0], 0]
-        order = np.argsort(ends)
-        index = order[np.searchsorted((ends[order][1:] + ends[order][:-1]) / 2, points[:, 0])]
-        return np.abs(points[:, 0] - ends[index]), index, ends[index, None]
+        return _nearest_end(vertices[facets[:, 0], 0], points[:, 0])
 
     import igl
 
@@ -117,4 +130,13 @@ def nearest_facet(vertices: Floats, facets: Ints, points: Floats) -> tuple[Float
     squared, index, closest = igl.point_mesh_squared_distance(
         (points - low) / scale, (vertices - low) / scale, np.asarray(facets, dtype=np.int64)
     )
-    return np.sqrt(squared) * scale, index, closest * scale + low
+    return NearestFacet(np.sqrt(squared) * scale, index, closest * scale + low)
+
+
+def _nearest_end(ends: Floats, x: Floats) -> NearestFacet:
+    """`nearest_facet` in 1D, where the facets are the points `ends` (F,)."""
+    order = np.argsort(ends)
+    ranked = ends[order]
+    midpoints = (ranked[1:] + ranked[:-1]) / 2
+    index = order[np.searchsorted(midpoints, x)]
+    return NearestFacet(np.abs(x - ends[index]), index, ends[index, None])

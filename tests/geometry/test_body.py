@@ -26,13 +26,17 @@ BODIES = {
     "ball": (Ball([1, 2, 3], 1), 4 / 3 * pi, 4 * pi),
     "bore": (CUBE - Cylinder([0.5, 0.5, 0], [0.5, 0.5, 1], 0.2), 1 - 0.04 * pi, 6 + 0.32 * pi),
     "stepped shaft": (
-        Cylinder([0, 0, 0], SLANT, 0.5) + Cylinder(SLANT, 2 * SLANT, 0.3), 0.34 * pi, 2.1 * pi,
+        Cylinder([0, 0, 0], SLANT, 0.5) + Cylinder(SLANT, 2 * SLANT, 0.3),
+        0.34 * pi,
+        2.1 * pi,
     ),
     "Steinmetz": (
-        Cylinder([0, 0, -2], [0, 0, 2], 1) & Cylinder([-2, 0, 0], [2, 0, 0], 1), 16 / 3, 16,
+        Cylinder([0, 0, -2], [0, 0, 2], 1) & Cylinder([-2, 0, 0], [2, 0, 0], 1),
+        16 / 3,
+        16,
     ),
     "nested": (CUBE - (Box([0, 0, 0], [0.5, 1, 1]) - Box([0, 0, 0], [1, 1, 0.5])), 0.75, 5.5),
-}  # fmt: skip
+}
 
 
 def area(body, name):
@@ -98,7 +102,8 @@ def test_closest_ignores_what_was_cut_away():
 
 def test_closest_on_a_round_edge():
     points = np.random.default_rng(0).uniform(-2, 2, (300, 3))
-    radial, axial = np.hypot(*points.T[:2]) - 1, np.abs(points[:, 2]) - 1
+    radial = np.hypot(*points.T[:2]) - 1
+    axial = np.abs(points[:, 2]) - 1
     outside = np.hypot(radial.clip(0), axial.clip(0))
     expected = outside + np.maximum(radial, axial).clip(max=0)
     found = Cylinder([0, 0, -1], [0, 0, 1], 1).closest(points)

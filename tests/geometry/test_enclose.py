@@ -28,7 +28,8 @@ def jittered(body, h):
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_union_of_random_cells(d):
     filled = np.random.default_rng(0).random((7,) * d) < 0.5
-    spacing, origin = np.array([0.1, 0.2, 0.3])[:d], np.full(d, 5.0)
+    spacing = np.array([0.1, 0.2, 0.3])[:d]
+    origin = np.full(d, 5.0)
     body = enclose_lattice(np.argwhere(filled), origin, spacing)
     walls = [np.diff(np.pad(filled, 1), axis=axis).sum() for axis in range(d)]
     assert_allclose(body.surface(1).volume, filled.sum() * spacing.prod())

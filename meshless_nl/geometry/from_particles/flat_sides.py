@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Floats
+from ...runtime.arrays import Floats, Mask
 from ..surface import area_vectors, unit
-from .density import Field
+from .density import GridFunction
 
-_CANDIDATES = 40
+_CANDIDATES = 40  # faces of the convex hull that are tried
+_SAME_DIRECTION = 0.98  # a cosine above this makes two normals one
+_OUTER_LAYER = 0.6  # in spacings: particles this near the outermost are in its layer
 
 
-class Flat(NamedTuple):
+class FlatSide(NamedTuple):
     """The cloud lies where x . normal < offset."""
 
     normal: Floats
@@ -21,26 +23,26 @@ class Flat(NamedTuple):
 
 
 def flat_sides(
-    points: Floats, volume: Floats, size: Floats, fill: Field, blur: float
-) -> list[Flat]:
+    points: Floats, volume: Floats, size: Floats, fill: GridFunction, blur: float
+) -> list[FlatSide]:
     """Planes along which the cloud (N, d) ends; `fill` is smoothed over `blur * size` (N,)."""
-    flats: list[Flat] = []
+    flats: list[FlatSide] = []
     for guess in _candidates(points):
-        if all(guess @ flat.normal < 0.98 for flat in flats):
+        if all(guess @ flat.normal < _SAME_DIRECTION for flat in flats):
             flat = _fit(points, volume, size, fill, blur, guess)
             if flat and not any(_repeats(points, flat, other) for other in flats):
                 flats.append(flat)
     return flats
 
 
-def _repeats(points: Floats, flat: Flat, other: Flat) -> bool:
+def _repeats(points: Floats, flat: FlatSide, other: FlatSide) -> bool:
     """Whether `flat` is `other` again, or only grazes one of its edges."""
     cosine = flat.normal @ other.normal
     if cosine < 0.3:
         return False
-    layer = points[points @ flat.normal > flat.outermost - 0.6 * flat.spacing]
-    shared = np.mean(layer @ other.normal > other.outermost - 0.6 * other.spacing)
-    return bool(cosine > 0.98 or shared > 0.6)
+    layer = points[points @ flat.normal > flat.outermost - _OUTER_LAYER * flat.spacing]
+    shared = np.mean(layer @ other.normal > other.outermost - _OUTER_LAYER * other.spacing)
+    return bool(cosine > _SAME_DIRECTION or shared > 0.6)
 
 
 def _candidates(points: Floats) -> Floats:
@@ -59,36 +61,27 @@ def _candidates(points: Floats) -> Floats:
 
 
 def _fit(
-    points: Floats, volume: Floats, size: Floats, fill: Field, blur: float, normal: Floats
-) -> Flat | None:
+    points: Floats, volume: Floats, size: Floats, fill: GridFunction, blur: float, normal: Floats
+) -> FlatSide | None:
+    """The flat side that faces about along `normal`; None if the cloud is not flat there."""
     d = len(normal)
     height = points @ normal
     near = height > height.max() - 12 * blur * size.max()
-    points, volume, size = points[near], volume[near], size[near]
+    points = points[near]
+    volume = volume[near]
+    size = size[near]
+
     for _ in range(3):
         height = points @ normal
-        outer = height.max() - height < 0.6 * size
+        outer = height.max() - height < _OUTER_LAYER * size
         if outer.sum() < 2 ** (d - 1):
             return None
-        layer = points[outer] - points[outer].mean(axis=0)
         spacing = float(np.median(size[outer]))
-        _, spread, directions = np.linalg.svd(layer, full_matrices=False)
-        if spread[d - 2] > 0.3 * spacing * np.sqrt(len(layer)):
-            normal = directions[-1] * np.sign(directions[-1] @ normal)
-        axis = np.where(np.abs(normal) == np.abs(normal).max(), np.sign(normal), 0.0)
-        # A tilt that scatter in the particles could explain is no tilt.
-        if np.ptp(layer @ (normal - unit(axis))) < 0.5 * spacing and normal @ unit(axis) > 0.98:
-            normal = unit(axis)
+        normal = _layer_normal(points[outer], spacing, normal)
+
     height = points @ normal
     width = blur * spacing
-    # The mean profile of the fill fraction across the plane, which falls to half at the surface.
-    depths = height.max() + width * np.linspace(-3, 3, 25)
-    feet = (points[outer] - height[outer, None] * normal)[:: outer.sum() // 2000 + 1]
-    profile = fill((feet + depths[:, None, None] * normal).reshape(-1, d))
-    profile = profile.reshape(len(depths), -1).mean(axis=1)
-    peak = profile.argmax()
-    offset = float(np.interp(-profile[peak] / 2, -profile[peak:], depths[peak:]))
-    offset = max(offset, height.max())
+    offset = _half_fill_height(fill, points, outer, normal, width)
 
     def volume_within(depth: float) -> float:
         return float(volume @ ((depth - offset + height) / size + 0.5).clip(0, 1))
@@ -96,4 +89,33 @@ def _fit(
     # Behind a flat side the volume grows in proportion to the depth; behind a round one, faster.
     if volume_within(1.5 * width) < 0.265 * volume_within(4.5 * width):
         return None
-    return Flat(normal + 0.0, offset, float(height.max()), spacing)
+    return FlatSide(normal + 0.0, offset, float(height.max()), spacing)
+
+
+def _layer_normal(layer: Floats, spacing: float, normal: Floats) -> Floats:
+    """A better `normal` for a layer of particles (n, d), if it is wide enough to give one."""
+    layer = layer - layer.mean(axis=0)
+    _, spread, directions = np.linalg.svd(layer, full_matrices=False)
+    if spread[len(normal) - 2] > 0.3 * spacing * np.sqrt(len(layer)):
+        normal = directions[-1] * np.sign(directions[-1] @ normal)
+
+    # A tilt from an axis that scatter in the particles could explain is no tilt.
+    axis = unit(np.where(np.abs(normal) == np.abs(normal).max(), np.sign(normal), 0.0))
+    within_scatter = np.ptp(layer @ (normal - axis)) < 0.5 * spacing
+    return axis if within_scatter and normal @ axis > _SAME_DIRECTION else normal
+
+
+def _half_fill_height(
+    fill: GridFunction, points: Floats, outer: Mask, normal: Floats, width: float
+) -> float:
+    """The height along `normal` at which the mean fill over the `outer` particles falls to half."""
+    height = points @ normal
+    levels = height.max() + width * np.linspace(-3, 3, 25)
+    feet = points[outer] - height[outer, None] * normal
+    feet = feet[:: len(feet) // 2000 + 1]
+    samples = (feet + levels[:, None, None] * normal).reshape(-1, len(normal))
+    profile = fill(samples).reshape(len(levels), -1).mean(axis=1)
+
+    peak = profile.argmax()
+    half = float(np.interp(-profile[peak] / 2, -profile[peak:], levels[peak:]))
+    return max(half, height.max())

@@ -6,10 +6,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Ints, Mask
+from ..facet_joints import next_round_joint
+from ..groups import connected
 from .repairs import Repair, Repairs
 from .shells import place
 from .soup import Soup
-from .topology import components, cone_volumes, next_round_joint, pieces
+from .topology import cone_volumes, pieces
 
 
 def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
@@ -57,7 +59,8 @@ def _chambers(soup: Soup) -> tuple[Ints, Ints]:
     # Side 2 f is the front of facet f, and side 2 f + 1 its back.
     left = 2 * joints.facet + ~joints.forward
     met = (2 * joints.facet + joints.forward)[following]
-    chamber = components(2 * len(soup.facets), left, met)
+    # In 64 bits, because walls are numbered by pairs of chambers.
+    chamber = connected(2 * len(soup.facets), left, met).astype(np.int64)
     return chamber[0::2], chamber[1::2]
 
 

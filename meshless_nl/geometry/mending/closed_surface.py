@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints
 from ..booleans.combine import Tree, combine
+from ..facet_joints import Joints
 from ..surface import Surface, area_vectors, bounding_box, unit
 from .noise import noise_of
 from .overlaps import overlaps
@@ -15,7 +16,7 @@ from .shells import merge_copies, nesting, refuse_crossing_loops
 from .sound import Shells, in_contact, sound_shells
 from .soup import Soup
 from .steps import mend
-from .topology import Joints, collapsed, pieces, rows_by_label
+from .topology import collapsed, pieces, rows_by_label
 
 
 @dataclass(frozen=True)

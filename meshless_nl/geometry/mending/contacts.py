@@ -4,35 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...runtime.arrays import Floats, Ints
+from ...runtime.arrays import Ints
+from ..facet_joints import Joints, fans, own_vertices
 from .repairs import Repair, Repairs
 from .soup import Soup
 from .stitch import split_edges
-from .topology import Joints, components, next_round_joint
-
-
-def fans(vertices: Floats, facets: Ints, joints: Joints) -> Ints:
-    """(F, d) a number for each corner, shared by those round one tip of one solid wedge.
-
-    The facets are closed and face outward.
-    """
-    following = next_round_joint(vertices, facets, joints)
-    # The turn about a joint leaves these slots by the back, so it passes through solid.
-    slot = np.flatnonzero(~joints.forward)
-    mate = following[slot]
-    if joints.width == 3:
-        corner_after = np.roll(np.arange(facets.size).reshape(-1, 3), -1, axis=1).ravel()
-        slot, mate = np.r_[slot, corner_after[slot]], np.r_[corner_after[mate], mate]
-    return components(facets.size, slot, mate).reshape(facets.shape)
-
-
-def own_vertices(vertices: Floats, facets: Ints, joints: Joints) -> tuple[Floats, Ints]:
-    """The same outward facets, with a vertex for each fan of corners."""
-    fan = fans(vertices, facets, joints)
-    source = np.empty(fan.max() + 1, dtype=np.int64)
-    source[fan] = facets
-    order = np.argsort(source, kind="stable")
-    return vertices[source[order]], np.argsort(order)[fan]
 
 
 def keep_apart(soup: Soup, repairs: Repairs) -> Soup:

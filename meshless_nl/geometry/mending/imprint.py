@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
+from ..groups import connected
 from ..surface import area_vectors, dot, unit
 from .soup import Soup
 from .stitch import (
@@ -16,7 +17,7 @@ from .stitch import (
     vertices_on_edges,
     weld_among,
 )
-from .topology import components, rows_by_label
+from .topology import rows_by_label
 
 _PARALLEL = np.cos(np.radians(1))
 _CHUNK = 2000  # facets to a query, which bounds the memory for long, thin ones
@@ -78,7 +79,7 @@ def imprint(soup: Soup) -> Soup:
     count = len(soup.vertices)
     facets = []
     parents = []
-    for members in rows_by_label(components(len(rows), pairs[:, 0], pairs[:, 1])):
+    for members in rows_by_label(connected(len(rows), pairs[:, 0], pairs[:, 1])):
         new_vertices, pieces, parent = _common_pieces(soup, rows[members], count)
         count += len(new_vertices)
         vertices.append(new_vertices)

@@ -1,14 +1,11 @@
-"""What every surface of facets goes through: merging vertices, and finding nested shells.
-
-A surface that is damaged goes on to `mending/`.
-"""
+"""What every surface of facets goes through: merging vertices, and finding nested shells."""
 
 import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints
+from ..groups import connected
 from ..surface import area_vectors, bounding_box, rounding, unit
-from .topology import components
 
 HAIRLINE = 1e-6  # of the size: the gap that STL files leave between copies of a vertex
 
@@ -91,5 +88,5 @@ def hairline_welds(vertices: Floats, loose: Ints) -> Ints:
 
     gap = HAIRLINE * np.ptp(vertices, axis=0).max()
     pairs = loose[KDTree(vertices[loose]).query_pairs(gap, output_type="ndarray")]
-    label = components(len(vertices), pairs[:, 0], pairs[:, 1])
+    label = connected(len(vertices), pairs[:, 0], pairs[:, 1])
     return np.unique(label, return_index=True)[1][label]

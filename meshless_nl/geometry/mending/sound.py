@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints
+from ..facet_joints import Joints, fans
 from ..surface import area_vectors, bounding_box, dot, rounding, unit
-from .contacts import fans
 from .imprint import lying_together
 from .shells import HAIRLINE, hairline_welds
 from .stitch import edge_lengths, flat_facets, pairs_across
-from .topology import Joints, Sheets, collapsed, cone_volumes
+from .topology import Sheets, collapsed, cone_volumes
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...runtime.arrays import Floats, Ints, Mask
+from ..facet_joints import Joints
 from ..surface import area_vectors, unit
 from .shells import row_numbers
-from .topology import Joints, Sheets, collapsed
+from .topology import Sheets, collapsed
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints, Mask
+from ..facet_joints import Joints
+from ..groups import sum_in
 from ..surface import dot, unit
 from .chambers import skin
 from .contacts import keep_apart
@@ -17,7 +19,7 @@ from .repairs import Repair, Repairs
 from .shells import place, refuse_crossing_loops
 from .soup import Soup
 from .stitch import pairs_across, stitch, weld
-from .topology import Joints, cone_volumes, pieces, rows_by_label
+from .topology import cone_volumes, pieces, rows_by_label
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,8 @@ def _shells(soup: Soup) -> tuple[Mask, Floats]:
     keys, own = np.unique(sheet[joints.facet] << 32 | joints.number, return_inverse=True)
     paired = (np.bincount(own) == 2) & (np.bincount(own, joints.forward) == 1)
     closed = np.bincount(keys >> 32, ~paired) == 0
-    return closed, np.bincount(sheet, cone_volumes(soup.vertices, soup.sheets.facets, sheet))
+    cones = cone_volumes(soup.vertices, soup.sheets.facets, sheet)
+    return closed, sum_in(sheet, cones[:, None], len(closed))[:, 0]
 
 
 def _without_flat_shells(key: str, soup: Soup, repairs: Repairs) -> Soup:

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
+from ..groups import connected
 from ..surface import area_vectors, bounding_box, dot, rounding
 from .noise import WIDEST_NOISE
 from .repairs import Repair, Repairs
 from .shells import HAIRLINE
 from .soup import Soup
-from .topology import components
 
 # Gaps are closed narrowest first. Widths are shares of the body's size.
 _GAP_WIDTHS = (1e-5, 1e-4, 1e-3)
@@ -74,7 +74,7 @@ def weld(soup: Soup, pairs: Ints) -> Soup:
     """Make each pair (n, 2) of vertices one, at the place that most facets agree on."""
     if len(pairs) == 0:
         return soup
-    label = components(len(soup.vertices), pairs[:, 0], pairs[:, 1])
+    label = connected(len(soup.vertices), pairs[:, 0], pairs[:, 1])
     order = np.argsort(-np.bincount(soup.facets.ravel(), minlength=len(label)), kind="stable")
     chosen = order[np.unique(label[order], return_index=True)[1]]
     return replace(soup, facets=chosen[label][soup.facets]).tidied()
