@@ -1,15 +1,11 @@
 """Rebuilt surfaces, against the bodies that the particles were taken from."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshless_nl import Ball, Box, Cylinder
 from meshless_nl.geometry.from_particles.enclose import enclose_cloud, enclose_lattice
-
-DOGBONE = Path(__file__).parents[3] / "shared/samples/perilab/Dogbone.txt"
 
 
 def area(body, name="particles"):
@@ -86,10 +82,18 @@ def test_mesh_nodes_with_half_volumes_on_the_surface():
     assert_allclose(area(body), 4, rtol=0.01)
 
 
-@pytest.mark.skipif(not DOGBONE.exists(), reason="the sample file is absent")
+def dogbone():
+    """Positions and volumes of a lattice whose 21 rows are squeezed to half width in the middle."""
+    x, row = np.meshgrid(np.arange(130) / 10, np.linspace(-1, 1, 21))
+    from_middle = np.abs(x - x.mean())
+    half_width = 0.75 - 0.25 * np.cos(np.pi * np.clip((from_middle - 3) / 3, 0, 1))
+    points = np.column_stack([x.ravel(), (row * half_width).ravel()])
+    return points, 0.01 * half_width.ravel()
+
+
 def test_dogbone():
-    table = np.loadtxt(DOGBONE, skiprows=5)
-    body = enclose_cloud(table[:, :2], table[:, 3])
-    assert body.contains(table[:, :2]).all()
-    assert_allclose(body.surface(1).volume, table[:, 3].sum(), rtol=1e-3)
+    points, volume = dogbone()
+    body = enclose_cloud(points, volume)
+    assert body.contains(points).all()
+    assert_allclose(body.surface(1).volume, volume.sum(), rtol=1e-3)
     assert_allclose(area(body, "particles.xmin"), area(body, "particles.xmax"), rtol=0.01)

@@ -38,21 +38,22 @@ def closed_surface(
     if flat.all():
         raise InputError(f"{key}: every facet has collapsed to a point or an edge")
     repairs.add(Repair.FLAT, vertices[facets[flat]].mean(axis=1))
+
     tolerance = noise_of(vertices[np.bincount(facets.ravel(), minlength=len(vertices)) > 0])
     shells = sound_shells(vertices, facets[~flat], tolerance)
     if shells is None or in_contact(vertices, shells, tolerance):
-        said = repairs.clauses()
+        before = repairs.clauses()
         mended = mend(key, Soup.of(vertices, facets, list(groups.values()), tolerance), repairs)
-        if shells is None or repairs.clauses() != said:
+        if shells is None or repairs.clauses() != before:
             soup = mended.soup
             groups = {name: soup.group(number) for number, name in enumerate(groups)}
             used, corners = np.unique(soup.facets, return_inverse=True)
-            surface = ClosedSurface(
-                soup.vertices[used], corners, *_patches(groups, len(soup.facets))
-            )
+            patch, members = _patches(groups, len(soup.facets))
+            surface = ClosedSurface(soup.vertices[used], corners, patch, members)
             if mended.depth is None:
                 return surface
             return _united(key, surface, soup.piece, mended.depth)
+
     patch, members = _patches(groups, len(facets))
     surface = ClosedSurface(vertices, shells.facets, patch[~flat][shells.kept], members)
     return _assembled(key, surface, shells, tolerance)
@@ -75,6 +76,7 @@ def _assembled(key: str, surface: ClosedSurface, shells: Shells, tolerance: floa
         if len(found.crossing):
             return whole
         depth = found.depth(len(each))
+
     used, facets = np.unique(surface.facets, return_inverse=True)
     facets = np.where((depth % 2 == 1)[shells.shell, None], facets[:, ::-1], facets)
     return ClosedSurface(vertices[used], facets, surface.patch, surface.groups)
@@ -90,6 +92,7 @@ def _united(key: str, surface: ClosedSurface, shell: Ints, depth: Ints) -> Close
         normals = unit(area_vectors(vertices, surface.facets[rows]))
         patch = surface.patch[rows]
         parts.append(Surface(vertices[used], own, normals, patch, {key: patch}))
+
     tree: Tree = [("-" if level % 2 else "+", k) for k, level in enumerate(np.sort(depth))]
     names = [
         {group: np.intersect1d(patches, part.patch) for group, patches in surface.groups.items()}

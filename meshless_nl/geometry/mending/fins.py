@@ -68,9 +68,11 @@ def _only_a_sheet(key: str, soup: Soup) -> InputError:
 
 def _openness(soup: Soup) -> Floats:
     """(sheets,) the length of each sheet's vector area, over its area."""
+    from ..groups import sum_in  # late: it loads scipy.sparse
+
     sheet = soup.sheets.number
     vectors = area_vectors(soup.vertices, soup.sheets.facets)
-    summed = np.column_stack([np.bincount(sheet, column) for column in vectors.T])
+    summed = sum_in(sheet, vectors, int(sheet.max()) + 1)
     return np.linalg.norm(summed, axis=1) / np.bincount(sheet, soup.areas)
 
 

@@ -21,8 +21,12 @@ _PARALLEL = np.cos(np.radians(0.5))
 
 @dataclass(frozen=True)
 class Rim:
-    """vertices (n,) in order round a hole; facets (n,) beside the edge that starts at each;
-    the area of the surface that those facets are connected to."""
+    """The edge of a hole.
+
+    vertices: (n,) in order round it.
+    facets: (n,) the facet beside the edge that starts at each vertex.
+    surface_area: that of the surface which those facets are connected to.
+    """
 
     vertices: Ints
     facets: Ints
@@ -38,6 +42,7 @@ def span_flat(soup: Soup, rim: Rim, islands: list[Rim]) -> Ints | None:
     axes = np.linalg.svd(points - centre, full_matrices=False)[2]
     if np.abs((points - centre) @ axes[2]).max() > 4 * soup.tolerance:
         return None
+
     if len(points) == 3 and not islands:
         triangles = rim.vertices[None]
     else:
@@ -52,6 +57,7 @@ def span_flat(soup: Soup, rim: Rim, islands: list[Rim]) -> Ints | None:
         corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(face))
         numbers = np.concatenate([each.vertices for each in (rim, *islands)])
         triangles = numbers[KDTree(np.vstack(loops)).query(corners)[1]].reshape(-1, 4)[:, :3]
+
     share = _share(soup, rim, triangles)
     alignment = np.abs(soup.normals[rim.facets] @ axes[2])
     steep = alignment < _STEEP
@@ -80,6 +86,7 @@ def span_curved(soup: Soup, rim: Rim, taken: set[tuple[int, int]]) -> Ints | Non
     local = _least_bending(soup, rim, taken)
     if local is None:
         return None
+
     triangles = rim.vertices[local]
     share = _share(soup, rim, triangles)
     if _continue_faces(soup, rim, points[local]).all():
@@ -121,6 +128,7 @@ def _least_bending(soup: Soup, rim: Rim, taken: set[tuple[int, int]]) -> Ints | 
     following = np.roll(rim.vertices, -1)
     tips = soup.facets[rim.facets].sum(axis=1) - rim.vertices - following
     outside = unit(np.cross(soup.vertices[tips] - points, soup.vertices[following] - points))
+
     # Entry [i, j] is about the best filling between the chord i-j and the rim from i to j.
     cost = np.zeros((count, count))
     apex = np.zeros((count, count), dtype=np.int64)
@@ -138,6 +146,7 @@ def _least_bending(soup: Soup, rim: Rim, taken: set[tuple[int, int]]) -> Ints | 
         areas = np.cross(points[middle] - points[start], points[end] - points[start]) / 2
         normal = unit(areas)
         area = np.linalg.norm(areas, axis=2)
+
         total = cost[start, middle] + distance[start, middle] * bend(normal, facing[start, middle])
         total += cost[middle, end] + distance[middle, end] * bend(normal, facing[middle, end])
         if span == count - 1:
@@ -146,6 +155,7 @@ def _least_bending(soup: Soup, rim: Rim, taken: set[tuple[int, int]]) -> Ints | 
         new_face = ~_continue_faces(soup, rim, corners.reshape(-1, 3, 3)).reshape(total.shape)
         total += new_face * 8 * area / distance.max()
         total[area <= soup.tolerance * distance[start, end] / 2] = np.inf
+
         best = total.argmin(axis=1)
         rows = start[:, 0]
         chords = np.sort(rim.vertices[np.hstack([start, end])], axis=1).tolist()
@@ -153,10 +163,13 @@ def _least_bending(soup: Soup, rim: Rim, taken: set[tuple[int, int]]) -> Ints | 
         cost[rows, rows + span] = np.where(free, total[rows, best], np.inf)
         apex[rows, rows + span] = middle[rows, best]
         facing[rows, rows + span] = normal[rows, best]
-    if not np.isfinite(cost[0, -1]):
-        return None
+    return _triangles_from(apex) if np.isfinite(cost[0, -1]) else None
+
+
+def _triangles_from(apex: Ints) -> Ints:
+    """(n - 2, 3) a whole rim's filling, given the apex (n, n) of the triangle on each chord."""
     triangles = []
-    pending = [(0, count - 1)]
+    pending = [(0, len(apex) - 1)]
     while pending:
         low, high = pending.pop()
         if high - low > 1:

@@ -30,9 +30,11 @@ def fill_holes(soup: Soup, repairs: Repairs, fins_remain: bool) -> Soup:
         return soup
     if soup.dimension == 2:
         return _join_ends(soup, repairs)
+
     rims = _rims(soup, fins_remain)
     near_rim = np.isin(soup.joints.ends, [v for rim in rims for v in rim.vertices]).all(axis=1)
     taken = {(low, high) for low, high in soup.joints.ends[near_rim].tolist()}
+
     added = []
     groups = []
     parents = []
@@ -49,6 +51,7 @@ def fill_holes(soup: Soup, repairs: Repairs, fins_remain: bool) -> Soup:
         parents += [least_repeated] * len(triangles)
     if not added:
         return soup
+
     new = replace(soup.with_facets(np.vstack(added), np.array(parents)), groups=np.vstack(groups))
     return _with_filling(soup, new)
 
@@ -76,6 +79,7 @@ def _rims(soup: Soup, fins_remain: bool) -> list[Rim]:
         facet_at[low, high] = facet_at[high, low] = slot // 3
         neighbours[low].add(high)
         neighbours[high].add(low)
+
     beside = soup.facets[np.isin(soup.facets, list(neighbours)).all(axis=1)]
     present = {frozenset(corners) for corners in beside.tolist()}
     piece = pieces(joints)
@@ -119,6 +123,7 @@ def _way_round(neighbours: Neighbours, start: int, end: int) -> list[int]:
             if there not in came_from and (here, there) != (start, end):
                 came_from[there] = here
                 queue.append(there)
+
     path = [end] if end in came_from else []
     while path and path[-1] != start:
         path.append(came_from[path[-1]])
@@ -134,6 +139,7 @@ def _with_islands(soup: Soup, rims: list[Rim]) -> list[list[Rim]]:
     loops = [soup.vertices[rim.vertices] for rim in rims]
     centres = np.array([loop.mean(axis=0) for loop in loops])
     extents = np.array([np.ptp(loop, axis=0).sum() for loop in loops])
+
     free = np.ones(len(rims), dtype=bool)
     families = []
     for outer in np.argsort(-extents, kind="stable"):
@@ -170,12 +176,14 @@ def _join_ends(soup: Soup, repairs: Repairs) -> Soup:
     facet, corner = np.divmod(soup.joints.loose, 2)
     if len(facet) < 2:
         return soup
+
     ends = soup.facets[facet, corner]
     points = soup.vertices[ends]
     heading = unit(points - soup.vertices[soup.facets[facet, 1 - corner]])
     sheet = soup.sheets.number[facet]
     piece = pieces(soup.joints)
     outline = np.bincount(piece, soup.areas)[piece[facet]]
+
     # The nearest end that lies ahead, or to the side: the other end of a short run is behind.
     nearby = KDTree(points).query(points, k=min(len(ends), 8))[1][:, 1:]
     steps = unit(points[nearby] - points[:, None])
@@ -183,6 +191,7 @@ def _join_ends(soup: Soup, repairs: Repairs) -> Soup:
     partner = nearby[np.arange(len(ends)), ahead.argmax(axis=1)]
     own = np.arange(len(ends))
     mutual = ahead.any(axis=1) & (partner[partner] == own) & (own < partner)
+
     step = points[partner] - points
     gap = np.linalg.norm(step, axis=1)
     in_line = np.minimum(dot(unit(step), heading), -dot(unit(step), heading[partner])) > _CONTINUES
@@ -193,6 +202,7 @@ def _join_ends(soup: Soup, repairs: Repairs) -> Soup:
     rows = np.flatnonzero(mutual & (short | (in_line & (gap <= around / 2))))
     if len(rows) == 0:
         return soup
+
     repairs.add(Repair.HOLE, points[rows] + step[rows] / 2)
     added = np.column_stack([ends[rows], ends[partner[rows]]])
     groups = [

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
-from ..groups import connected
+from ..booleans.parts import TracedFacets
 from ..surface import area_vectors, dot, unit
 from .soup import Soup
 from .stitch import (
@@ -67,6 +67,8 @@ def lying_together(vertices: Floats, facets: Ints, label: Ints, tolerance: float
 
 def imprint(soup: Soup) -> Soup:
     """The soup with facets that overlap in a plane cut into common pieces, and these counted."""
+    from ..groups import connected  # late: it loads scipy.sparse
+
     rows = np.unique(_overlapping(soup))
     if len(rows) == 0:
         return soup
@@ -74,6 +76,7 @@ def imprint(soup: Soup) -> Soup:
     pairs = _overlapping(soup) if soup.dimension == 3 else np.empty((0, 2), dtype=np.int64)
     if len(pairs) == 0:
         return soup
+
     rows, pairs = np.unique(pairs, return_inverse=True)
     vertices = [soup.vertices]
     count = len(soup.vertices)
@@ -85,6 +88,7 @@ def imprint(soup: Soup) -> Soup:
         vertices.append(new_vertices)
         facets.append(pieces)
         parents.append(parent)
+
     cut = soup.with_facets(np.vstack(facets), np.concatenate(parents))
     rest = soup.take(np.setdiff1d(np.arange(len(soup.facets)), rows))
     whole = rest.joined(replace(cut, vertices=np.vstack(vertices))).tidied()
@@ -117,6 +121,7 @@ def _overlap(vertices: Floats, pairs: Ints, tolerance: float) -> Mask:
     if vertices.shape[1] == 3:
         widths[0] /= edge_lengths(vertices, first).max(axis=1)
         widths[1] /= edge_lengths(vertices, second).max(axis=1)
+
     # The wider facet has the surer plane. Its noise grows with the distance from it.
     swap = (widths[1] > widths[0])[:, None]
     wide = vertices[np.where(swap, second, first)]
@@ -128,6 +133,7 @@ def _overlap(vertices: Floats, pairs: Ints, tolerance: float) -> Mask:
         spans = [dot(corners - wide[:, :1], along) for corners in (wide, narrow)]
         common = np.minimum(*np.max(spans, axis=2)) - np.maximum(*np.min(spans, axis=2))
         return (height.max(axis=1) <= 2 * tolerance) & (common > tolerance)
+
     beyond = _beyond_edges(wide, narrow, normal)
     lever = np.maximum(1, beyond.max(axis=1) / (8 * np.maximum(*widths)[:, None]))
     in_plane = (height <= tolerance * lever).all(axis=1)
@@ -143,7 +149,7 @@ def _beyond_edges(triangles: Floats, points: Floats, normal: Floats) -> Floats:
     return dot(points[:, None] - triangles[:, :, None], outward[:, :, None])
 
 
-def _common_pieces(soup: Soup, rows: Ints, first_new: int) -> tuple[Floats, Ints, Ints]:
+def _common_pieces(soup: Soup, rows: Ints, first_new: int) -> TracedFacets:
     """Cut facets in one plane along all their edges.
 
     Returns new vertices, numbered from `first_new`; triangles, each once for every facet that
@@ -153,20 +159,25 @@ def _common_pieces(soup: Soup, rows: Ints, first_new: int) -> tuple[Floats, Ints
     from scipy.spatial import KDTree
 
     facets = soup.facets[rows]
-    hidden = int(np.abs(soup.normals[rows[soup.areas[rows].argmax()]]).argmax())
+    # The work is done in 2D, looking along the axis nearest to the largest facet's normal.
+    largest = rows[soup.areas[rows].argmax()]
+    hidden = int(np.abs(soup.normals[largest]).argmax())
     seen = [(hidden + 1) % 3, (hidden + 2) % 3]
     corners = soup.vertices[facets][:, :, seen]
     edges = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
-    faces = shapely.polygonize(shapely.get_parts(shapely.union_all(shapely.linestrings(edges))))
+    cut_edges = shapely.get_parts(shapely.union_all(shapely.linestrings(edges)))
+    faces = shapely.polygonize(cut_edges)
     triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(faces))
     flat = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
     covers = shapely.STRtree(shapely.polygons(corners))
     piece, parent = covers.query(shapely.points(flat.mean(axis=1)), predicate="within")
+
     points, first, pieces = np.unique(
         flat[piece].reshape(-1, 2), axis=0, return_index=True, return_inverse=True
     )
     pieces = pieces.reshape(-1, 3)
 
+    # Points that are no corner of a facet are new, and are lifted back into its plane.
     distance, nearest = KDTree(corners.reshape(-1, 2)).query(points)
     new = distance > 0
     number = np.where(new, first_new + np.cumsum(new) - 1, facets.ravel()[nearest])
@@ -180,4 +191,5 @@ def _common_pieces(soup: Soup, rows: Ints, first_new: int) -> tuple[Floats, Ints
 
     turning = area_vectors(np.pad(points, [(0, 0), (0, 1)]), pieces)[:, 2]
     against = turning * soup.normals[rows[parent], hidden] < 0
-    return lifted, number[np.where(against[:, None], pieces[:, ::-1], pieces)], rows[parent]
+    pieces = np.where(against[:, None], pieces[:, ::-1], pieces)
+    return TracedFacets(lifted, number[pieces], rows[parent])

@@ -36,9 +36,11 @@ def sound_shells(vertices: Floats, facets: Ints, tolerance: float) -> Shells | N
         joints = Joints.of(facets)
     if len(facets) == 0 or (joints.uses != 2).any():
         return None
+
     sheets = Sheets.of(facets, joints)
     if sheets.one_sided.any():
         return None
+
     volume = np.bincount(sheets.number, cone_volumes(vertices, sheets.facets, sheets.number))
     areas = np.linalg.norm(area_vectors(vertices, facets), axis=1)
     size = np.ptp(bounding_box(vertices[facets[:, 0]]), axis=0).max()
@@ -46,14 +48,14 @@ def sound_shells(vertices: Floats, facets: Ints, tolerance: float) -> Shells | N
     thinnest = HAIRLINE * size if len(volume) > 1 else 2 * rounding(bounding_box(vertices))
     if (np.abs(volume) <= thinnest * np.bincount(sheets.number, areas) / 2).any():
         return None
+
     outward = np.where((volume < 0)[sheets.number, None], sheets.facets[:, ::-1], sheets.facets)
     if vertices.shape[1] == 3:
         # Turning every facet over keeps the fans, so the joints serve unless only some turned.
         if (sheets.facets != facets).any():
             joints = Joints.of(sheets.facets)
-        pinched = fans(vertices, sheets.facets, joints).max() + 1 > np.count_nonzero(
-            np.bincount(facets.ravel())
-        )
+        fan_count = fans(vertices, sheets.facets, joints).max() + 1
+        pinched = fan_count > np.count_nonzero(np.bincount(facets.ravel()))
         slim = np.flatnonzero(areas <= 2 * tolerance * size)
         if pinched or _has_flat_facets(vertices, sheets.facets, joints, slim, tolerance):
             return None
@@ -64,8 +66,9 @@ def in_contact(vertices: Floats, shells: Shells, tolerance: float) -> bool:
     """Whether two shells have a vertex or part of a face in common, to within the tolerance."""
     if shells.shell.max() == 0:
         return False
-    given = vertices, shells.facets, shells.shell, tolerance
-    return len(pairs_across(*given)) > 0 or len(lying_together(*given)) > 0
+    if len(pairs_across(vertices, shells.facets, shells.shell, tolerance)):
+        return True
+    return len(lying_together(vertices, shells.facets, shells.shell, tolerance)) > 0
 
 
 def _has_flat_facets(

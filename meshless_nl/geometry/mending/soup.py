@@ -123,6 +123,8 @@ class Soup:
         first = np.unique(same, return_index=True)[1]
         if len(first) == len(same):
             return soup
+
+        # Copies wound the same way have the same number of edges that rise in vertex number.
         rises = (soup.facets < np.roll(soup.facets, -1, axis=1))[:, : 2 * self.dimension - 3]
         winding = rises.sum(axis=1)
         aligned = soup.flipped(winding != winding[first][same])

@@ -7,7 +7,6 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints, Mask
 from ..facet_joints import Joints
-from ..groups import sum_in
 from ..surface import dot, unit
 from .chambers import skin
 from .contacts import keep_apart
@@ -39,13 +38,17 @@ def mend(key: str, soup: Soup, repairs: Repairs) -> Mended:
     soup = stitch(soup.tidied(), repairs)
     if len(soup.facets) == 0:
         raise InputError(f"{key}: every facet has collapsed to a point or an edge")
-    soup = weld(soup, pairs_across(soup.vertices, soup.facets, pieces(soup.joints), soup.tolerance))
+    touching = pairs_across(soup.vertices, soup.facets, pieces(soup.joints), soup.tolerance)
+    soup = weld(soup, touching)
     soup = _closed(key, soup, repairs)
     soup = _without_flat_shells(key, soup, repairs)
+
     soup, crossing, never_cavities = _crossing_set_aside(soup, repairs)
     soup = _closed(key, imprint(soup), repairs)
     soup = skin(key, soup, repairs)
     soup = replace(soup, piece=pieces(soup.joints))
+
+    # The shells that were set aside come back as further pieces.
     start = soup.piece.max() + 1
     vertices = np.vstack([soup.vertices, crossing.vertices])
     facets = crossing.facets + len(soup.vertices)
@@ -73,14 +76,16 @@ def _shells(soup: Soup) -> tuple[Mask, Floats]:
     paired = (np.bincount(own) == 2) & (np.bincount(own, joints.forward) == 1)
     closed = np.bincount(keys >> 32, ~paired) == 0
     cones = cone_volumes(soup.vertices, soup.sheets.facets, sheet)
-    return closed, sum_in(sheet, cones[:, None], len(closed))[:, 0]
+    volume = np.bincount(sheet, cones).astype(float)
+    return closed, volume
 
 
 def _without_flat_shells(key: str, soup: Soup, repairs: Repairs) -> Soup:
     """Drop closed sheets that enclose nothing: fins whose two sides are divided differently."""
     sheet = soup.sheets.number
     closed, volume = _shells(soup)
-    flat = (closed & (np.abs(volume) <= soup.tolerance * np.bincount(sheet, soup.areas) / 2))[sheet]
+    thin = np.abs(volume) <= soup.tolerance * np.bincount(sheet, soup.areas) / 2
+    flat = (closed & thin)[sheet]
     if flat.all():
         if soup.dimension == 2:
             refuse_crossing_loops(key, soup.vertices, [soup.facets])
@@ -104,6 +109,7 @@ def _crossing_set_aside(soup: Soup, repairs: Repairs) -> tuple[Soup, Soup, Ints]
     aside = np.zeros(len(closed), dtype=bool)
     outward = soup.flipped(soup.turned != (volume < 0)[sheet])
     enclosed = np.zeros(len(closed), dtype=bool)
+
     if len(candidates) > 1:
         rows = rows_by_label(sheet)
         shells = [outward.facets[rows[number]] for number in candidates]
@@ -111,6 +117,7 @@ def _crossing_set_aside(soup: Soup, repairs: Repairs) -> tuple[Soup, Soup, Ints]
         enclosed[candidates[found.nested[:, 0]]] = True
         for first, second in candidates[found.crossing]:
             aside[first] |= not aside[second]
+
     apart = replace(outward, piece=sheet).take(aside[sheet])
     if aside.any():
         vertices, facets = _pressed_together(outward, closed[sheet], aside[sheet], repairs)
@@ -128,6 +135,7 @@ def _pressed_together(
     sheet = soup.sheets.number
     keys, facets = np.unique(sheet[aside, None] << 32 | soup.facets[aside], return_inverse=True)
     vertices = soup.vertices[keys & 0xFFFFFFFF]
+
     pairs = lying_together(soup.vertices, soup.facets, sheet, soup.tolerance)
     own, other = np.vstack([pairs, pairs[:, ::-1]]).T
     facing = (dot(soup.normals[own], soup.normals[other]) < 0) | ~closed[other]
@@ -136,6 +144,7 @@ def _pressed_together(
     exact = (gap == 0) & (np.abs(soup.normals[other]).max(axis=1) == 1)
     rows = np.unique(own[aside[own] & facing & ~exact])
     repairs.add(Repair.NEAR_WALL, soup.centres(rows))
+
     push = np.zeros_like(vertices)
     np.add.at(push, facets[(np.cumsum(aside) - 1)[rows]], soup.normals[rows, None])
     return vertices + 2 * soup.tolerance * unit(push), facets
@@ -148,19 +157,24 @@ def _nested(key: str, soup: Soup, never_cavities: Ints, repairs: Repairs) -> Men
     never_cavities = np.flatnonzero(np.isin(labels, never_cavities))
     if soup.dimension == 2:
         refuse_crossing_loops(key, soup.vertices, _each_piece(soup))
+
     apart = keep_apart(soup, Repairs())
     found = overlaps(apart.vertices, _each_piece(apart), soup.tolerance)
     dowel = np.isin(found.nested[:, 0], never_cavities)
     found = Overlaps(found.nested[~dowel], np.vstack([found.crossing, found.nested[dowel]]))
     depth = found.depth(len(labels))
+
     insert = _inserts(soup, found.nested, depth)[piece]
     if insert.any():
         repairs.add(Repair.WALL, soup.places(insert))
         return _nested(key, soup.take(~insert), never_cavities, repairs)
-    repairs.add(Repair.REPEAT, np.repeat(soup.centres(~insert), soup.copies.sum(axis=1) - 1, 0))
+
+    spare_copies = soup.copies.sum(axis=1) - 1
+    repairs.add(Repair.REPEAT, np.repeat(soup.centres(~insert), spare_copies, axis=0))
     if len(found.crossing):
         return Mended(keep_apart(soup, repairs), depth)
-    return Mended(keep_apart(soup.flipped(depth[soup.piece] % 2 == 1), repairs), None)
+    cavity = depth[soup.piece] % 2 == 1
+    return Mended(keep_apart(soup.flipped(cavity), repairs), None)
 
 
 def _each_piece(soup: Soup) -> list[Ints]:

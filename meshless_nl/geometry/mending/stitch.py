@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
-from ..groups import connected
 from ..surface import area_vectors, bounding_box, dot, rounding
 from .noise import WIDEST_NOISE
 from .repairs import Repair, Repairs
@@ -54,12 +53,14 @@ def stitch(soup: Soup, repairs: Repairs) -> Soup:
     size = float(np.ptp(soup.vertices, axis=0).max())
     tolerance = soup.tolerance
     soup = weld_among(soup, _seam_vertices(soup))
+
     flat = flat_facets(soup.vertices, soup.facets, tolerance)
     repairs.add(Repair.FLAT, soup.centres(flat))
     flat_corners = np.unique(soup.facets[flat])
     soup = soup.take(~flat)
     if flat.all():
         return soup
+
     for width in _GAP_WIDTHS:
         soup = _close_gaps(soup, width * size, size, repairs)
     for width in (tolerance, 10 * HAIRLINE * size, WIDEST_NOISE * size):
@@ -72,6 +73,8 @@ def stitch(soup: Soup, repairs: Repairs) -> Soup:
 
 def weld(soup: Soup, pairs: Ints) -> Soup:
     """Make each pair (n, 2) of vertices one, at the place that most facets agree on."""
+    from ..groups import connected  # late: it loads scipy.sparse
+
     if len(pairs) == 0:
         return soup
     label = connected(len(soup.vertices), pairs[:, 0], pairs[:, 1])
@@ -109,6 +112,7 @@ def vertices_on_edges(vertices: Floats, chosen: Ints, edges: Ints, reach: Floats
     tree = shapely.STRtree(shapely.points(shadow(vertices[chosen])))
     lines = shapely.linestrings(shadow(vertices[edges]))
     edge, found = tree.query(lines, predicate="dwithin", distance=reaches)
+
     vertex = chosen[found]
     along = vertices[edges[edge, 1]] - vertices[edges[edge, 0]]
     offset = vertices[vertex] - vertices[edges[edge, 0]]
@@ -116,6 +120,7 @@ def vertices_on_edges(vertices: Floats, chosen: Ints, edges: Ints, reach: Floats
     near = np.linalg.norm(offset - share[:, None] * along, axis=1) <= reaches[edge]
     between = (share > 0) & (share < 1) & (vertex[:, None] != edges[edge]).all(axis=1)
     hits = np.flatnonzero(near & between)
+
     cuts: Cuts = {}
     for hit in hits[np.argsort(share[hits])]:
         low, high = edges[edge[hit]].tolist()
@@ -185,8 +190,9 @@ def _close_gaps(soup: Soup, width: float, size: float, repairs: Repairs) -> Soup
     narrow = gaps <= _SHARE_OF_EDGE * shortest[pairs].min(axis=1)
     if not narrow.any():
         return soup
-    said = pairs[narrow & (gaps > HAIRLINE * size)]
-    repairs.add(Repair.GAP, soup.vertices[np.setdiff1d(said[:, 0], said[:, 1])])
+
+    reported = pairs[narrow & (gaps > HAIRLINE * size)]
+    repairs.add(Repair.GAP, soup.vertices[np.setdiff1d(reported[:, 0], reported[:, 1])])
     noise = min(2 * float(gaps[narrow].max()), WIDEST_NOISE * size)
     return weld(replace(soup, tolerance=max(soup.tolerance, noise)), pairs[narrow])
 
@@ -206,6 +212,7 @@ def _t_junctions(soup: Soup, width: float, wide: bool) -> Cuts:
     cuts = vertices_on_edges(soup.vertices, chosen, edges, reach)
     if soup.dimension == 2:
         return cuts
+
     # The far corner of a thin facet is near its long edge, but is no T-junction.
     beside = soup.facets[np.isin(soup.facets, chosen).all(axis=1)]
     thin = {frozenset(corners) for corners in beside.tolist()}
