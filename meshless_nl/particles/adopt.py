@@ -1,6 +1,7 @@
 """Taking on the user's own particles: their lattice if they have one, and their body."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from .cloud import Cloud
 from .particles import Particles, outside_nodes
 
 _ROUNDING = 2e-3  # of the spacing: how far a file's few digits may put a point off its lattice
+_SAME_PLANE = 0.02  # of the mean gap between coordinates: a smaller gap is rounding
+_LEAST_FILLED = 0.3  # the share of particles that must have the next site along an axis filled
+_MOST_SITES = 2**62  # so that a site's number fits 64 bits
+_ASTRAY = 0.2  # of the spacing: how far outside the body a particle may lie
 
 
 @dataclass(frozen=True)
@@ -25,37 +30,63 @@ class Recognised:
     regular: bool
 
 
+class _Planes(NamedTuple):
+    """A lattice along one axis: coordinates (N,) at `origin + spacing * number`."""
+
+    number: Ints
+    origin: float
+    spacing: float
+
+
 def recognise_lattice(cloud: Cloud) -> Recognised | None:
     """The axis-aligned lattice that the particles fill, if there is one."""
     count, d = cloud.position.shape
-    index, origin, spacing = np.empty((count, d), np.int64), np.empty(d), np.empty(d)
-    for axis, x in enumerate(cloud.position.T):
-        levels, which = np.unique(x, return_inverse=True)
-        gaps = np.diff(levels)
-        if len(gaps) == 0:
+    index = np.empty((count, d), np.int64)
+    origin = np.empty(d)
+    spacing = np.empty(d)
+    for axis, coordinates in enumerate(cloud.position.T):
+        planes = _even_planes(coordinates)
+        if planes is None:
             return None
-        clear = gaps[gaps > 0.02 * np.ptp(levels) / min(count, len(levels))]
-        typical = np.median(clear[clear < 1.5 * clear.min()])
-        steps = np.append(0, np.cumsum(np.rint(gaps / typical)))
-        spacing[axis], offset = np.polyfit(steps, levels - levels[0], 1)
-        origin[axis] = levels[0] + offset
-        if np.abs(origin[axis] + steps * spacing[axis] - levels).max() > _ROUNDING * spacing[axis]:
-            return None
-        index[:, axis] = steps[which]
+        index[:, axis], origin[axis], spacing[axis] = planes
+
     shape = index.max(axis=0) + 2
-    if np.prod(shape.astype(float)) > 2**62:
+    if np.prod(shape.astype(float)) > _MOST_SITES or _is_staggered(index, shape):
         return None
-    sites = np.ravel_multi_index(tuple(index.T), tuple(shape))
-    # A staggered packing also lies on a lattice, but leaves its neighbouring sites empty.
-    strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
-    if any(np.isin(sites + stride, sites).mean() < 0.3 for stride in strides):
-        return None
-    drift = (np.abs(spacing / spacing[np.argmax(shape)] - 1) * shape).max()
-    uniform = np.ptp(cloud.volume) <= _ROUNDING * cloud.volume.max()
-    regular = bool(drift < 2 * _ROUNDING and uniform)
+
+    # The longest axis tells the spacing best. The others may not drift from it, end to end.
+    best_spacing = spacing[np.argmax(shape)]
+    drift = (np.abs(spacing / best_spacing - 1) * shape).max()
+    equal_volumes = np.ptp(cloud.volume) <= _ROUNDING * cloud.volume.max()
+    regular = bool(drift < 2 * _ROUNDING and equal_volumes)
     if regular:
-        spacing[:] = spacing[np.argmax(shape)]
+        spacing[:] = best_spacing
     return Recognised(index, origin, spacing, regular)
+
+
+def _even_planes(coordinates: Floats) -> _Planes | None:
+    """The evenly spaced planes, some perhaps empty, on which all coordinates (N,) lie."""
+    levels, which = np.unique(coordinates, return_inverse=True)
+    gaps = np.diff(levels)
+    if len(gaps) == 0:
+        return None
+
+    real_gaps = gaps[gaps > _SAME_PLANE * np.ptp(levels) / len(levels)]
+    single_gaps = real_gaps[real_gaps < 1.5 * real_gaps.min()]
+    steps = np.append(0, np.cumsum(np.rint(gaps / np.median(single_gaps))))
+
+    spacing, offset = np.polyfit(steps, levels - levels[0], 1)
+    origin = levels[0] + offset
+    if np.abs(origin + steps * spacing - levels).max() > _ROUNDING * spacing:
+        return None
+    return _Planes(steps.astype(np.int64)[which], origin, spacing)
+
+
+def _is_staggered(index: Ints, shape: Ints) -> bool:
+    """A staggered packing also lies on a lattice, but leaves its neighbouring sites empty."""
+    sites = np.ravel_multi_index(tuple(index.T), tuple(shape))
+    strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+    return any(np.isin(sites + stride, sites).mean() < _LEAST_FILLED for stride in strides)
 
 
 def enclose(cloud: Cloud, lattice: Recognised | None) -> Body:
@@ -69,29 +100,47 @@ def enclose(cloud: Cloud, lattice: Recognised | None) -> Body:
 
 def adopt(cloud: Cloud, body: Body, cells: CutCells, regular: bool, horizon: float) -> Particles:
     """The cloud in the order of the grid, where neighbours are near in memory."""
-    grid, surface = cells.grid, cells.panels.surface
-    outside = cloud.position[~body.contains(cloud.position)]
-    distance = nearest_facet(surface.vertices, surface.facets, outside)[0]
-    if (astray := distance > 0.2 * grid.spacing).any():
-        raise InputError(
-            f"particles: {astray.sum()} of {len(cloud.volume)} lie outside the body, the farthest "
-            f"at {format_point(outside[np.argmax(distance)])}; give a body that holds them, in the "
-            "same units, or leave the body out to have it rebuilt from them"
-        )
+    grid = cells.grid
+    surface = cells.panels.surface
+    _check_within(cloud, body, cells)
+
     if regular:
         site = grid.number(np.rint(grid.coordinates(cloud.position)).astype(np.int32))
     else:
         site = grid.cell_of(cloud.position)
     order = np.argsort(site, kind="stable")
-    ghosts = cloud.position[:0]
-    volume = np.full(len(site), grid.spacing**grid.dimension)
-    if not regular:
+
+    if regular:
+        ghosts = cloud.position[:0]
+        volume = np.full(len(site), grid.spacing**grid.dimension)
+    else:
         inside = np.unique(cells.site[body.contains(cells.positions())])
         ghosts = grid.points(outside_nodes(grid, inside, horizon))
         # Plane models often fold a thickness into their volumes.
         volume = cloud.volume[order] * (surface.volume / cloud.volume.sum())
+
     place = np.argsort(order)
-    sets = {name: place[members] for name, members in cloud.sets.items()}
     return Particles(
-        cloud.position[order], volume, cells, site[order], regular, ghosts, order, sets
+        position=cloud.position[order],
+        volume=volume,
+        cells=cells,
+        site=site[order],
+        regular=regular,
+        ghosts=ghosts,
+        order=order,
+        sets={name: place[members] for name, members in cloud.sets.items()},
     )
+
+
+def _check_within(cloud: Cloud, body: Body, cells: CutCells) -> None:
+    """Refuse particles that lie clearly outside the body."""
+    surface = cells.panels.surface
+    outside = cloud.position[~body.contains(cloud.position)]
+    distance, _, _ = nearest_facet(surface.vertices, surface.facets, outside)
+    astray = distance > _ASTRAY * cells.grid.spacing
+    if astray.any():
+        raise InputError(
+            f"particles: {astray.sum()} of {len(cloud.volume)} lie outside the body, the farthest "
+            f"at {format_point(outside[np.argmax(distance)])}; give a body that holds them, in the "
+            "same units, or leave the body out to have it rebuilt from them"
+        )

@@ -13,6 +13,7 @@ from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles, outside_nodes
 
 _IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
+_FULL_SUPPORT = 1 - 1e-9  # a node with this much has only full cells round it
 
 
 @dataclass(frozen=True)
@@ -43,20 +44,32 @@ def place_lattice(body: Body, cells: CutCells, lattice: Lattice, horizon: float)
     grid = cells.grid
 
     def points(index: Ints) -> Floats:
-        return grid.points(index + _jitter(index, grid, lattice) if lattice.jitter else index)
+        if lattice.jitter:
+            return grid.points(index + _jitter(index, grid, lattice))
+        return grid.points(index)
 
     position = points(grid.index(cells.site))
+    inside = _holds_particle(body, cells, position, horizon)
+    position = position.compress(inside, axis=0)
+    site = cells.site[inside]
+
+    ghosts = points(outside_nodes(grid, site, horizon)) if lattice.jitter else position[:0]
+    volume = np.full(len(site), grid.spacing**grid.dimension)
+    return Particles(position, volume, cells, site, regular=not lattice.jitter, ghosts=ghosts)
+
+
+def _holds_particle(body: Body, cells: CutCells, position: Floats, horizon: float) -> Mask:
+    """(n,) the nodes whose `position` (n, d) is in the body; of twin nodes, only the first."""
     is_first = np.append(True, cells.site[1:] != cells.site[:-1])
     inside = is_first.copy()
-    doubtful = np.flatnonzero(inside & (cells.support < 1 - 1e-9))
-    inside[doubtful] = body.contains(position[doubtful], TIE * grid.spacing)
+
+    doubtful = np.flatnonzero(is_first & (cells.support < _FULL_SUPPORT))
+    inside[doubtful] = body.contains(position[doubtful], TIE * cells.grid.spacing)
+
     if len(cells.twins):
         near = np.intersect1d(cells.nodes[cells.cut], np.flatnonzero(is_first))
         inside[near] = _inside_beside_slits(cells, position[near], inside[near], horizon)
-    position, site = position.compress(inside, axis=0), cells.site[inside]
-    ghosts = points(outside_nodes(grid, site, horizon)) if lattice.jitter else position[:0]
-    volume = np.full(len(site), grid.spacing**grid.dimension)
-    return Particles(position, volume, cells, site, not lattice.jitter, ghosts)
+    return inside
 
 
 def _inside_beside_slits(cells: CutCells, points: Floats, inside: Mask, horizon: float) -> Mask:
@@ -65,8 +78,10 @@ def _inside_beside_slits(cells: CutCells, points: Floats, inside: Mask, horizon:
     distance, facet, foot = nearest_facet(surface.vertices, surface.facets, points)
     is_clear = distance >= _IN_SLIT * horizon
     inside = inside & is_clear
+
     # A ray, cast in single precision, may seem to meet the far wall of a slit first.
-    disputed = is_clear & ~inside & (dot(points - foot, surface.normals[facet]) < 0)
+    behind_facet = dot(points - foot, surface.normals[facet]) < 0
+    disputed = is_clear & ~inside & behind_facet
     if points.shape[1] == 3 and disputed.any():
         import igl
 
@@ -76,10 +91,12 @@ def _inside_beside_slits(cells: CutCells, points: Floats, inside: Mask, horizon:
 
 
 def _jitter(index: Ints, grid: Grid, lattice: Lattice) -> Floats:
-    """A hash of seed and lattice index, so that it does not depend on who places the point."""
+    """(n, d) shifts in cells: a hash of seed and index, so the same on any number of ranks."""
     state = _mix(np.full(len(index), lattice.seed % 2**64, np.uint64))
     for axis, column in enumerate(index.T.astype(np.int64, order="C")):
-        state = _mix(state ^ (column + (grid.first if axis == 0 else 0)).view(np.uint64))
+        in_whole_grid = column + (grid.first if axis == 0 else 0)
+        state = _mix(state ^ in_whole_grid.view(np.uint64))
+
     shift = np.empty(index.shape)
     for axis in range(grid.dimension):
         state = _mix(state)

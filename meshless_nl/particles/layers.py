@@ -13,6 +13,14 @@ from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles
 
 
+class _Patch(NamedTuple):
+    """Part of a surface: `vertices` (V, d), `simplices` (n, d), and the `facet` (n,) of each."""
+
+    vertices: Floats
+    simplices: Ints
+    facet: Ints
+
+
 class Layer(NamedTuple):
     """Particle numbers (n,), their depths (n,), and the surface points (n, d) nearest them."""
 
@@ -30,33 +38,49 @@ def layer_under(
     visibility: Visibility,
 ) -> Layer:
     """The particles `own` less than `thickness` from the chosen panels, and not across a void."""
-    surface, grid = panels.surface, particles.grid
-    if panels.grid.spacing == grid.spacing:
-        cells, margin = panels.cell[chosen], 0.0
-    else:
-        cells, margin = grid.cell_of(panels.centre[chosen]), panels.grid.spacing
-    steps = math.ceil((thickness + margin) / grid.spacing + (0 if particles.regular else 0.5))
-    rows = np.flatnonzero(grid.around(cells, steps)[particles.site[own]])
+    surface = panels.surface
+    rows = np.flatnonzero(_nodes_near(panels, chosen, particles, thickness)[particles.site[own]])
     points = particles.position[own].take(rows, axis=0)
-    vertices, simplices, facet = _simplices(panels, chosen)
-    _, nearest, foot = nearest_facet(vertices, simplices, points)
-    depth = np.linalg.norm(points - surface.snap(foot, surface.patch[facet[nearest]]), axis=1)
+
+    # Depth is measured from the true surface, not from its facets.
+    patch = _patch_of(panels, chosen)
+    _, nearest, foot = nearest_facet(patch.vertices, patch.simplices, points)
+    true_foot = surface.snap(foot, surface.patch[patch.facet[nearest]])
+    depth = np.linalg.norm(points - true_foot, axis=1)
+
     within = np.flatnonzero(depth < thickness * (1 - TIE))
     within = within[~visibility.hidden(points[within], foot[within])]
     return Layer(rows[within], depth[within], foot[within])
 
 
-def _simplices(panels: Panels, chosen: Mask) -> tuple[Floats, Ints, Ints]:
-    """Whole facets where all their panels are chosen, else the panels; and each one's facet."""
-    surface, d = panels.surface, panels.grid.dimension
-    partly = np.zeros(len(surface.facets), bool)
-    partly[panels.facet[~chosen & (panels.area > 0)]] = True
-    whole = np.unique(panels.facet[chosen & ~partly[panels.facet]])
-    pieces = panels[chosen & partly[panels.facet]]
-    vertices = np.vstack([surface.vertices, panels.grid.points(pieces.corners).reshape(-1, d)])
-    own_vertices = len(surface.vertices) + np.arange(len(pieces) * d).reshape(-1, d)
-    return (
-        vertices,
-        np.vstack([surface.facets[whole], own_vertices]),
-        np.append(whole, pieces.facet),
+def _nodes_near(panels: Panels, chosen: Mask, particles: Particles, thickness: float) -> Mask:
+    """(grid.size,) the sites of the particles' grid whose particles could be in the layer."""
+    grid = particles.grid
+    if panels.grid.spacing == grid.spacing:
+        cells = panels.cell[chosen]
+        margin = 0.0
+    else:
+        cells = grid.cell_of(panels.centre[chosen])
+        margin = panels.grid.spacing
+
+    off_site = 0 if particles.regular else 0.5
+    steps = math.ceil((thickness + margin) / grid.spacing + off_site)
+    return grid.around(cells, steps)
+
+
+def _patch_of(panels: Panels, chosen: Mask) -> _Patch:
+    """The chosen panels in few simplices: whole facets where all their panels are chosen."""
+    surface = panels.surface
+    d = panels.grid.dimension
+    is_partial = np.zeros(len(surface.facets), bool)
+    is_partial[panels.facet[~chosen & (panels.area > 0)]] = True
+    whole = np.unique(panels.facet[chosen & ~is_partial[panels.facet]])
+
+    pieces = panels[chosen & is_partial[panels.facet]]
+    piece_vertices = panels.grid.points(pieces.corners).reshape(-1, d)
+    piece_simplices = len(surface.vertices) + np.arange(len(piece_vertices)).reshape(-1, d)
+    return _Patch(
+        vertices=np.vstack([surface.vertices, piece_vertices]),
+        simplices=np.vstack([surface.facets[whole], piece_simplices]),
+        facet=np.append(whole, pieces.facet),
     )

@@ -18,7 +18,9 @@ def all_neighbours(points: Floats, horizon: float, count: int) -> tuple[Ints, In
 
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
     pairs = tree.query_pairs(reach(horizon), output_type="ndarray")
-    indptr = row_starts(np.bincount(pairs.ravel(), minlength=len(points))[:count]).astype(np.int64)
+
+    counts = np.bincount(pairs.ravel(), minlength=len(points))[:count]
+    indptr = row_starts(counts).astype(np.int64)
     indices = np.empty(indptr[-1], np.int32)
     _distribute(pairs, indptr[:-1].copy(), indices)
     return indptr, indices
@@ -31,8 +33,9 @@ def some_neighbours(points: Floats, horizon: float, rows: Ints) -> tuple[Ints, I
     found = KDTree(points).query_radius(points[rows], reach(horizon))
     counts = np.fromiter(map(len, found), np.int64, len(found))
     indices = np.concatenate(found).astype(np.int32)
-    keep = indices != np.repeat(rows, counts)
-    return kept_starts(row_starts(counts), keep), indices[keep]
+
+    is_other = indices != np.repeat(rows, counts)
+    return kept_starts(row_starts(counts), is_other), indices[is_other]
 
 
 def kept_starts(indptr: Ints, keep: Mask) -> Ints:
@@ -44,11 +47,13 @@ def entries_of(indptr: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """`indptr` of some rows alone, and where their entries stand in the whole."""
     counts = indptr[rows + 1] - indptr[rows]
     starts = row_starts(counts)
-    return starts, np.repeat(indptr[rows] - starts[:-1], counts) + np.arange(starts[-1])
+    shift = np.repeat(indptr[rows] - starts[:-1], counts)
+    return starts, shift + np.arange(starts[-1])
 
 
 @compiled
 def _distribute(pairs: Ints, cursor: Ints, indices: Ints) -> None:
+    """Enter each pair (n, 2) in both its rows; `cursor` is each row's next free entry."""
     for pair in range(len(pairs)):
         for end in range(2):
             row = pairs[pair, end]

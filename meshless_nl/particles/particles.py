@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import Grid
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Particles:
     regular   whether each sits on its node, so that one stencil serves all
     ghosts    (G, d) points beyond the surface that complete the balls of irregular particles
     order     (N,) each one's place among the user's particles, if they are the user's
+    sets      the user's named sets, as numbers of these particles
     """
 
     position: Floats
@@ -47,20 +51,26 @@ class Particles:
     @cached_property
     def nodes(self) -> Ints | None:
         """The node of `cells` that each particle sits on, if they all do."""
-        nodes = self.cells.node_at(self.site) if self.regular else None
-        return nodes if nodes is not None and nodes.min(initial=0) >= 0 else None
+        if not self.regular:
+            return None
+        nodes = self.cells.node_at(self.site)
+        return nodes if nodes.min(initial=0) >= 0 else None
 
     def nearest(self, points: Floats) -> Ints:
-        """The particle nearest each point."""
-        return self._tree.query(points)[1] if len(points) else np.empty(0, np.int64)
+        """(n,) the particle nearest each point (n, d)."""
+        if not len(points):
+            return np.empty(0, np.int64)
+        _, nearest = self._tree.query(points)
+        return nearest
 
     @cached_property
-    def _tree(self) -> Any:
+    def _tree(self) -> "cKDTree":
         from scipy.spatial import cKDTree
 
         return cKDTree(self.position, balanced_tree=False, compact_nodes=False)
 
     def in_users_order(self, values: Floats) -> Floats:
+        """Values (N, ...) in the order in which the user gave the particles."""
         if self.order is None:
             return values
         result = np.empty_like(values)
@@ -73,6 +83,7 @@ def outside_nodes(grid: Grid, inside: Ints, reach: float) -> Ints:
     steps = int(reach / grid.spacing) + 1
     padded = Grid(grid.origin, grid.spacing, tuple(n + 2 * steps for n in grid.shape))
     taken = padded.number(grid.index(inside) + steps)
-    near: Mask = padded.around(taken, steps)
+
+    near = padded.around(taken, steps)
     near[taken] = False
     return padded.index(np.flatnonzero(near)) - steps

@@ -1,5 +1,7 @@
 """Horizon neighbourhoods on a lattice: one list of offsets, and no stored bonds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..geometry.grid import Grid
@@ -10,6 +12,23 @@ from .neighbours import reach
 from .particles import Particles
 
 _RUN = 256  # particles handled together: their sums stay in the fastest cache
+_BONDS_AT_ONCE = 4_000_000  # bounds the memory of the search for bonds across voids
+
+
+class StencilRows(NamedTuple):
+    """Neighbours as CSR rows, with the number of each bond's `offset` in the stencil."""
+
+    indptr: Ints
+    indices: Ints
+    offset: Ints
+
+
+class CutBonds(NamedTuple):
+    """Bonds in order of their `owner`, with the number of each one's `offset` in the stencil."""
+
+    owner: Ints
+    neighbour: Ints
+    offset: Ints
 
 
 class Stencil:
@@ -22,63 +41,87 @@ class Stencil:
     """
 
     def __init__(self, particles: Particles, horizon: float) -> None:
-        grid, self._position = particles.grid, particles.position
-        self.spacing, radius = grid.spacing, reach(horizon) / grid.spacing
+        grid = particles.grid
+        count = len(particles)
+        self._position = particles.position
+        self.spacing = grid.spacing
+
+        radius = reach(horizon) / grid.spacing
         pad = int(radius)
-        offsets = np.indices((2 * pad + 1,) * grid.dimension).reshape(grid.dimension, -1).T - pad
+        cube = np.indices((2 * pad + 1,) * grid.dimension)
+        offsets = cube.reshape(grid.dimension, -1).T - pad
         lengths = np.linalg.norm(offsets, axis=1)
         within = (lengths > 0) & (lengths <= radius)
-        self.offsets, self._lengths = offsets[within], lengths[within] * grid.spacing
+        self.offsets = offsets[within]
+        self._lengths = lengths[within] * grid.spacing
+
         self.padded = Grid(grid.origin, grid.spacing, tuple(n + 2 * pad for n in grid.shape))
         self.steps = self.offsets @ self.padded.strides
         self.slot = self.padded.number(grid.index(particles.site) + pad)
         self._particle_at = np.full(self.padded.size, -1, np.int32)
-        self._particle_at[self.slot] = np.arange(len(particles), dtype=np.int32)
-        breaks = np.flatnonzero(np.diff(self.slot) != 1) + 1
-        self.runs = np.union1d(
-            breaks, np.append(np.arange(0, len(particles), _RUN), len(particles))
-        )
+        self._particle_at[self.slot] = np.arange(count, dtype=np.int32)
+
+        after_gaps = np.flatnonzero(np.diff(self.slot) != 1) + 1
+        at_intervals = np.append(np.arange(0, count, _RUN), count)
+        self.runs = np.union1d(after_gaps, at_intervals)
 
     def spread(self, values: Floats, out: Floats) -> Floats:
         """Put the particles' values in their slots of the padded grid `out`."""
         in_threads(_spread, len(self.slot), self.slot, values, out, cost=1)
         return out
 
-    def rows(self, rows: Ints, within: float = np.inf) -> tuple[Ints, Ints, Ints]:
-        """CSR `indptr`, `indices` and offset numbers of some particles' neighbours."""
+    def rows(self, rows: Ints, within: float = np.inf) -> StencilRows:
+        """The neighbours of some particles, as far as the distance `within`."""
         return self._rows(rows, np.flatnonzero(self._lengths <= reach(within)))
 
-    def cut(self, visibility: Visibility) -> tuple[Ints, Ints, Ints]:
-        """The bonds that cross a void, both ways round: particle, neighbour and offset number."""
-        clearance, count = visibility.clearance(self._position), len(self.offsets)
+    def cut(self, visibility: Visibility) -> CutBonds:
+        """The bonds that cross a void, both ways round."""
+        position = self._position
+        count = len(self.offsets)
+        clearance = visibility.clearance(position)
         near = np.flatnonzero(clearance < 1)
+        parts = chunks(len(near), _BONDS_AT_ONCE // count) if len(near) else []
+
+        # Only the first half of the offsets is tested: the rest are the same bonds, reversed.
         found = [np.empty((3, 0), np.int32)]
-        for part in chunks(len(near), 4_000_000 // count) if len(near) else []:
+        for part in parts:
             rows = near[part]
             indptr, indices, offset = self._rows(rows, np.arange(count // 2))
-            blocked = visibility.blocked(
-                self._position[rows], self._position, indptr, indices, clearance
-            )
+            blocked = visibility.blocked(position[rows], position, indptr, indices, clearance)
             at = np.flatnonzero(blocked)
             owner = rows[np.searchsorted(indptr, at, side="right") - 1]
             found.append(np.stack([owner, indices[at], offset[at]], dtype=np.int32))
             found.append(np.stack([indices[at], owner, count - 1 - offset[at]], dtype=np.int32))
-        bonds = np.concatenate(found, axis=1)
-        owner, neighbour, offset = bonds[:, np.argsort(bonds[0], kind="stable")]
-        return owner, neighbour, offset
 
-    def _rows(self, rows: Ints, chosen: Ints) -> tuple[Ints, Ints, Ints]:
+        bonds = np.concatenate(found, axis=1)
+        by_owner = np.argsort(bonds[0], kind="stable")
+        return CutBonds(*bonds[:, by_owner])
+
+    def _rows(self, rows: Ints, chosen: Ints) -> StencilRows:
+        """The neighbours of the particles `rows` at the `chosen` offsets."""
+        slots = self.slot[rows]
         counts = np.empty(len(rows), np.int32)
 
-        def sweep(indptr: Ints, total: int) -> tuple[Ints, Ints]:
+        def sweep(indptr: Ints, total: int) -> StencilRows:
             indices, offset = np.empty((2, total), np.int32)
-            lookup = (self.slot[rows], self._particle_at, self.steps, chosen)
-            in_threads(_list, len(rows), *lookup, counts, indptr, indices, offset, cost=len(chosen))
-            return indices, offset
+            in_threads(
+                _list_neighbours,
+                len(rows),
+                slots,
+                self._particle_at,
+                self.steps,
+                chosen,
+                counts,
+                indptr,
+                indices,
+                offset,
+                cost=len(chosen),
+            )
+            return StencilRows(indptr, indices, offset)
 
-        sweep(np.zeros(1, np.int64), 0)
+        sweep(np.zeros(1, np.int64), 0)  # with no room for the neighbours, this only counts them
         indptr = row_starts(counts).astype(np.int64)
-        return indptr, *sweep(indptr, int(indptr[-1]))
+        return sweep(indptr, int(indptr[-1]))
 
     def surrounded(self) -> Mask:
         """Which particles have both their neighbours along every axis."""
@@ -96,16 +139,26 @@ def _spread(start: int, stop: int, slot: Ints, values: Floats, out: Floats) -> N
 
 
 @compiled
-def _list(
-    start: int, stop: int, slots: Ints, particle_at: Ints, steps: Ints, chosen: Ints, counts: Ints,
-    indptr: Ints, indices: Ints, offset: Ints,
-) -> None:  # fmt: skip
+def _list_neighbours(
+    start: int,
+    stop: int,
+    slots: Ints,
+    particle_at: Ints,
+    steps: Ints,
+    chosen: Ints,
+    counts: Ints,
+    indptr: Ints,
+    indices: Ints,
+    offset: Ints,
+) -> None:
+    """Count each row's neighbours, and store them too if `indices` has room."""
     for row in range(start, stop):
         found = 0
         for k in chosen:
             neighbour = particle_at[slots[row] + steps[k]]
             if neighbour >= 0:
                 if len(indices):
-                    indices[indptr[row] + found], offset[indptr[row] + found] = neighbour, k
+                    indices[indptr[row] + found] = neighbour
+                    offset[indptr[row] + found] = k
                 found += 1
         counts[row] = found

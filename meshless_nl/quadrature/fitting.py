@@ -12,13 +12,21 @@ import numpy as np
 from ..runtime.arrays import Floats, Ints
 from ..runtime.threads import in_threads, vectorised
 
+_LANES = 8  # rows are padded to a multiple of this, to fill whole vector registers
+_SWEEPS = 4  # the normal equations lose digits, which refinement wins back
+_CONVERGED = 1e-13  # the summed miss of the constraints at which refinement stops
+_ACCEPTED = 1e-10  # the most that may be left after the last sweep
+_DEPENDENT = 1e-11  # of a monomial's squared norm: with less left over, it adds nothing new
+_VANISHING = 1e-26  # a squared norm that is only rounding
+
 
 def monomials(dimension: int, lowest: int, highest: int) -> Ints:
     """(m, d) exponents with total degree in [lowest, highest], by rising degree."""
-    found = [
-        a for a in product(range(highest + 1), repeat=dimension) if lowest <= sum(a) <= highest
-    ]
-    return np.array(sorted(found, key=lambda a: (sum(a), [-e for e in a])), np.int64)
+    candidates = product(range(highest + 1), repeat=dimension)
+    found = [alpha for alpha in candidates if lowest <= sum(alpha) <= highest]
+    found.sort(reverse=True)  # within one degree, x comes before y
+    found.sort(key=sum)
+    return np.array(found, np.int64)
 
 
 @dataclass(frozen=True)
@@ -39,9 +47,14 @@ class Fit:
     divisor: int = 0
 
     def __call__(
-        self, centres: Floats, points: Floats, indptr: Ints, indices: Ints, start: Floats,
+        self,
+        centres: Floats,
+        points: Floats,
+        indptr: Ints,
+        indices: Ints,
+        start: Floats,
         scale: float,
-    ) -> tuple[Floats, Ints]:  # fmt: skip
+    ) -> tuple[Floats, Ints]:
         """Weights (entries, targets) for CSR rows of `points`, with z = (point - centre) / scale.
 
         Also each row's degree. A row that carries none has -1, and keeps its start if anchored.
@@ -49,17 +62,35 @@ class Fit:
         degrees = self.exponents.sum(axis=1) - self.divisor
         tried = np.arange(degrees.max(), self.least_degree - 1, -1)
         sizes = np.searchsorted(degrees, tried, side="right")
+
         weights = np.empty((len(indices), len(self.targets)))
         level = np.empty(len(centres), np.int8)
         longest = int(np.diff(indptr).max(initial=0))
         in_threads(
-            _fit, len(centres), np.ascontiguousarray(centres, float),
-            np.ascontiguousarray(points, float), indptr.astype(np.int64),
-            indices.astype(np.int32, copy=False), start, 1 / scale, self.exponents, self.divisor,
-            self.targets, sizes, self.anchored, float(self.limit), longest, weights, level,
+            _fit,
+            len(centres),
+            np.ascontiguousarray(centres, float),
+            np.ascontiguousarray(points, float),
+            indptr.astype(np.int64),
+            indices.astype(np.int32, copy=False),
+            start,
+            1 / scale,
+            self.exponents,
+            self.divisor,
+            self.targets,
+            sizes,
+            self.anchored,
+            float(self.limit),
+            longest,
+            weights,
+            level,
             cost=len(degrees) ** 2 * longest,
-        )  # fmt: skip
-        return weights, np.append(tried, -1).astype(np.int8)[level]
+        )
+        degree_at_level = np.append(tried, -1).astype(np.int8)
+        return weights, degree_at_level[level]
+
+
+# The loops below count in unsigned integers, which spares them the test for a negative index.
 
 
 @vectorised
@@ -70,31 +101,42 @@ def _factorise(basis: Floats, weighted: Floats, n: int, factor: Floats) -> None:
             gram = 0.0
             for j in range(np.uint64(n)):
                 gram += weighted[a, j] * basis[b, j]
+
             rest = gram
             for c in range(np.uint64(b)):
                 rest -= factor[a, c] * factor[b, c]
             if b < a:
                 factor[a, b] = rest * factor[b, b]
             else:
-                factor[a, a] = 1 / np.sqrt(rest) if rest > 1e-11 * gram + 1e-26 else 0.0
+                independent = rest > _DEPENDENT * gram + _VANISHING
+                factor[a, a] = 1 / np.sqrt(rest) if independent else 0.0
 
 
 @vectorised
 def _correct(
-    basis: Floats, weighted: Floats, n: int, factor: Floats, size: int, target: Floats, w: Floats,
+    basis: Floats,
+    weighted: Floats,
+    n: int,
+    factor: Floats,
+    size: int,
+    target: Floats,
+    w: Floats,
     work: Floats,
-) -> bool:  # fmt: skip
+) -> bool:
     """Move `w` onto the first `size` constraints; whether it got there."""
-    for sweep in range(4):  # the normal equations lose digits, which refinement wins back
-        worst = 0.0
+    for sweep in range(_SWEEPS):
+        # How far each constraint is missed.
+        miss = 0.0
         for a in range(size):
             total = 0.0
             for j in range(np.uint64(n)):
                 total += basis[a, j] * w[j]
             work[a] = target[a] - total
-            worst += abs(work[a])
-        if worst < 1e-13 or sweep == 3:
-            return worst < 1e-10
+            miss += abs(work[a])
+        if miss < _CONVERGED or sweep == _SWEEPS - 1:
+            return miss < _ACCEPTED
+
+        # Substitute forwards, then backwards, adding each multiplier's change to `w`.
         for a in range(size):
             for c in range(np.uint64(a)):
                 work[a] -= factor[a, c] * work[c]
@@ -110,21 +152,46 @@ def _correct(
 
 @vectorised
 def _fit(
-    first: int, last: int, centres: Floats, points: Floats, indptr: Ints, indices: Ints,
-    start: Floats, inverse_scale: float, exponents: Ints, divisor: int, targets: Floats,
-    sizes: Ints, anchored: bool, limit: float, longest: int, weights: Floats, level: Ints,
-) -> None:  # fmt: skip
+    first: int,
+    last: int,
+    centres: Floats,
+    points: Floats,
+    indptr: Ints,
+    indices: Ints,
+    start: Floats,
+    inverse_scale: float,
+    exponents: Ints,
+    divisor: int,
+    targets: Floats,
+    sizes: Ints,
+    anchored: bool,
+    limit: float,
+    longest: int,
+    weights: Floats,
+    level: Ints,
+) -> None:
+    """Fill `weights` and `level`: the first of `sizes`, in constraints, that each row can carry."""
     m, d = exponents.shape
     top = 0
     for axis in range(d):
         top += exponents[m - 1, axis]
-    room = longest + 8
-    powers, radial = np.ones((d, top + 1, room)), np.ones(room)
-    basis, weighted = np.zeros((m, room)), np.zeros((m, room))
-    factor, work, w, prior = np.zeros((m, m)), np.empty(m), np.zeros(room), np.zeros(room)
+
+    room = longest + _LANES
+    powers = np.ones((d, top + 1, room))  # of each point's coordinates
+    radial = np.ones(room)  # 1 / |z|^divisor
+    prior = np.zeros(room)  # how much each point counts
+    basis = np.zeros((m, room))  # each monomial at each point
+    weighted = np.zeros((m, room))  # the same, times `prior`
+    factor = np.zeros((m, m))
+    work = np.empty(m)
+    w = np.zeros(room)
+
     for row in range(first, last):
-        at, count = indptr[row], indptr[row + 1] - indptr[row]
-        n = (count + 7) // 8 * 8  # padded with weightless points, for whole vector registers
+        at = indptr[row]
+        count = indptr[row + 1] - indptr[row]
+        n = (count + _LANES - 1) // _LANES * _LANES
+
+        # Gather the row's points. The padding has no weight.
         for j in range(count, n):
             prior[j] = 0.0
         for j in range(count):
@@ -140,6 +207,8 @@ def _fit(
                 prior[j] = start[at + j]
             else:
                 prior[j] = start[indices[at + j]] / (1 + square) ** 4
+
+        # Build and factorise the normal equations once: a lower degree uses their leading block.
         for a in range(m):
             for j in range(np.uint64(n)):
                 basis[a, j] = radial[j]
@@ -150,6 +219,8 @@ def _fit(
             for j in range(np.uint64(n)):
                 weighted[a, j] = basis[a, j] * prior[j]
         _factorise(basis, weighted, n, factor)
+
+        # Try the degrees from the top down.
         level[row] = len(sizes)
         for tried in range(len(sizes)):
             good = True
@@ -157,7 +228,9 @@ def _fit(
                 for j in range(n):
                     w[j] = prior[j] if anchored else 0.0
                 good &= _correct(basis, weighted, n, factor, sizes[tried], targets[k], w, work)
-                magnitude, total = 0.0, 0.0
+
+                magnitude = 0.0
+                total = 0.0
                 for j in range(count):
                     magnitude += abs(w[j])
                     total += w[j]
@@ -169,6 +242,7 @@ def _fit(
             if good:
                 level[row] = tried
                 break
+
         if anchored and level[row] == len(sizes):
             for j in range(count):
                 weights[at + j, 0] = prior[j]

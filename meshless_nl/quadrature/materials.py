@@ -13,6 +13,7 @@ _JUMP = 1.3  # a ratio between near neighbours that no resolved variation reache
 
 
 def unlike(first: Floats, second: Floats) -> Mask:
+    """Where two conductivities differ enough to belong to different materials."""
     return (first > _JUMP * second) | (second > _JUMP * first)
 
 
@@ -20,7 +21,10 @@ def alike_only(
     indptr: Ints, indices: Ints, at_centres: Floats, at_points: Floats, least: int
 ) -> tuple[Ints, Ints]:
     """CSR rows with only the points of each centre's material, where `least` of them remain."""
-    row = np.repeat(np.arange(len(at_centres)), np.diff(indptr))
-    keep = ~unlike(at_centres[row], at_points[indices])
-    keep |= (np.bincount(row, keep, len(at_centres)) < least)[row]
-    return row_starts(np.bincount(row[keep], minlength=len(at_centres))), indices[keep]
+    count = len(at_centres)
+    row = np.repeat(np.arange(count), np.diff(indptr))
+    alike = ~unlike(at_centres[row], at_points[indices])
+    too_few = np.bincount(row, alike, count) < least
+
+    keep = alike | too_few[row]
+    return row_starts(np.bincount(row[keep], minlength=count)), indices[keep]

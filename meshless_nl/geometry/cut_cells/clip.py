@@ -1,5 +1,7 @@
 """Cutting facets along the planes of a grid."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints
@@ -8,6 +10,20 @@ from ..grid import Grid
 from ..surface import Surface
 
 _ON_PLANE = 1e-7  # of the spacing: a vertex this near a plane is on it, which avoids slivers
+_MOST_CORNERS = 16  # ample for a triangle that six planes have cut
+
+
+class Clipped(NamedTuple):
+    """Simplices that each lie in one cell.
+
+    corners  (n, d, d) in grid coordinates
+    cell     (n,) the grid cell that holds each
+    facet    (n,) the facet that each was cut from
+    """
+
+    corners: Floats
+    cell: Ints
+    facet: Ints
 
 
 def snapped_coordinates(surface: Surface, grid: Grid) -> Floats:
@@ -17,8 +33,9 @@ def snapped_coordinates(surface: Surface, grid: Grid) -> Floats:
     return np.where(np.abs(coordinates - nearest) < _ON_PLANE, nearest, coordinates)
 
 
-def clip(surface: Surface, grid: Grid) -> tuple[Floats, Ints, Ints]:
-    """Simplices that each lie in one cell: corners (n, d, d) in grid coordinates, cell, facet."""
+def clip(surface: Surface, grid: Grid) -> Clipped:
+    """Cut the surface's facets into simplices that each lie in one cell."""
+    # One loop serves all dimensions: along a missing axis, all lies in the middle of one cell.
     d = grid.dimension
     vertices = np.full((len(surface.vertices), 3), 0.5)
     vertices[:, :d] = snapped_coordinates(surface, grid)
@@ -30,32 +47,34 @@ def clip(surface: Surface, grid: Grid) -> tuple[Floats, Ints, Ints]:
     counts = np.zeros(len(facets), np.int64)
 
     def sweep(starts: Ints, total: int) -> tuple[Floats, Ints]:
-        corners, cell = np.empty((total, d, d)), np.empty(total, np.int64)
+        corners = np.empty((total, d, d))
+        cell = np.empty(total, np.int64)
         arguments = (vertices, facets, normals, shape, strides, starts, counts, corners, cell)
         in_threads(_clip, len(facets), *arguments, cost=2000)
         return corners, cell
 
-    sweep(counts, 0)
+    sweep(counts, 0)  # with no room for the pieces, this only counts them
     starts = row_starts(counts).astype(np.int64)
     corners, cell = sweep(starts, int(starts[-1]))
-    return corners, cell, np.repeat(np.arange(len(facets)), counts)
+    return Clipped(corners, cell, np.repeat(np.arange(len(facets)), counts))
 
 
 @compiled
 def _keep_side(polygon: Floats, n: int, axis: int, plane: int, sign: int, out: Floats) -> int:
+    """Put in `out` the part of an n-gon on one side of a plane; return its number of corners."""
     kept = 0
     for a in range(n):
         b = a + 1 if a + 1 < n else 0
-        here, there = sign * (polygon[a, axis] - plane), sign * (polygon[b, axis] - plane)
+        here = sign * (polygon[a, axis] - plane)
+        there = sign * (polygon[b, axis] - plane)
         if here >= 0:
             for k in range(3):
                 out[kept, k] = polygon[a, k]
             kept += 1
         if here * there < 0:
             for k in range(3):
-                out[kept, k] = polygon[a, k] + here / (here - there) * (
-                    polygon[b, k] - polygon[a, k]
-                )
+                edge = polygon[b, k] - polygon[a, k]
+                out[kept, k] = polygon[a, k] + here / (here - there) * edge
             out[kept, axis] = plane
             kept += 1
     return kept
@@ -63,37 +82,64 @@ def _keep_side(polygon: Floats, n: int, axis: int, plane: int, sign: int, out: F
 
 @compiled
 def _keep_layer(polygon: Floats, n: int, axis: int, cell: int, scratch: Floats, out: Floats) -> int:
+    """The same for the part between the planes `cell` and `cell + 1`."""
     n = _keep_side(polygon, n, axis, cell, np.int64(1), scratch)
     return _keep_side(scratch, n, axis, cell + 1, np.int64(-1), out)
 
 
 @compiled
 def _layers(polygon: Floats, n: int, axis: int, normal: float, nodes: int) -> tuple[int, int]:
-    low, high = np.inf, -np.inf
+    """The range of the layers of cells along `axis` that an n-gon reaches."""
+    low = np.inf
+    high = -np.inf
     for a in range(n):
-        low, high = min(low, polygon[a, axis]), max(high, polygon[a, axis])
+        low = min(low, polygon[a, axis])
+        high = max(high, polygon[a, axis])
     if n == 0:
         return 0, 0
-    start, stop = int(np.floor(low)), int(np.ceil(high))
+
+    start = int(np.floor(low))
+    stop = int(np.ceil(high))
     if start == stop:  # lies in a grid plane: it belongs to the cell on the body's side
-        start, stop = (start - 1, stop) if normal > 0 else (start, stop + 1)
+        if normal > 0:
+            start -= 1
+        else:
+            stop += 1
     return max(start, 0), min(stop, nodes - 1)
 
 
 @compiled
 def _clip(
-    start: int, stop: int, vertices: Floats, facets: Ints, normals: Floats, shape: Ints,
-    strides: Ints, starts: Ints, counts: Ints, corners: Floats, cell: Ints,
-) -> None:  # fmt: skip
-    """Counts each facet's pieces, and stores them too if there is room."""
+    start: int,
+    stop: int,
+    vertices: Floats,
+    facets: Ints,
+    normals: Floats,
+    shape: Ints,
+    strides: Ints,
+    starts: Ints,
+    counts: Ints,
+    corners: Floats,
+    cell: Ints,
+) -> None:
+    """Count each facet's pieces, and store them too if `cell` has room."""
     d = facets.shape[1]
-    x, y, z = np.int64(0), np.int64(1), np.int64(2)
-    whole, slab, strip = np.empty((16, 3)), np.empty((16, 3)), np.empty((16, 3))
-    piece, scratch = np.empty((16, 3)), np.empty((16, 3))
+    # As plain literals, the axes would each have the functions above compiled anew.
+    x = np.int64(0)
+    y = np.int64(1)
+    z = np.int64(2)
+
+    # A facet is cut along x into slabs, these along y into strips, and those along z.
+    whole = np.empty((_MOST_CORNERS, 3))
+    slab = np.empty((_MOST_CORNERS, 3))
+    strip = np.empty((_MOST_CORNERS, 3))
+    piece = np.empty((_MOST_CORNERS, 3))
+    scratch = np.empty((_MOST_CORNERS, 3))
     for f in range(start, stop):
         for a in range(d):
             for c in range(3):
                 whole[a, c] = vertices[facets[f, a], c]
+
         found = 0
         for i in range(*_layers(whole, d, x, normals[f, 0], shape[0])):
             in_slab = _keep_layer(whole, d, x, i, scratch, slab)
@@ -101,15 +147,20 @@ def _clip(
                 in_strip = _keep_layer(slab, in_slab, y, j, scratch, strip)
                 for k in range(*_layers(strip, in_strip, z, normals[f, 2], shape[2])):
                     n = _keep_layer(strip, in_strip, z, k, scratch, piece)
-                    first, last = 0, 0
+
+                    first = 0
+                    last = 0
                     if d == 2:  # a clipped segment repeats its ends: take the outermost two
-                        tx, ty = whole[1, 0] - whole[0, 0], whole[1, 1] - whole[0, 1]
+                        tx = whole[1, 0] - whole[0, 0]
+                        ty = whole[1, 1] - whole[0, 1]
                         for a in range(n):
                             along = tx * piece[a, 0] + ty * piece[a, 1]
                             if along < tx * piece[first, 0] + ty * piece[first, 1]:
                                 first = a
                             if along > tx * piece[last, 0] + ty * piece[last, 1]:
                                 last = a
+
+                    # A polygon is stored as a fan of triangles about its first corner.
                     for fan in range(n - 2 if d == 3 else min(n, 1)):
                         if len(cell):
                             at = starts[f] + found

@@ -8,14 +8,11 @@ import scipy.sparse as sp
 from ...runtime.arrays import Floats, Ints, Mask
 from ..groups import largest_in, sum_in
 from ..surface import dot
+from .integrals import NO_AREA, NO_VOLUME
 from .panels import Panels
-from .sheets import Joints, joints_of, pieces_of
+from .sheets import ON_FACE, CellJoints, joints_of, pieces_of
 
-# Lengths, areas and volumes are in cells.
-NO_VOLUME = 1e-12
-NO_AREA = 1e-10
-_ON_FACE = 1e-9
-_MISMATCH = 1e-7
+_MISMATCH = 1e-7  # in cells: the error that clipping may leave in an area or a volume
 _OPPOSED = 0.3  # of a normal's component: opposite walls exceed this both ways along some axis
 
 
@@ -59,6 +56,7 @@ def find_split_cells(panels: Panels, cut: Ints, moments: Floats) -> SplitCells |
     panels = panels[_has_opposite_walls(panels)]
     if not len(panels):
         return None
+
     panels = panels[np.lexsort((panels.facet, panels.cell))]
     joints = joints_of(panels)
     piece = pieces_of(panels, joints)
@@ -71,6 +69,7 @@ def find_split_cells(panels: Panels, cut: Ints, moments: Floats) -> SplitCells |
     own = _moments(panels, piece, leaders)
     missing = sum_in(cell, own, len(sites)) - moments[np.searchsorted(cut, sites)]
     adds_up = np.abs(missing).max(axis=1) < _MISMATCH
+
     is_split = ((pieces_in_cell > 1) & adds_up)[cell]
     kept = is_split & (own.sum(axis=1) > NO_VOLUME)
     number = np.where(kept, np.cumsum(kept) - 1, -1)
@@ -109,7 +108,7 @@ def _moments(panels: Panels, piece: Ints, leaders: Panels) -> Floats:
     volume = moments.sum(axis=1)
     whole_cells = -np.floor(volume)
     # Rounding cannot tell a speck from a nearly full cell, but a speck faces the cell's centre.
-    doubtful = np.abs(volume - np.rint(volume)) < _ON_FACE
+    doubtful = np.abs(volume - np.rint(volume)) < ON_FACE
     is_full = dot(0.5 - leaders.corners_in_cell[:, 0], leaders.normal) < 0
     whole_cells[doubtful] = (is_full - np.rint(volume))[doubtful]
     return moments + whole_cells[:, None] / 2**dimension
@@ -117,20 +116,24 @@ def _moments(panels: Panels, piece: Ints, leaders: Panels) -> Floats:
 
 def _top_face(corners: Floats) -> Floats:
     """(P, 2^(d-1)) each panel's part in the integrals of the shape functions over the top face."""
-    at_far_end = corners > 1 - _ON_FACE
+    at_far_end = corners > 1 - ON_FACE
     x = corners[:, :, 0]
     if corners.shape[2] == 2:
         # The body lies left of a segment, so on the top side it reaches as far as a segment's end.
-        return (_integrals(x) * (at_far_end[:, :, 1] * [-1, 1])[:, :, None]).sum(axis=1)
+        sign = at_far_end[:, :, 1] * [-1, 1]
+        return (_integrals(x) * sign[:, :, None]).sum(axis=1)
 
     y = corners[:, :, 1]
     next_x = np.roll(x, -1, axis=1)
     next_y = np.roll(y, -1, axis=1)
     along_edges = np.zeros((*x.shape, 2, 2))
+    # Two Gauss points integrate the cubic along each edge exactly.
     for share in 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3):
         at_x = x + share * (next_x - x)
         weighted_shapes = np.stack([1 - at_x, at_x], axis=-1) * ((next_x - x) / 2)[..., None]
-        along_edges += _integrals(y + share * (next_y - y))[..., None] * weighted_shapes[:, :, None]
+        up_to_y = _integrals(y + share * (next_y - y))
+        along_edges += up_to_y[..., None] * weighted_shapes[:, :, None]
+
     on_far_side = _integrals(x) * at_far_end[:, :, 1, None]
     along_edges += (on_far_side - np.roll(on_far_side, -1, axis=1))[:, :, None] / 2
 
@@ -151,9 +154,10 @@ def _openings(panels: Panels, piece: Ints, volume: Floats) -> Floats:
     return np.stack([lower, upper], axis=2)
 
 
-def _features(panels: Panels, joints: Joints, piece: Ints) -> sp.csr_array:
+def _features(panels: Panels, joints: CellJoints, piece: Ints) -> sp.csr_array:
+    """(K, facets + joints) positive where a facet or a joint bounds a piece."""
     # A panel of no size may have been given to the wrong side of a slit.
-    counts = np.linalg.norm(panels.vector_area, axis=1) > NO_AREA
+    has_area = np.linalg.norm(panels.vector_area, axis=1) > NO_AREA
     panel = np.append(np.arange(len(panels)), joints.panel)
     feature = np.append(panels.facet, len(panels.surface.facets) + joints.number)
-    return sp.csr_array((counts[panel] * 1.0, (piece[panel], feature)))
+    return sp.csr_array((has_area[panel].astype(float), (piece[panel], feature)))

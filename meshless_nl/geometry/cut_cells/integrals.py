@@ -1,0 +1,68 @@
+"""Integrals over the body's part of each grid cell, exact by the divergence theorem."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.arrays import Floats, Ints, Mask
+from ..grid import Grid
+from ..groups import sum_in
+from .panels import Panels
+
+# In cells: anything smaller is rounding.
+NO_VOLUME = 1e-12
+NO_AREA = 1e-10
+
+
+class CellIntegrals(NamedTuple):
+    """What the surface tells of the K grid cells that it cuts.
+
+    site      (K,) their numbers in the grid, ascending
+    moments   (K, 2^d) integrals of the shape functions, as shares of a cell's volume
+    is_open   (K, d) whether the body crosses each upper face
+    occupied  (grid.size,) which of all grid cells hold some of the body
+    """
+
+    site: Ints
+    moments: Floats
+    is_open: Mask
+    occupied: Mask
+
+
+def integrate_cells(panels: Panels) -> CellIntegrals:
+    """Integrate along the last axis, so that each column of cells needs only its own panels."""
+    grid = panels.grid
+    site, of_panel = grid.distinct(panels.cell)
+
+    shadow = panels.vector_area[:, -1:]
+    from_panels = sum_in(of_panel, panels.shape_means(integrated=True) * shadow, len(site))
+    shadows = sum_in(of_panel, panels.shape_means() * shadow, len(site))
+    top_face = _top_faces(grid, site, shadows)
+    moments = from_panels + np.tile(top_face, 2) / 2
+    volume = moments.sum(axis=1)
+
+    occupied = _full_cells(grid, site, top_face)
+    occupied[site] = volume > NO_VOLUME
+
+    # Since div(x e_a) = 1, the volume that the panels do not account for is the upper face's.
+    centre = panels.centre_coordinates - grid.index(panels.cell)
+    enclosed = sum_in(of_panel, centre * panels.vector_area, len(site))
+    is_open = volume[:, None] - enclosed > NO_AREA
+    return CellIntegrals(site, moments, is_open, occupied)
+
+
+def _top_faces(grid: Grid, site: Ints, shadows: Floats) -> Floats:
+    """(K, 2^(d-1)) integrals over the body's part of each top face: the shadows from above it."""
+    half = shadows.shape[1] // 2
+    so_far = np.cumsum(shadows[:, :half] + shadows[:, half:], axis=0)
+    column = site // grid.shape[-1]
+    last_in_column = np.searchsorted(column, column, side="right") - 1
+    return so_far[last_in_column] - so_far
+
+
+def _full_cells(grid: Grid, site: Ints, top_face: Floats) -> Mask:
+    """(grid.size,) right for uncut cells: each is like the top face of the cut cell below it."""
+    is_body_above = np.rint(top_face.sum(axis=1)).astype(np.int8)
+    change = np.zeros(grid.size, np.int8)
+    change[site] = np.diff(is_body_above, prepend=np.int8(0))
+    return np.cumsum(change, dtype=np.int8) > 0
