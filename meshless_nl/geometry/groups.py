@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import Floats, Ints, Mask
 
 
 def matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:
@@ -11,7 +11,8 @@ def matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:
     first = np.searchsorted(sorted_keys, keys, side="left")
     counts = np.searchsorted(sorted_keys, keys, side="right") - first
     i = np.repeat(np.arange(len(keys)), counts)
-    j = np.arange(len(i)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    start_in_output = np.cumsum(counts) - counts
+    j = np.arange(len(i)) + np.repeat(first - start_in_output, counts)
     return i, j
 
 
@@ -22,23 +23,28 @@ def pairs_within(sorted_groups: Ints) -> tuple[Ints, Ints]:
 
 
 def connected(count: int, first: Ints, second: Ints) -> Ints:
-    """(count,) a number for each connected set of items, in order of the sets' lowest members."""
+    """(count,) a number for each set of items that the links `first[k]`, `second[k]` connect.
+
+    Sets are numbered in order of their lowest members.
+    """
     from scipy.sparse.csgraph import connected_components
 
     links = sp.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    _, label = connected_components(links, directed=False)
+    return label
 
 
 def largest_in(group: Ints, size: Floats, count: int) -> Ints:
     """(count,) the item of the largest `size` in each group."""
     greatest = np.full(count, -np.inf)
     np.maximum.at(greatest, group, size)
+
     best = np.flatnonzero(size == greatest[group])
     largest = np.zeros(count, np.int64)
     largest[group[best]] = best
     return largest
 
 
-def sum_in(group: Ints, values: Floats, count: int) -> Floats:
+def sum_in(group: Ints, values: Floats | Mask, count: int) -> Floats:
     """(count, k) the sums of `values` (n, k) over each group."""
     return np.stack([np.bincount(group, column, count) for column in values.T], axis=1)

@@ -8,6 +8,7 @@ from ...runtime.arrays import Floats, Ints, Mask
 from ..surface import dot, nearest_facet, unit
 
 _GENERIC = np.array([0.90617985, 1.0, 1.14142136])  # square to no edge that anyone would draw
+_ANTIPARALLEL = 0.99  # the cosine between two edges that run along each other
 
 
 class Joints(NamedTuple):
@@ -35,13 +36,15 @@ def shared_joints(facets: Ints) -> Joints:
     key = np.minimum(start, end) * (facets.max() + 1) + np.maximum(start, end)
     order = np.argsort(key)
     key = key[order]
+
+    # More than two facets share an edge where solids touch, so look ever further along the list.
     pairs = [np.empty((0, 2), dtype=np.int64)]
-    # More than two facets share an edge where solids touch.
     for step in range(1, len(key)):
         same = np.flatnonzero(key[step:] == key[:-step])
         if len(same) == 0:
             break
         pairs.append(np.column_stack([order[same], order[same + step]]))
+
     edges = np.vstack(pairs)
     return Joints(edges // width, ends[edges[:, 0]])
 
@@ -55,16 +58,7 @@ def joints_across_gaps(
     """
     width = facets.shape[1]
     ends = _edges(facets)
-    loose = np.repeat(kept, width)
-    short = np.bincount(known.facets.ravel(), minlength=len(facets)) != width
-    loose &= np.repeat(short, width)
-    for side in known.facets.T:
-        rows = np.flatnonzero(short[side])
-        for corner in range(width):
-            edge = side[rows] * width + corner
-            matched = (np.sort(ends[edge]) == np.sort(known.ends[rows])).all(axis=1)
-            loose[edge[matched]] = False
-    edges = np.flatnonzero(loose)
+    edges = _loose_edges(facets, ends, known, kept)
     if width == 2:
         pairs = _meeting_ends(vertices, ends, edges, gap)
     else:
@@ -72,13 +66,18 @@ def joints_across_gaps(
     return Joints(pairs // width, ends[pairs[:, 0]])
 
 
-def components(count: int, pairs: Ints) -> Ints:
-    """(count,) a number for each set of items that the pairs (n, 2) connect."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+def _loose_edges(facets: Ints, ends: Ints, known: Joints, kept: Mask) -> Ints:
+    """Which of the edges `ends` (F d, 2) belong to a kept facet but to no known joint."""
+    width = facets.shape[1]
+    lacks_joints = np.bincount(known.facets.ravel(), minlength=len(facets)) != width
+    loose = np.repeat(kept & lacks_joints, width)
+    for side in known.facets.T:
+        rows = np.flatnonzero(lacks_joints[side])
+        for corner in range(width):
+            edge = side[rows] * width + corner
+            matched = (np.sort(ends[edge]) == np.sort(known.ends[rows])).all(axis=1)
+            loose[edge[matched]] = False
+    return np.flatnonzero(loose)
 
 
 def _edges(facets: Ints) -> Ints:
@@ -91,8 +90,10 @@ def _meeting_ends(vertices: Floats, ends: Ints, edges: Ints, gap: float) -> Ints
     """(n, 2) pairs of loose ends of segments, one's start at another's end."""
     from scipy.spatial import KDTree
 
-    pairs = edges[KDTree(vertices[ends[edges, 0]]).query_pairs(gap, output_type="ndarray")]
-    return pairs[pairs[:, 0] % 2 != pairs[:, 1] % 2]
+    tree = KDTree(vertices[ends[edges, 0]])
+    pairs = edges[tree.query_pairs(gap, output_type="ndarray")]
+    is_end = pairs % 2
+    return pairs[is_end[:, 0] != is_end[:, 1]]
 
 
 def _overlapping_edges(vertices: Floats, ends: Ints, edges: Ints, gap: float) -> Ints:
@@ -100,6 +101,7 @@ def _overlapping_edges(vertices: Floats, ends: Ints, edges: Ints, gap: float) ->
     span = vertices[ends[edges, 1]] - vertices[ends[edges, 0]]
     length = np.linalg.norm(span, axis=1)
     along = unit(span)
+
     # The two facets at an edge run along it in opposite directions.
     forward = along @ _GENERIC > 0
     found = [np.empty((0, 2), dtype=np.int64)]
@@ -108,16 +110,19 @@ def _overlapping_edges(vertices: Floats, ends: Ints, edges: Ints, gap: float) ->
         others = np.flatnonzero(~asking)
         if len(own) == 0 or len(others) == 0:
             continue
-        # An overlap begins at an end of one of the two edges.
+
+        # An overlap begins at an end of one of the two edges: probe both ends, and the middle.
         inset = np.minimum(length[own] / 4, 8 * gap)
         reach = np.concatenate([inset, length[own] / 2, length[own] - inset])
         own = np.tile(own, 3)
         probes = vertices[ends[edges[own], 0]] + reach[:, None] * along[own]
         distance, nearest, _ = nearest_facet(vertices, ends[edges[others]], probes)
         other = others[nearest]
-        overlap = (distance <= gap) & (dot(along[own], along[other]) < -0.99)
+        overlap = (distance <= gap) & (dot(along[own], along[other]) < -_ANTIPARALLEL)
         found.append(np.column_stack([own, other])[overlap])
+
     pairs = np.vstack(found)
-    pairs = np.where((length[pairs[:, 0]] > length[pairs[:, 1]])[:, None], pairs[:, ::-1], pairs)
+    longer_first = length[pairs[:, 0]] > length[pairs[:, 1]]
+    pairs = np.where(longer_first[:, None], pairs[:, ::-1], pairs)
     keys = np.unique(pairs[:, 0] * len(edges) + pairs[:, 1])
     return edges[np.column_stack(np.divmod(keys, max(len(edges), 1)))]

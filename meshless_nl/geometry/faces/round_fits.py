@@ -10,6 +10,13 @@ from ..surface import Curved, dot, unit
 
 _OUT_OF_ROUND = 3e-3  # of the radius, or of the face's size if that is less
 _MOST_POINTS = 2000  # enough for a fit; every vertex is checked against it
+_MOST_TILT_MISS = 0.1  # of the face's size: a first tube that misses by more is not worth tilting
+_FACING_SLACK = 0.01  # radians by which normals may stray, beyond the facets' own turn
+
+_FEWEST_CONE_FACETS = 8  # a few facets of any shape fit some cone
+_CONE_WOBBLE = 0.03  # the normals' spread along a cone's axis, against that across it
+_LEAST_TAPER = 0.01  # the normals' part along the axis; with less, the face is a cylinder
+_CONE_MISS = 0.02  # of the greatest squared distance from the axis
 
 
 class Facets(NamedTuple):
@@ -34,13 +41,16 @@ def fit_round(face: Facets) -> Sphere | Tube | None:
     d = face.normals.shape[1]
     vertices = face.corners.reshape(-1, d)
     for through in (face.bends, vertices):
-        points = np.unique(through[:: len(through) // _MOST_POINTS + 1], axis=0)
+        stride = len(through) // _MOST_POINTS + 1
+        points = np.unique(through[::stride], axis=0)
         if len(points) < 2 * d:
             continue
+
         if d == 3:
             tube = _fit_tube(face, points)
             if _fits(tube, face, through):
                 return tube
+
         sphere = Sphere(*_fit_ball(points))
         # The two rims of a cone lie on a sphere too.
         if _fits(sphere, face, through) and (d == 2 or cone_axis(face) is None):
@@ -51,29 +61,34 @@ def fit_round(face: Facets) -> Sphere | Tube | None:
 def lies_on(shape: Curved, face: Facets) -> bool:
     """Whether the face's vertices are all on `shape`, to within their noise."""
     vertices = face.corners.reshape(-1, face.normals.shape[1])
-    return bool(np.abs(shape.foot(vertices)[0] - vertices).max() <= face.noise)
+    foot, _ = shape.foot(vertices)
+    return bool(np.abs(foot - vertices).max() <= face.noise)
 
 
 def cone_axis(face: Facets) -> Floats | None:
     """(3,) the axis, if the face is a cone: its normals keep one angle to it, and meet it."""
-    if len(face.areas) < 8:  # a few facets of any shape fit some cone
+    if len(face.areas) < _FEWEST_CONE_FACETS:
         return None
+
+    # The axis is the direction in which the normals vary least.
     share = face.areas / face.areas.sum()
     varying = face.normals - share @ face.normals
     variances, directions = np.linalg.eigh(varying.T @ (share[:, None] * varying))
-    if not variances[0] < 0.03**2 * variances[1]:
+    if not variances[0] < _CONE_WOBBLE**2 * variances[1]:
         return None
     axis = directions[:, 0]
-    if abs(share @ face.normals @ axis) < 0.01:
+    if abs(share @ face.normals @ axis) < _LEAST_TAPER:
         return None
+
     # On a cone, distance from the axis is linear in height: |p|² = 2 c·p + a h² + b h + e.
     points = face.corners.reshape(-1, 3)
     points = (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
     height = points @ axis
     flat = points @ directions[:, 1:]
     terms = np.column_stack([flat, height**2, height, np.ones(len(points))])
-    miss = terms @ np.linalg.lstsq(terms, dot(flat, flat))[0] - dot(flat, flat)
-    return axis if np.abs(miss).max() < 0.02 * dot(flat, flat).max() else None
+    squared_radius = dot(flat, flat)
+    miss = terms @ np.linalg.lstsq(terms, squared_radius)[0] - squared_radius
+    return axis if np.abs(miss).max() < _CONE_MISS * squared_radius.max() else None
 
 
 def _fit_ball(points: Floats) -> tuple[Floats, float]:
@@ -83,17 +98,21 @@ def _fit_ball(points: Floats) -> tuple[Floats, float]:
     local = (points - middle) / scale
     terms = np.column_stack([2 * local, np.ones(len(local))])
     centre = np.linalg.lstsq(terms, dot(local, local))[0][:-1]
-    return middle + scale * centre, float(scale * np.linalg.norm(local - centre, axis=1).mean())
+    radius = np.linalg.norm(local - centre, axis=1).mean()
+    return middle + scale * centre, float(scale * radius)
 
 
 def _fit_tube(face: Facets, points: Floats) -> Tube:
+    """The cylinder nearest the points (n, 3): a circle across an axis, which is then tilted."""
     from scipy.optimize import least_squares
 
     middle = points.mean(axis=0)
     scale = np.ptp(points, axis=0).max()
     local = (points - middle) / scale
+
     # The normals are square to the axis, though only roughly where triangles lie askew.
-    directions = np.linalg.eigh(face.normals.T @ (face.areas[:, None] * face.normals))[1].T
+    scatter = face.normals.T @ (face.areas[:, None] * face.normals)
+    directions = np.linalg.eigh(scatter).eigenvectors.T
 
     def tube(tilt: Floats) -> Tube:
         axis = unit(directions[0] + tilt @ directions[1:])
@@ -106,10 +125,13 @@ def _fit_tube(face: Facets, points: Floats) -> Tube:
         return _heights(tube(tilt), local)
 
     tilt = np.zeros(2)
-    if face.noise / scale < np.abs(misses(tilt)).max() < 0.1:
+    if face.noise / scale < np.abs(misses(tilt)).max() < _MOST_TILT_MISS:
         tilt = least_squares(misses, tilt, method="lm", max_nfev=30).x
     best = tube(tilt)
-    axis = best.axis * np.sign(best.axis[np.abs(best.axis).round(6).argmax()])
+
+    # Of the axis's two senses, take the one whose largest part is positive; + 0.0 clears a -0.0.
+    largest = np.abs(best.axis).round(6).argmax()
+    axis = best.axis * np.sign(best.axis[largest])
     return Tube(middle + scale * best.start, axis + 0.0, scale * best.radius)
 
 
@@ -126,10 +148,13 @@ def _fits(shape: Sphere | Tube, face: Facets, through: Floats) -> bool:
     tolerance = face.noise + _OUT_OF_ROUND * min(shape.radius, size)
     if np.abs(_heights(shape, through)).max() > tolerance:
         return False
+
     sag = shape.radius * (1 - np.cos(face.turn))
     centres = face.corners.mean(axis=1)
     heights = _heights(shape, np.vstack([vertices, centres]))
     if heights.max() > tolerance or heights.min() < -sag - tolerance:
         return False
-    facing = np.abs(dot(shape.foot(centres)[1], face.normals))
-    return bool(np.average(facing, weights=face.areas) > np.cos(face.turn + 0.01))
+
+    _, outward = shape.foot(centres)
+    facing = np.abs(dot(outward, face.normals))
+    return bool(np.average(facing, weights=face.areas) > np.cos(face.turn + _FACING_SLACK))

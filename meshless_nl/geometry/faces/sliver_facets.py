@@ -3,21 +3,30 @@
 import numpy as np
 
 from ...runtime.arrays import Floats, Mask
+from ..groups import connected
 from ..surface import Surface, bounding_box, dot, rounding
 from .creases import COPLANAR, turns
-from .joints import Joints, components, joints_across_gaps, shared_joints
+from .joints import Joints, joints_across_gaps, shared_joints
 
 _SPECK = 1e-4  # of the body's size: the most that a stray segment of an outline may measure
+_LONGEST_SPECK = 4  # segments
+_GOES_ON = 1.8  # the length of two unit normals' sum, if they differ by under about 50°
+
+_LEAST_NOISE = 1e-6  # of the body's size
+_MOST_NOISE = 1e-4  # of the body's size, however far from the origin it lies
+_SINGLE_PRECISION = 2e-7  # of the largest coordinate
 
 
 def coordinate_noise(vertices: Floats) -> float:
     """A few times the error of coordinates (V, d) that may have passed through an STL file."""
     bounds = bounding_box(vertices)
     size = np.ptp(bounds, axis=0).max()
-    noise = 1e-6 * size
+    noise = _LEAST_NOISE * size
+
     reach = np.abs(bounds).max()
-    if reach < np.finfo(np.float32).max and (vertices.astype(np.float32) == vertices).all():
-        noise = np.clip(2e-7 * reach, noise, 1e-4 * size)
+    fits_single = reach < np.finfo(np.float32).max
+    if fits_single and (vertices.astype(np.float32) == vertices).all():
+        noise = np.clip(_SINGLE_PRECISION * reach, noise, _MOST_NOISE * size)
     return float(noise + 4 * rounding(bounds))
 
 
@@ -30,22 +39,33 @@ def sound_facets(surface: Surface, areas: Floats, noise: float) -> tuple[Mask, J
         height = areas
         thin = (height < 2 * noise) | _specks(surface, areas, joints)
     else:
-        sides = vertices[facets] - vertices[np.roll(facets, 1, axis=1)]
-        lengths = np.sqrt(dot(sides, sides)).T
-        height = 2 * areas / np.maximum(np.maximum.reduce(lengths), noise)
-        # Three vertices in a row close a T-junction, and a text file rounds them more coarsely.
-        in_a_row = (height < 1e-3 * np.minimum.reduce(lengths)) & (height < 30 * noise)
-        thin = (height < 2 * noise + _ledge_widths(surface)) | in_a_row
+        height, thin = _thin_triangles(surface, areas, noise)
+
     sound = ~thin | (np.isin(surface.patch, list(surface.curved)) & (areas > 0))
     if not sound.any():
         sound = areas > 0
     if not sound.all():
         # A thin facet in the plane of a sound one is sound too.
-        plane = components(len(facets), joints.facets[turns(surface, joints) < COPLANAR])
+        coplanar = joints.facets[turns(surface, joints) < COPLANAR]
+        plane = connected(len(facets), *coplanar.T)
         sound = np.bincount(plane, sound)[plane] > 0
         joints = joints.only(sound[joints.facets[:, 0]] & sound[joints.facets[:, 1]])
+
+    # Taking a sliver out leaves a gap between its neighbours.
     gap = noise + 4 * height[~sound].max(initial=0.0)
     return sound, joints.plus(joints_across_gaps(vertices, facets, joints, sound, gap))
+
+
+def _thin_triangles(surface: Surface, areas: Floats, noise: float) -> tuple[Floats, Mask]:
+    """Each triangle's least height (F,), and whether that is too small to give it a normal."""
+    vertices = surface.vertices
+    sides = vertices[surface.facets] - vertices[np.roll(surface.facets, 1, axis=1)]
+    lengths = np.sqrt(dot(sides, sides)).T
+    height = 2 * areas / np.maximum(np.maximum.reduce(lengths), noise)
+
+    # Three vertices in a row close a T-junction, and a text file rounds them more coarsely.
+    in_a_row = (height < 1e-3 * np.minimum.reduce(lengths)) & (height < 30 * noise)
+    return height, (height < 2 * noise + _ledge_widths(surface)) | in_a_row
 
 
 def _specks(surface: Surface, lengths: Floats, joints: Joints) -> Mask:
@@ -53,22 +73,29 @@ def _specks(surface: Surface, lengths: Floats, joints: Joints) -> Mask:
     limit = _SPECK * np.ptp(surface.vertices, axis=0).max()
     tiny = lengths < limit
     first, second = joints.facets.T
-    run = components(len(lengths), joints.facets[tiny[first] & tiny[second]])
+    run = connected(len(lengths), *joints.facets[tiny[first] & tiny[second]].T)
+
+    # Add up the normals of the two segments that flank each run of tiny ones.
     flanks = joints.facets[tiny[first] != tiny[second]]
     inner, outer = np.where(tiny[flanks[:, :1]], flanks, flanks[:, ::-1]).T
     both_normals = np.zeros((len(lengths), 2))
     np.add.at(both_normals, run[inner], surface.normals[outer])
-    goes_on = np.linalg.norm(both_normals, axis=1) > 1.8
+    goes_on = np.linalg.norm(both_normals, axis=1) > _GOES_ON
+
     # A long run is a finely drawn curve, and one where the outline turns back is a slit's end.
-    return tiny & (np.bincount(run)[run] <= 4) & goes_on[run]
+    return tiny & (np.bincount(run)[run] <= _LONGEST_SPECK) & goes_on[run]
 
 
 def _ledge_widths(surface: Surface) -> Floats:
-    """(F,) how wide a ledge each facet could be, left between unlike facets of one true curve."""
+    """(F,) the widest ledge that each facet could be.
+
+    Where two facettings of one true surface meet, they leave a ledge as wide as their chords sag.
+    """
     curved = np.flatnonzero(np.isin(surface.patch, list(surface.curved)))
     corners = surface.facets[curved]
     centres = surface.vertices[corners].mean(axis=1)
     gap = np.linalg.norm(surface.snap(centres, surface.patch[curved]) - centres, axis=1)
+
     sag = np.zeros(len(surface.vertices))
     np.maximum.at(sag, corners.ravel(), np.repeat(gap, corners.shape[1]))
     return 2 * np.maximum.reduce(sag[surface.facets.T])

@@ -1,10 +1,12 @@
 """A surface's smooth faces: connected sets of facets with no sharp edge between them."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
+from ..groups import sum_in
 from ..surface import Curved, Surface, bounding_box, dot, nearest_facet, unit
 from .creases import COPLANAR, smooth_sets, turns
 from .joints import Joints
@@ -13,6 +15,32 @@ from .sliver_facets import coordinate_noise, sound_facets
 
 _SPECK = 1e-7  # of the whole area
 _WARP = 1e-3  # of a face's size: how far a flat face may leave its plane
+_IN_PLANE = 0.9  # the least cosine between the normals of a flat face and of its facets
+_SAME_AREA = 0.9999  # faces whose areas are in a ratio nearer one are ordered by position
+
+
+class NearestFaces(NamedTuple):
+    """For n points: the nearest `face`, its `distance`, and whether another is as near."""
+
+    face: Ints
+    distance: Floats
+    doubtful: Mask
+
+
+class _NearestFacets(NamedTuple):
+    """For n points: the nearest `facet`, its `distance`, and its gap to the true surface there."""
+
+    facet: Ints
+    distance: Floats
+    slack: Floats
+
+
+class _InnerJoints(NamedTuple):
+    """The joints within faces, with the `turn` (J,) and the `face` (J,) of each, sorted by face."""
+
+    joints: Joints
+    turn: Floats
+    face: Ints
 
 
 class SmoothFaces:
@@ -30,6 +58,8 @@ class SmoothFaces:
         self.noise = coordinate_noise(surface.vertices)
         self._facet_areas = surface.areas
         self._shapes: dict[int, Curved | None] = {}
+
+        sets: Ints
         if surface.vertices.shape[1] == 1:
             self._sound = np.ones(len(surface.facets), dtype=bool)
             self.joints = Joints(*np.empty((2, 0, 2), dtype=np.int64))
@@ -39,15 +69,17 @@ class SmoothFaces:
             sets = smooth_sets(surface, self.joints)
             self._drop_specks(sets)
             self._adopt_slivers(sets)
+
         self.of_facet = self._largest_first(sets)
         self.areas = np.bincount(self.of_facet, self._facet_areas)
         self.count = len(self.areas)
 
-    def nearest(self, points: Floats) -> tuple[Ints, Floats, Mask]:
+    def nearest(self, points: Floats) -> NearestFaces:
         """For points (n, d): the nearest face, its distance, and whether another is as near."""
         points = np.asarray(points, dtype=float)
-        distance, facet, slack = self._reach(np.arange(len(self.of_facet)), points)
-        face = self.of_facet[facet]
+        own = self._nearest_among(np.arange(len(self.of_facet)), points)
+        face = self.of_facet[own.facet]
+
         # Any other face differs from a point's own in some bit of its label, so a few searches,
         # each among the faces with one value of one bit, find every point's runner-up.
         found = np.unique(face)
@@ -59,9 +91,10 @@ class SmoothFaces:
             rows = np.flatnonzero(~chosen[face])
             rivals = np.flatnonzero(chosen[self.of_facet])
             if len(rows) and len(rivals):
-                other, _, other_slack = self._reach(rivals, points[rows])
-                doubtful[rows] |= other <= distance[rows] + slack[rows] + other_slack + self.noise
-        return face, distance, doubtful
+                rival = self._nearest_among(rivals, points[rows])
+                as_near = own.distance[rows] + own.slack[rows] + rival.slack + self.noise
+                doubtful[rows] |= rival.distance <= as_near
+        return NearestFaces(face, own.distance, doubtful)
 
     @cached_property
     def normals(self) -> Floats:
@@ -81,8 +114,9 @@ class SmoothFaces:
         arms = surface.vertices[surface.facets] - self.centres[face, None]
         height = np.abs(dot(arms, self.normals[face, None])).max(axis=1)
         size = self.areas ** (1 / max(arms.shape[2] - 1, 1))
+
         warped = height > self.noise + _WARP * size[face]
-        warped |= dot(surface.normals, self.normals[face]) < 0.9
+        warped |= dot(surface.normals, self.normals[face]) < _IN_PLANE
         warped |= np.isin(surface.patch, list(surface.curved))
         return np.bincount(face, warped & self._sound) == 0
 
@@ -96,19 +130,21 @@ class SmoothFaces:
         """One face's facets, less the slivers whose normals are noise."""
         surface = self.surface
         rows = self._rows(face)
-        inner, turn, owner = self._inner_joints
-        own = slice(*np.searchsorted(owner, [face, face + 1]))
-        bends = np.unique(inner.ends[own][turn[own] > COPLANAR])
+        inner = self._inner_joints
+        own = _span_of(face, inner.face)
+        turn = inner.turn[own]
+        bends = np.unique(inner.joints.ends[own][turn > COPLANAR])
         return Facets(
             corners=surface.vertices[surface.facets[rows]],
             normals=surface.normals[rows],
             areas=self._facet_areas[rows],
             bends=surface.vertices[bends],
-            turn=float(turn[own].max(initial=0.0)),
+            turn=float(turn.max(initial=0.0)),
             noise=self.noise,
         )
 
     def _find_shape(self, face: int) -> Curved | None:
+        """The shape that the body knows for this face, or else one fitted to it."""
         facets = self.facets(face)
         patches = np.unique(self.surface.patch[self._rows(face)])
         known = self.surface.curved.get(patches[0])
@@ -117,8 +153,9 @@ class SmoothFaces:
         return fit_round(facets)
 
     def _rows(self, face: int) -> Ints:
+        """The numbers of one face's sound facets."""
         rows, owner = self._facets_by_face
-        return rows[slice(*np.searchsorted(owner, [face, face + 1]))]
+        return rows[_span_of(face, owner)]
 
     @cached_property
     def _facets_by_face(self) -> tuple[Ints, Ints]:
@@ -128,13 +165,12 @@ class SmoothFaces:
         return rows, self.of_facet[rows]
 
     @cached_property
-    def _inner_joints(self) -> tuple[Joints, Floats, Ints]:
-        """The joints within faces in the order of their faces, their turns, and those faces."""
+    def _inner_joints(self) -> _InnerJoints:
         first, second = self.of_facet[self.joints.facets].T
         rows = np.flatnonzero(first == second)
         rows = rows[np.argsort(first[rows], kind="stable")]
         inner = self.joints.only(rows)
-        return inner, turns(self.surface, inner), first[rows]
+        return _InnerJoints(inner, turns(self.surface, inner), first[rows])
 
     @cached_property
     def _facet_centres(self) -> Floats:
@@ -143,16 +179,15 @@ class SmoothFaces:
 
     def _sums(self, values: Floats) -> Floats:
         """(count, d) the integral over each face of values (F, d)."""
-        weighted = values.T * self._facet_areas
-        return np.column_stack([np.bincount(self.of_facet, column) for column in weighted])
+        return sum_in(self.of_facet, values * self._facet_areas[:, None], self.count)
 
-    def _reach(self, rows: Ints, points: Floats) -> tuple[Floats, Ints, Floats]:
-        """Distance to the nearest of some facets, which it is, and its gap to the true surface."""
+    def _nearest_among(self, rows: Ints, points: Floats) -> _NearestFacets:
+        """Search only the facets `rows`."""
         surface = self.surface
         distance, index, closest = nearest_facet(surface.vertices, surface.facets[rows], points)
         facet = rows[index]
         gap = surface.snap(closest, surface.patch[facet]) - closest
-        return distance, facet, np.linalg.norm(gap, axis=1)
+        return _NearestFacets(facet, distance, slack=np.linalg.norm(gap, axis=1))
 
     def _drop_specks(self, sets: Ints) -> None:
         """Count as slivers the sets (F,) too small to be meant, which a contour's nodes leave."""
@@ -170,21 +205,33 @@ class SmoothFaces:
         sound = np.flatnonzero(self._sound)
         vertices = self.surface.vertices
         facets = self.surface.facets[sound]
-        sets[slivers] = sets[
-            sound[nearest_facet(vertices, facets, self._facet_centres[slivers])[1]]
-        ]
+        _, nearest, _ = nearest_facet(vertices, facets, self._facet_centres[slivers])
+        sets[slivers] = sets[sound[nearest]]
 
     def _largest_first(self, sets: Ints) -> Ints:
         """Sets (F,) renumbered by area; equal ones by position, so not by rounding."""
-        sets = np.unique(sets, return_inverse=True)[1]
+        _, sets = np.unique(sets, return_inverse=True)
         areas = np.bincount(sets, self._facet_areas)
         by_area = np.argsort(-areas)
+        descending = areas[by_area]
+        is_smaller = np.append(False, descending[1:] < descending[:-1] * _SAME_AREA)
         rank = np.empty(len(areas), dtype=np.int64)
-        rank[by_area] = np.cumsum(np.r_[False, areas[by_area][1:] < areas[by_area][:-1] * 0.9999])
+        rank[by_area] = np.cumsum(is_smaller)
+
+        # The small shift keeps a centre at a round number from falling either way.
         low, high = bounding_box(self.surface.vertices)
-        places = ((self._facet_centres - low) / (high - low).max()).T * self._facet_areas
-        keys = [np.round(np.bincount(sets, column) / areas + 1e-6, 3) for column in places[::-1]]
-        return np.argsort(np.lexsort([*keys, rank]))[sets]
+        places = (self._facet_centres - low) / (high - low).max()
+        centres = sum_in(sets, places * self._facet_areas[:, None], len(areas)) / areas[:, None]
+        centres = np.round(centres + 1e-6, 3)
+
+        order = np.lexsort([*centres.T[::-1], rank])
+        return np.argsort(order)[sets]
 
     def __repr__(self) -> str:
         return f"<SmoothFaces: {self.count} of {len(self.of_facet)} facets>"
+
+
+def _span_of(face: int, sorted_faces: Ints) -> slice:
+    """Where one face's items stand in a list sorted by face."""
+    start, stop = np.searchsorted(sorted_faces, [face, face + 1])
+    return slice(start, stop)
