@@ -1,3 +1,5 @@
+"""Cut cells and their panels, against the exact volumes and areas of simple bodies."""
+
 import numpy as np
 import pytest
 
@@ -23,10 +25,12 @@ BODIES = {
 def test_moments_give_the_polyhedrons_volume_and_centroid(name):
     # Expected: the same from whole facets, as cones from the origin.
     cells = cells_of(BODIES[name], 0.1)
-    surface, d = cells.panels.surface, cells.grid.dimension
+    surface = cells.panels.surface
+    d = cells.grid.dimension
     corners = surface.vertices[surface.facets]
     cones = surface.areas * np.einsum("fd,fd->f", corners[:, 0], surface.normals) / d
     first_moment = cones @ corners.sum(axis=1) / (d + 1)
+
     assert cells.mass.sum() == pytest.approx(cones.sum(), rel=1e-12)
     assert cells.mass @ cells.positions() == pytest.approx(first_moment, rel=1e-11)
     assert cells.mass @ cells.samples == pytest.approx(first_moment, rel=1e-11)
@@ -60,10 +64,13 @@ def test_blocked_segments_are_those_that_meet_a_spherical_hole(d):
     body = nl.Box([-1] * d, [1] * d) - nl.Ball([0] * d, 0.3)
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (400, d))
     points = points[body.contains(points)]
-    i, j = np.nonzero(np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(points)) < 0.5)
+    distance = np.linalg.norm(points[:, None] - points, axis=2)
+    i, j = np.nonzero(distance + np.eye(len(points)) < 0.5)
+
     visibility = Visibility(body.surface(0.05), 0.5)
     indptr = np.searchsorted(i, np.arange(len(points) + 1))
     blocked = visibility.blocked(points, points, indptr, j, visibility.clearance(points))
+
     along = points[j] - points[i]
     t = np.clip(-np.sum(points[i] * along, axis=1) / np.sum(along**2, axis=1), 0, 1)
     miss = np.linalg.norm(points[i] + t[:, None] * along, axis=1) - 0.3

@@ -133,6 +133,8 @@ def test_t_junctions_and_the_slivers_that_close_them_change_nothing(seed, with_s
     vertices, facets = arrays(plate(16))
     rng = np.random.default_rng(seed)
     split = rng.random(len(facets)) < 0.5
+
+    # Divide the edge a-b of half the facets, but not that of their neighbours.
     a, b, c = facets[split].T
     new = len(vertices) + np.arange(len(a))
     share = rng.uniform(0.1, 0.9, (len(a), 1))
@@ -140,6 +142,7 @@ def test_t_junctions_and_the_slivers_that_close_them_change_nothing(seed, with_s
     added = [(a, new, c), (new, b, c)] + [(a, b, new)] * with_slivers
     facets = np.vstack([facets[~split], *map(np.column_stack, added)])
     vertices = (vertices @ TURN.T + 50).astype(np.float32).astype(float)
+
     faces = SmoothFaces(surface_of(vertices, facets))
     assert faces.areas == pytest.approx(as_stl(plate(16)).areas, rel=1e-4)
     assert faces.is_flat.sum() == 6
@@ -185,9 +188,9 @@ def test_nearest_doubts_a_point_on_an_edge():
 
 def test_an_octagonal_bar_and_a_chamfered_pocket_keep_their_sides():
     assert as_stl(Manifold.cylinder(10, 5, 5, 8)).count == 8 + 2
-    pocket = Manifold.cube((10, 10, 20), True) ^ Manifold.cube((12, 12, 20), True).rotate(
-        (0, 0, 45)
-    )
+
+    chamfers = Manifold.cube((12, 12, 20), True).rotate((0, 0, 45))
+    pocket = Manifold.cube((10, 10, 20), True) ^ chamfers
     assert as_stl(Manifold.cube((40, 30, 10), True) - pocket).count == 6 + 8
 
 

@@ -40,6 +40,7 @@ def test_a_wall_ends_at_a_slit_of_any_width(d, gap):
         np.r_[near.patch, far.patch],
         {},
     )
+
     points, facets = places(surface)
     along = surface.normals[facets, 0] != 0
     length, exit_facet = chords(surface, points[along], facets[along])

@@ -1,3 +1,5 @@
+"""The user's own particles: the shorthands accepted, and the mistakes refused."""
+
 import numpy as np
 import pytest
 

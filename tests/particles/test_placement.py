@@ -1,3 +1,5 @@
+"""Where particles are put, which layer each is in, and who its neighbours are."""
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -20,10 +22,15 @@ def test_particles_are_the_cell_centres_inside_the_body():
 
 def test_jitter_is_bounded_uniform_and_seeded():
     square = nl.Box([0, 0], [1, 1])
-    still, first, again, other = (
-        stages(square, 0.06, spacing=0.02, **options).particles().position
-        for options in ({}, {"jitter": 0.3}, {"jitter": 0.3}, {"jitter": 0.3, "seed": 1})
-    )
+
+    def positions(**options):
+        return stages(square, 0.06, spacing=0.02, **options).particles().position
+
+    still = positions()
+    first = positions(jitter=0.3)
+    again = positions(jitter=0.3)
+    other = positions(jitter=0.3, seed=1)
+
     moved = (first - still) / 0.02
     assert 0.29 < np.abs(moved).max() <= 0.3
     assert moved.std() == pytest.approx(0.3 / np.sqrt(3), rel=0.03)  # of a uniform distribution
@@ -54,11 +61,14 @@ def test_a_layer_does_not_reach_across_a_slot():
 def test_neighbourhoods_are_the_horizon_less_bonds_across_a_void(d, jitter):
     # Expected: all pairs by brute force. With δ = 3h some neighbours lie at exactly δ.
     slot = nl.Box([0.69] + [-1] * (d - 1), [0.72] + [2] * (d - 1))
-    model, lattice = nl.Diffusion(0.3), nl.Lattice(0.1, jitter)
+    model = nl.Diffusion(0.3)
+    lattice = nl.Lattice(0.1, jitter)
     body = nl.Box([0] * d, [1.7] + [0.9] * (d - 1)) - slot
     found = nl.Problem(body, model, particles=lattice, local_solution=0).stages
     position = found.particles().position
-    distance, left = cdist(position, position), position[:, 0] < 0.7
+
+    distance = cdist(position, position)
+    left = position[:, 0] < 0.7
     expected = distance * (distance < 0.3 + 3e-7) * (left[:, None] == left)
     assert np.abs(found.neighbourhoods().toarray() - expected).max() < 1e-12
     rows = [5, len(position) // 2]
@@ -71,13 +81,14 @@ def test_reordering_the_particles_changes_nothing(jitter):
     position, volume, _ = stages(body, 0.1, spacing=0.025, jitter=jitter).particles()
     shuffle = np.random.default_rng(3).permutation(len(position))
     conditions = {"hole": nl.Flux("-x"), "plate.xmin": nl.Value(1)}
-    first, second = (
-        nl.Problem(
-            body, nl.Diffusion(0.1, source=np.sin(5 * position[order, 1])), conditions,
-            particles=nl.Cloud(position[order], volume),
-        ).solve()
-        for order in (slice(None), shuffle)
-    )  # fmt: skip
+
+    def solve(order):
+        model = nl.Diffusion(0.1, source=np.sin(5 * position[order, 1]))
+        cloud = nl.Cloud(position[order], volume)
+        return nl.Problem(body, model, conditions, particles=cloud).solve()
+
+    first = solve(slice(None))
+    second = solve(shuffle)
     assert np.array_equal(second.position, position[shuffle])
     assert np.array_equal(np.sort(shuffle[second.sets["hole"]]), first.sets["hole"])
     for name in ("u", "flux", "layer_load", "region"):
@@ -85,9 +96,11 @@ def test_reordering_the_particles_changes_nothing(jitter):
 
 
 def test_a_lattice_rounded_in_a_file_is_recognised():
-    body, conditions = nl.Box([0, 0], [1, 0.5], name="b"), {nl.On(where="x < 1e-4"): nl.Value(0)}
+    body = nl.Box([0, 0], [1, 0.5], name="b")
+    conditions = {nl.On(where="x < 1e-4"): nl.Value(0)}
     model = nl.Diffusion(0.1, source="sin(3*x)")
     placed = nl.Problem(body, model, conditions, particles=nl.Lattice(1 / 30)).solve()
+
     cloud = nl.Cloud(placed.position.round(5), placed.volume.round(7))
     problem = nl.Problem(None, model, conditions, particles=cloud)
     matrix = problem.stages.matrix()
@@ -115,10 +128,8 @@ def test_a_node_set_on_an_end_stands_for_that_face(d, deep):
         "in": np.flatnonzero(index[:, 0] < deep),
         "out": np.flatnonzero(index[:, 0] > 23 - deep),
     }
-    cloud, conditions = (
-        nl.Cloud((index + 0.5) / 8, 8.0**-d, sets),
-        {"in": nl.Flux(-1), "out": nl.Value(0)},
-    )
+    cloud = nl.Cloud((index + 0.5) / 8, 8.0**-d, sets)
+    conditions = {"in": nl.Flux(-1), "out": nl.Value(0)}
     result = nl.Problem(None, nl.Diffusion(3.01 / 8), conditions, particles=cloud).solve()
     assert result.u == pytest.approx(3 - result.position[:, 0], abs=1e-8)
 

@@ -16,6 +16,7 @@ def slab(point, normal, width):
     d = len(point)
     if d == 1:
         return nl.Box(point, point + width)
+
     box = nl.Box([0] + [-3] * (d - 1), [1] + [3] * (d - 1)).surface(1)
     frame = np.linalg.svd(normal[None])[2]
     frame[0] = normal
@@ -26,10 +27,14 @@ def slab(point, normal, width):
 def random_slit(d, seed):
     """Half of them run along a lattice direction, and half pass through nodes or cell centres."""
     random = np.random.default_rng([d, seed])
-    normal = random.normal(size=d) if seed % 2 else random.integers(-2, 3, d) * 1.0
+    is_askew = seed % 2
+    is_off_grid = seed // 2 % 2
+
+    normal = random.normal(size=d) if is_askew else random.integers(-2, 3, d) * 1.0
     normal[0] = abs(normal[0]) + np.abs(normal[1:]).sum() or 1.0
-    point = random.uniform(0.45, 0.55, d) if seed // 2 % 2 else random.choice([0.45, 0.5], d)
-    return point, normal / np.linalg.norm(normal), 10 ** random.uniform(-10, -1.5)
+    point = random.uniform(0.45, 0.55, d) if is_off_grid else random.choice([0.45, 0.5], d)
+    width = 10 ** random.uniform(-10, -1.5)
+    return point, normal / np.linalg.norm(normal), width
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
@@ -56,6 +61,7 @@ def test_no_heat_crosses_a_slit(d, seed):
     particles = nl.Lattice(0.05, jitter=0.2 * (seed > 5))
     problem = nl.Problem(body, model, conditions, particles=particles, local_spacing=0.05)
     result = problem.solve()
+
     is_behind = (result.position - point) @ normal > 0
     assert result.u[~is_behind].min() > 0.9
     assert np.abs(result.u[is_behind]).max() < 1e-8
@@ -109,7 +115,9 @@ def test_two_slits_in_one_cell_leave_a_leaf_that_conducts():
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_no_force_crosses_a_slit(d):
-    point, normal, width = np.full(d, 0.5), np.array([0.96, 0.28, 0][:d]), 1e-7
+    point = np.full(d, 0.5)
+    normal = np.array([0.96, 0.28, 0][:d])
+    width = 1e-7
     body = nl.Box([0] * d, [1] * d, name="block") - slab(point, normal, width)
     model = nl.Elasticity(0.2, young=1, poisson=0.3, plane="strain" if d == 2 else None)
     conditions = {"block.xmin": nl.Value([0] * d), "block.xmax": nl.Value([0.1] * d)}
@@ -125,14 +133,15 @@ def test_a_slit_too_short_for_the_grid_is_reported():
 
 @pytest.mark.parametrize("width", [1e-3, 1e-5, 1e-9])
 def test_a_slit_in_a_mesh_is_not_mended_shut(width):
-    slit = slab(np.full(3, 0.5), np.array([0.96, 0.28, 0]), width) & nl.Box(
-        [0, -1, -1], [1, 0.6, 2]
-    )
+    right_through = slab(np.full(3, 0.5), np.array([0.96, 0.28, 0]), width)
+    slit = right_through & nl.Box([0, -1, -1], [1, 0.6, 2])
     body = nl.Box([0, 0, 0], [1, 1, 0.3], name="block") - slit
     surface = body.surface(1)
     conditions = {nl.On(where="x < 1e-9"): nl.Value(0), nl.On(where="x > 1 - 1e-9"): nl.Value(1)}
-    as_mesh, as_shapes = (
-        nl.Problem(each, nl.Diffusion(0.2), conditions, local_spacing=0.05).solve()
-        for each in (nl.Mesh(surface.vertices, surface.facets), body)
-    )
+
+    def solve(part):
+        return nl.Problem(part, nl.Diffusion(0.2), conditions, local_spacing=0.05).solve()
+
+    as_mesh = solve(nl.Mesh(surface.vertices, surface.facets))
+    as_shapes = solve(body)
     assert as_mesh.u == pytest.approx(as_shapes.u, abs=1e-6)

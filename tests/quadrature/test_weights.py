@@ -1,3 +1,5 @@
+"""Kernels and their fitted weights, against integrals worked out independently."""
+
 import math
 
 import numpy as np
@@ -22,18 +24,17 @@ def exact_eigenvalue(profile, d, k):
     """∫(1 - cos k·z) γ for δ = 1, by adaptive quadrature of the wave's mean over each sphere."""
 
     def radial(f):
-        return integrate.quad(lambda r: f(r) * profile(r, d) * r ** (d + 1), 0, 1, limit=200)[0]
+        def integrand(r):
+            return f(r) * profile(r, d) * r ** (d + 1)
+
+        return integrate.quad(integrand, 0, 1, limit=200)[0]
 
     def deficit(r):  # (1 - mean of the wave) / r², as a series that does not cancel
-        return (
-            k
-            * k
-            / (2 * d)
-            * sum(
-                (-((k * r) ** 2) / 4) ** n / (math.factorial(n + 1) * special.poch(d / 2 + 1, n))
-                for n in range(15)
-            )
-        )
+        series = 0
+        for n in range(15):
+            denominator = math.factorial(n + 1) * special.poch(d / 2 + 1, n)
+            series += (-((k * r) ** 2) / 4) ** n / denominator
+        return k * k / (2 * d) * series
 
     return 2 * d * radial(deficit) / radial(lambda r: 1)
 
@@ -41,7 +42,8 @@ def exact_eigenvalue(profile, d, k):
 def weights_of(kernel, d, ratio, jitter=0.0, margin=3):
     """Positions, weights and the interior rows in a small box, with δ = 1."""
     side = (2 * math.ceil(ratio) + margin) / ratio
-    body, lattice = nl.Box([0] * d, [side] * d), nl.Lattice(1 / ratio, jitter)
+    body = nl.Box([0] * d, [side] * d)
+    lattice = nl.Lattice(1 / ratio, jitter)
     stages = nl.Problem(body, nl.Diffusion(1, kernel=kernel), particles=lattice).stages
     position, _, region = stages.particles()
     return position, stages.weights(), np.flatnonzero(region == 0)
@@ -60,12 +62,52 @@ def test_constant_kernel_has_its_textbook_height(d, value):
 def test_plane_wave_has_the_kernels_nonlocal_shift(name, d, jitter):
     kernel, profile = KERNELS[name]
     position, weights, rows = weights_of(kernel, d, 5, jitter)
-    direction, k = np.array([0.8, 0.5, 0.33])[:d], 1.0
+    direction = np.array([0.8, 0.5, 0.33])[:d]
+    k = 1.0
     phase = position @ (k * direction / np.linalg.norm(direction))
+
     found = (weights[rows].toarray() * (1 - np.cos(phase - phase[rows, None]))).sum(axis=1)
     exact = exact_eigenvalue(profile, d, k)
     assert np.abs(found - exact).max() < 0.01 * (k * k - exact)
-    assert jitter or weights.data.min() > -1e-4 * weights.data.max()  # none to speak of
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("name", KERNELS)
+def test_every_wave_on_a_lattice_has_positive_energy(name, d):
+    """The symbol λ(k) = Σ w(z) (1 - cos k·z) is positive for every wave but the constant one.
+
+    The weights themselves need not be: matching the fourth moments of a steep kernel leaves a few
+    slightly negative. But a symmetric stencil's energy is the sum of λ(k) |û(k)|², so λ > 0 is what
+    makes the operator positive definite once values are held: one solution, no growing mode.
+
+    For whole-number offsets z, 1 - cos k·z <= |z|² S(k), where S(k) = Σ_a (1 - cos k_a) is half
+    the symbol of the finite-difference Laplacian. Dropping the positive weights other than those
+    of the 2 d nearest neighbours, which are at least w₁, gives for every k
+
+        λ(k) >= (2 w₁ - Σ |w(z)| |z|² over the negative weights) S(k).
+    """
+    ratio = 5
+    kernel, _ = KERNELS[name]
+    position, weights, rows = weights_of(kernel, d, ratio)
+    stencil = weights[rows[:1]].toarray()[0]
+    offset = np.rint((position - position[rows[0]]) * ratio).astype(int)
+    squared_length = (offset**2).sum(axis=1)
+
+    # The bound holds for all waves, and the negative weights take under 1% from it.
+    nearest = 2 * stencil[squared_length == 1].min()
+    negative = -np.minimum(stencil, 0) @ squared_length
+    assert negative < 0.01 * nearest
+
+    # The symbol itself, for the waves of a periodic box. It is real if the stencil is symmetric.
+    period = 32
+    periodic = np.zeros((period,) * d)
+    np.add.at(periodic, tuple(offset.T % period), stencil)
+    symbol = stencil.sum() - np.fft.fftn(periodic)
+    waves = 2 * np.pi / period * np.indices(periodic.shape)
+    bound = (nearest - negative) * (1 - np.cos(waves)).sum(axis=0)
+    rounding = 1e-12 * stencil.sum()
+    assert np.abs(symbol.imag).max() < rounding
+    assert (symbol.real >= bound - rounding).all()
 
 
 @pytest.mark.parametrize("jitter", [0, 0.25])
