@@ -33,7 +33,7 @@ def layer_under(
     panels: Panels,
     chosen: Mask,
     particles: Particles,
-    own: slice,
+    own: "slice[int, int, int | None]",
     thickness: float,
     visibility: Visibility,
 ) -> Layer:

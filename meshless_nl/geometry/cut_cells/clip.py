@@ -60,7 +60,9 @@ def clip(surface: Surface, grid: Grid) -> Clipped:
 
 
 @compiled
-def _keep_side(polygon: Floats, n: int, axis: int, plane: int, sign: int, out: Floats) -> int:
+def _keep_side(
+    polygon: Floats, n: int, axis: np.int64, plane: int, sign: np.int64, out: Floats
+) -> int:
     """Put in `out` the part of an n-gon on one side of a plane; return its number of corners."""
     kept = 0
     for a in range(n):
@@ -81,14 +83,16 @@ def _keep_side(polygon: Floats, n: int, axis: int, plane: int, sign: int, out: F
 
 
 @compiled
-def _keep_layer(polygon: Floats, n: int, axis: int, cell: int, scratch: Floats, out: Floats) -> int:
+def _keep_layer(
+    polygon: Floats, n: int, axis: np.int64, cell: int, scratch: Floats, out: Floats
+) -> int:
     """The same for the part between the planes `cell` and `cell + 1`."""
     n = _keep_side(polygon, n, axis, cell, np.int64(1), scratch)
     return _keep_side(scratch, n, axis, cell + 1, np.int64(-1), out)
 
 
 @compiled
-def _layers(polygon: Floats, n: int, axis: int, normal: float, nodes: int) -> tuple[int, int]:
+def _layers(polygon: Floats, n: int, axis: np.int64, normal: float, nodes: int) -> tuple[int, int]:
     """The range of the layers of cells along `axis` that an n-gon reaches."""
     low = np.inf
     high = -np.inf

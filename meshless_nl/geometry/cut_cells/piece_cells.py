@@ -101,7 +101,7 @@ def _replace_nodes(cells: Numbering, points: Ints, cell: Ints, corner: Ints, lab
 
     stays = ~np.isin(cells.site, points)
     site = np.append(cells.site[stays], new_site)
-    support = np.append(cells.support[stays], new_support)
+    support = np.append(cells.support[stays], new_support).astype(float, copy=False)
 
     order = np.argsort(site, kind="stable")
     number = np.argsort(order).astype(np.int32)

@@ -16,7 +16,7 @@ from .joints import Joints
 
 COPLANAR = np.radians(0.5)  # allowing for the noise in a thin facet's normal
 _ROUGH_PLANE = np.radians(2)  # a text file's few digits can tilt a plane's facets so far
-_EXACT_PLANE = np.radians(0.03)  # less than any curve's facets turn
+_EXACT_PLANE = np.radians(0.03)  # the stricter limit, where slight turns add up to a curve
 _SHARP = np.radians(38)  # a bore of ten facets turns by 36°, a chamfer by 45°
 _COARSEST = np.radians(53)  # a bore of seven facets turns by 51°, a hexagon by 60°
 _TANGENT = np.radians(4.8)  # a smaller turn is never an edge
@@ -24,7 +24,7 @@ _LIKE = 3.0  # steps of one curve differ in turn and width by less than this fac
 _LARGE = 0.02  # of the body's size: among narrower pieces a shallow turn may be a scan's noise
 _LONGEST_RUN_OUT = 100  # joints
 _MOST_NEIGHBOURS = 16  # a piece with more is no step of a curve
-_ONWARD = 0.3  # the cosine between an edge and a joint that continues it
+_ONWARD = 0.3  # the least cosine between an edge and a joint that continues it
 _EQUAL_AREAS = 0.1  # how much the sides of a regular hole may differ
 _FULL_TURN_ERROR = 0.05  # radians
 

@@ -231,7 +231,7 @@ class SmoothFaces:
         return f"<SmoothFaces: {self.count} of {len(self.of_facet)} facets>"
 
 
-def _span_of(face: int, sorted_faces: Ints) -> slice:
+def _span_of(face: int, sorted_faces: Ints) -> "slice[int, int, None]":
     """Where one face's items stand in a list sorted by face."""
     start, stop = np.searchsorted(sorted_faces, [face, face + 1])
     return slice(start, stop)
