@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,23 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..runtime.arrays import Floats
 from .solution import Solution
+
+
+class ParticleResult(Protocol):
+    """What `compare` reads of a `Result`, which is not imported as it is particle code."""
+
+    @property
+    def dimension(self) -> int: ...
+    @property
+    def horizon(self) -> float: ...
+    @property
+    def position(self) -> Floats: ...
+    @property
+    def volume(self) -> Floats: ...
+    @property
+    def u(self) -> Floats: ...
+    @property
+    def u_local(self) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -34,43 +51,59 @@ class Comparison:
         )
 
 
-def compare(result: Any, reference: Solution, *, center: ArrayLike | None = None) -> Comparison:
+def compare(
+    result: ParticleResult, reference: Solution, *, center: ArrayLike | None = None
+) -> Comparison:
     """Compare a particle `Result` with `reference`, the same problem solved by `fem.solve`.
 
     `center` is that of the annulus or shell; by default the origin.
     """
-    if not isinstance(reference, Solution) or not hasattr(result, "position"):
-        raise InputError("compare: give the particle result, then the solution from fem.solve")
-    for key in ("dimension", "horizon"):
-        theirs, ours = getattr(result, key), getattr(reference, key)
-        if not math.isclose(theirs, ours, rel_tol=1e-9):
-            raise InputError(
-                f"{key}: the particles have {theirs:g} and the finite elements {ours:g}; "
-                "solve the same problem with both"
-            )
-    if np.ndim(result.u) != 1:
-        raise InputError("compare: the finite elements solve diffusion only, not elasticity")
+    _check_same_problem(result, reference)
     r = _coordinate(np.asarray(result.position), center)
-    start, end = reference.nodes[[0, -1]]
-    # Jitter and faceted surfaces move particles by a fraction of the horizon, never by more.
-    if max(abs(r.min() - start), abs(r.max() - end)) > reference.horizon / 2 * (1 + 1e-9):
-        raise InputError(
-            f"compare: the particles span {r.min():g} to {r.max():g} and the finite elements "
-            f"{start:g} to {end:g}; give both the same body"
-            + (", and its `center`" if reference.dimension > 1 else "")
-        )
-    r = np.clip(r, start, end)
+    r = _clip_to_body(r, reference)
 
     def rms(values: Floats) -> float:
         return math.sqrt(np.average(values**2, weights=result.volume))
 
     error = result.u - reference(r)
     return Comparison(
-        rms(error),
-        float(abs(error).max()),
-        rms(result.u - result.u_local),
-        rms(reference.difference(r)),
+        error_rms=rms(error),
+        error_max=float(abs(error).max()),
+        effect_particles=rms(result.u - result.u_local),
+        effect_fem=rms(reference.difference(r)),
     )
+
+
+def _check_same_problem(result: ParticleResult, reference: Solution) -> None:
+    if not isinstance(reference, Solution) or not hasattr(result, "position"):
+        raise InputError("compare: give the particle result, then the solution from fem.solve")
+
+    for key in ("dimension", "horizon"):
+        of_particles = getattr(result, key)
+        of_elements = getattr(reference, key)
+        if not math.isclose(of_particles, of_elements, rel_tol=1e-9):
+            raise InputError(
+                f"{key}: the particles have {of_particles:g} and the finite elements "
+                f"{of_elements:g}; solve the same problem with both"
+            )
+
+    if np.ndim(result.u) != 1:
+        raise InputError("compare: the finite elements solve diffusion only, not elasticity")
+
+
+def _clip_to_body(r: Floats, reference: Solution) -> Floats:
+    """The particles' coordinates within the elements' body; refuses those of another body."""
+    start, end = reference.nodes[[0, -1]]
+    mismatch = max(abs(r.min() - start), abs(r.max() - end))
+
+    # Jitter and faceted surfaces move particles by a fraction of the horizon, never by more.
+    if mismatch > reference.horizon / 2 * (1 + 1e-9):
+        raise InputError(
+            f"compare: the particles span {r.min():g} to {r.max():g} and the finite elements "
+            f"{start:g} to {end:g}; give both the same body"
+            + (", and its `center`" if reference.dimension > 1 else "")
+        )
+    return np.clip(r, start, end)
 
 
 def _coordinate(position: Floats, center: ArrayLike | None) -> Floats:
@@ -80,6 +113,7 @@ def _coordinate(position: Floats, center: ArrayLike | None) -> Floats:
         if center is not None:
             raise InputError("center: an interval has none; leave it out")
         return position[:, 0]
+
     origin = np.zeros(dimension) if center is None else np.asarray(center)
     numeric = origin.dtype.kind in "iuf"
     if origin.shape != (dimension,) or not numeric or not np.isfinite(origin).all():

@@ -9,10 +9,12 @@ from ..runtime.arrays import Floats
 
 @functools.cache
 def _unit_rule(count: int, power: float) -> tuple[Floats, Floats]:
+    """Gauss-Jacobi on (0, 1), with the factor x^power left to the integrand."""
     from scipy.special import roots_jacobi
 
     points, weights = roots_jacobi(count, 0, power)
-    return (points + 1) / 2, weights / (2 * (points + 1) ** power)
+    from_start = points + 1
+    return from_start / 2, weights / (2 * from_start**power)
 
 
 def gauss(

@@ -22,7 +22,10 @@ class Solution:
         self.nodes = nodes
         self.horizon = kernel.horizon
         self.dimension = kernel.dimension
-        self._values, self._local, self._kernel, self._added = values, local, kernel, added
+        self._values = values
+        self._local = local
+        self._kernel = kernel
+        self._added = added
 
     def __call__(self, x: ArrayLike) -> Floats:
         points = self._inside(x)
@@ -34,7 +37,9 @@ class Solution:
 
     @cached_property
     def volume(self) -> float:
-        return float(element_rule(self.nodes, self._kernel)[1].sum())
+        """The body's length, area or volume."""
+        _, weight = element_rule(self.nodes, self._kernel)
+        return float(weight.sum())
 
     @cached_property
     def difference_l2(self) -> float:
@@ -44,6 +49,7 @@ class Solution:
 
     @property
     def difference_rms(self) -> float:
+        """The root mean square of u - u_local over the body."""
         return self.difference_l2 / math.sqrt(self.volume)
 
     @cached_property
@@ -64,13 +70,15 @@ class Solution:
         return linear if self._added else linear - self._local(x)
 
     def _inside(self, x: ArrayLike) -> Floats:
+        """`x` as an array within the body. Points outside by more than rounding are refused."""
         points = np.asarray(x, float)
         start, end = self.nodes[[0, -1]]
         slack = 1e-9 * (end - start)
-        outside = ~((points >= start - slack) & (points <= end + slack))
-        if outside.any():
+        inside = (points >= start - slack) & (points <= end + slack)
+        if not inside.all():
+            name = "x" if self.dimension == 1 else "radius"
             raise InputError(
-                f"{'x' if self.dimension == 1 else 'radius'} {points[outside][0]:g} is outside the "
+                f"{name} {points[~inside][0]:g} is outside the "
                 f"finite-element body; give points from {start:g} to {end:g}"
             )
         return np.clip(points, start, end)

@@ -1,25 +1,28 @@
 """The conversion of surface data and the nonlocal solve, in linear finite elements."""
 
-import math
-from collections.abc import Callable, Sequence
-from itertools import pairwise
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, finite_number, positive_number, unknown_name, whole_number
+from ..errors import positive_number, unknown_name
 from ..runtime.arrays import Floats
+from .inputs import (
+    METHODS,
+    Data,
+    FractionalKernel,
+    as_function,
+    body_ends,
+    held_values,
+    kernel_shape,
+    one_for_each_end,
+)
 from .integrals import Function, apply_operator, element_rule, load_vector, stiffness_bands
-from .kernel import PROFILES, ReducedKernel
+from .kernel import ReducedKernel
+from .mesh import LayeredMesh, Span, layered_mesh
 from .solution import Solution
 
-Data = float | Callable[[Floats], Any]
-
-_STRATEGIES = ("neumann", "dirichlet")
-_METHODS = ("accurate", "paper")
-_GRADING = 0.25 ** np.arange(1, 7)  # extra nodes on each side of a layer's edge, in elements
-_MOST_ELEMENTS = 100_000
-_MOST_ENTRIES = 50_000_000
+_ELEMENTS_PER_HORIZON = 16  # by default; enough to meet the paper's finest tables within 0.5%
 
 
 def solve(
@@ -30,7 +33,7 @@ def solve(
     source: Data,
     layers: Sequence[str | Data] = ("neumann", "dirichlet"),
     dimension: int = 1,
-    kernel: Any = "constant",
+    kernel: str | FractionalKernel = "constant",
     spacing: float | None = None,
     method: str = "accurate",
 ) -> Solution:
@@ -48,46 +51,95 @@ def solve(
         edges, where u jumps. "paper" puts u itself in equal elements.
     """
     horizon = positive_number("horizon", horizon)
-    spacing = horizon / 16 if spacing is None else positive_number("spacing", spacing)
-    start, end = _checked_body(body, horizon, dimension)
-    if method not in _METHODS:
-        raise unknown_name("method", "method", method, _METHODS)
-    shape = _kernel_shape(kernel, method)
-    local, heat = _function("local_solution", local_solution), _function("source", source)
-    held = [_held_values(layer, local) for layer in _pair("layers", layers)]
+    if spacing is None:
+        spacing = horizon / _ELEMENTS_PER_HORIZON
+    else:
+        spacing = positive_number("spacing", spacing)
+    start, end = body_ends(body, horizon, dimension)
+    if method not in METHODS:
+        raise unknown_name("method", "method", method, METHODS)
+    shape = kernel_shape(kernel, method)
+    local = as_function("local_solution", local_solution)
+    heat = as_function("source", source)
+    held = [held_values(layer, local) for layer in one_for_each_end("layers", layers)]
 
     accurate = method == "accurate"
-    reduced = ReducedKernel(shape, horizon, dimension, start)
-    edges = (start + horizon, end - horizon)
-    nodes = _mesh((start, *edges, end), horizon, spacing, graded=accurate)
-    first, last = np.searchsorted(nodes, edges)
-
-    r, weight = element_rule(nodes, reduced)
-    density = np.zeros_like(r)
-    density[first:last] = heat(r[first:last])
-    if accurate:  # u - u_local has no load in a Neumann layer
-        density[first:last] -= apply_operator(local, r[first:last], nodes, reduced)
-    values = np.zeros_like(nodes)
-    for data, begin, stop in ((held[0], 0, first), (held[1], last, len(r))):
-        if data is not None:
-            x = nodes[begin : stop + 1]
-            values[begin : stop + 1] = data(x) - local(x) if accurate else data(x)
-        elif not accurate:
-            density[begin:stop] = apply_operator(local, r[begin:stop], nodes, reduced)
-
-    bands = stiffness_bands(nodes, reduced)
-    load = load_vector(nodes, r, density * weight)
-    if any(held):
-        free = slice(first + 1 if held[0] else 0, last if held[1] else len(nodes))
-        _solve_free(bands, load, values, free)
-    else:  # remove the load's imbalance, and take the mean from the local solution
-        share = load_vector(nodes, r, weight) / weight.sum()
-        _solve_free(bands, load - share * load.sum(), values, slice(1, len(nodes)))
-        values += (0 if accurate else np.average(local(r), weights=weight)) - share @ values
-    return Solution(nodes, values, local, reduced, added=accurate)
+    mesh = layered_mesh(start, end, horizon, spacing, graded=accurate)
+    reduced = ReducedKernel(shape, horizon, dimension, hole_radius=start)
+    problem = _WeakProblem(mesh, reduced, local, heat, held, for_difference=accurate)
+    return Solution(mesh.nodes, problem.solve(), local, reduced, added=accurate)
 
 
-def _solve_free(bands: Floats, load: Floats, values: Floats, free: slice) -> None:
+@dataclass(frozen=True)
+class _WeakProblem:
+    """The nonlocal problem on one mesh."""
+
+    mesh: LayeredMesh
+    kernel: ReducedKernel
+    local: Function
+    source: Function
+    held: Sequence[Function | None]  # for each layer its values, or None for a Neumann layer
+    for_difference: bool  # the unknown is u - u_local, and not u
+
+    def solve(self) -> Floats:
+        """The unknown at the nodes."""
+        nodes = self.mesh.nodes
+        r, weight = element_rule(nodes, self.kernel)
+        load = load_vector(nodes, r, self._load_density(r) * weight)
+        values = self._held_nodal_values()
+        bands = stiffness_bands(nodes, self.kernel)
+
+        if any(self.held):
+            _solve_free(bands, load, values, self._free_nodes())
+            return values
+
+        # Nothing is held, so the load must balance and u is known only up to a constant.
+        volume_share = load_vector(nodes, r, weight) / weight.sum()
+        balanced_load = load - volume_share * load.sum()
+        _solve_free(bands, balanced_load, values, slice(1, len(nodes)))
+
+        # The constant gives u the mean of the local solution.
+        mean = 0 if self.for_difference else np.average(self.local(r), weights=weight)
+        return values + (mean - volume_share @ values)
+
+    def _load_density(self, r: Floats) -> Floats:
+        """At the points `r`, (elements, 6): the source inside, and A u_local in a Neumann layer."""
+        interior = self.mesh.interior
+        density = np.zeros_like(r)
+        density[interior] = self.source(r[interior])
+
+        if self.for_difference:  # taking A u_local from the load leaves none in a Neumann layer
+            density[interior] -= self._operator_on_local(r[interior])
+            return density
+
+        for layer, held in zip(self.mesh.layers, self.held, strict=True):
+            if held is None:
+                density[layer] = self._operator_on_local(r[layer])
+        return density
+
+    def _operator_on_local(self, r: Floats) -> Floats:
+        return apply_operator(self.local, r, self.mesh.nodes, self.kernel)
+
+    def _held_nodal_values(self) -> Floats:
+        """The unknown at the nodes of held layers, and zero at the others."""
+        values = np.zeros_like(self.mesh.nodes)
+        for layer, held in zip(self.mesh.layers, self.held, strict=True):
+            if held is None:
+                continue
+            layer_nodes = slice(layer.start, layer.stop + 1)
+            x = self.mesh.nodes[layer_nodes]
+            values[layer_nodes] = held(x) - self.local(x) if self.for_difference else held(x)
+        return values
+
+    def _free_nodes(self) -> Span:
+        """The node on a held layer's edge is held too."""
+        interior = self.mesh.interior
+        start = interior.start + 1 if self.held[0] else 0
+        stop = interior.stop if self.held[1] else len(self.mesh.nodes)
+        return slice(start, stop)
+
+
+def _solve_free(bands: Floats, load: Floats, values: Floats, free: Span) -> None:
     """Fill in `values[free]`, zero on entry, with the other values held."""
     from scipy.linalg import blas, solveh_banded
     from threadpoolctl import threadpool_limits
@@ -96,97 +148,3 @@ def _solve_free(bands: Floats, load: Floats, values: Floats, free: slice) -> Non
     count = free.stop - free.start
     with threadpool_limits(1):  # the band's small blocks stall threads on a busy machine
         values[free] = solveh_banded(bands[:count, free], residual[free], lower=True)
-
-
-def _mesh(stops: Sequence[float], horizon: float, spacing: float, graded: bool) -> Floats:
-    """Nodes that include the `stops` (the ends and the layers' edges), evenly spaced between."""
-    elements = (stops[-1] - stops[0]) / spacing
-    if elements > _MOST_ELEMENTS or elements * horizon / spacing > _MOST_ENTRIES:
-        raise InputError(
-            f"spacing: {spacing:g} is too fine; the limits are {_MOST_ELEMENTS:,} elements and "
-            f"{_MOST_ENTRIES:,} matrix entries. Give a larger spacing"
-        )
-    parts = [
-        np.linspace(start, end, max(2, math.ceil((end - start) / spacing - 1e-9)) + 1)
-        for start, end in pairwise(stops)
-    ]
-    if graded:
-        for before, after in pairwise(parts.copy()):
-            edge = after[0]
-            parts += [edge + (beside - edge) * _GRADING for beside in (before[-2], after[1])]
-    return np.unique(np.concatenate(parts))
-
-
-def _checked_body(body: Sequence[float], horizon: float, dimension: int) -> tuple[float, float]:
-    if whole_number("dimension", dimension, 1) > 3:
-        raise InputError(f"dimension: must be 1, 2 or 3, got {dimension}")
-    start, end = (finite_number("body", value) for value in _pair("body", body))
-    if end <= start:
-        raise InputError(f"body: ({start:g}, {end:g}) is empty; give the smaller number first")
-    if dimension > 1 and start <= 0:
-        raise InputError(f"body: the inner radius must be positive, got {start:g}")
-    if end - start <= 2 * horizon * (1 + 1e-9):
-        raise InputError(
-            f"horizon: two layers of {horizon:g} leave no interior between {start:g} and "
-            f"{end:g}; give a horizon under {(end - start) / 2:g}"
-        )
-    return start, end
-
-
-def _kernel_shape(kernel: Any, method: str) -> str | float:
-    """The kernel's name, or the order of a fractional one."""
-    if isinstance(kernel, str) and kernel in PROFILES:
-        return kernel
-    if not hasattr(kernel, "s"):  # known by its attribute, as no particle code is imported
-        raise unknown_name("kernel", "finite-element kernel", kernel, [*PROFILES, "Fractional(s)"])
-    if method == "paper":
-        raise InputError(
-            "method: 'paper' cannot integrate a fractional kernel's load, which is singular at "
-            "the surface; use 'accurate'"
-        )
-    order = finite_number("kernel", kernel.s)
-    if not 0 < order < 1:
-        raise InputError(f"kernel: a fractional order must be between 0 and 1, got {order:g}")
-    return order
-
-
-def _pair(key: str, items: Any) -> tuple[Any, Any]:
-    try:
-        first, second = items
-    except (TypeError, ValueError):
-        raise InputError(f"{key}: expected two entries, one for each end, got {items!r}") from None
-    return first, second
-
-
-def _held_values(layer: str | Data, local: Function) -> Function | None:
-    """What a layer holds; None for a Neumann layer."""
-    if not isinstance(layer, str):
-        return _function("layers", layer)
-    if layer not in _STRATEGIES:
-        raise unknown_name("layers", "strategy", layer, _STRATEGIES)
-    return local if layer == "dirichlet" else None
-
-
-def _function(key: str, data: Data) -> Function:
-    """`data` as a function of arrays of any shape, checked at every call."""
-    if isinstance(data, str):
-        raise InputError(f"{key}: expected a number or a Python function, got the text {data!r}")
-    if not callable(data):
-        number = finite_number(key, data)
-        return lambda x: np.full(np.shape(x), number)
-
-    def evaluate(x: Floats) -> Floats:
-        flat = np.ravel(x)
-        try:
-            values = np.asarray(data(flat)).astype(float, casting="same_kind", copy=False)
-            values = np.broadcast_to(values, flat.shape)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{key}: the function must take one array and return a number per entry ({error})"
-            ) from error
-        if not np.isfinite(values).all():
-            place = flat[~np.isfinite(values)][0]
-            raise InputError(f"{key}: not finite at {place:g}; give finite data")
-        return values.reshape(np.shape(x))
-
-    return evaluate

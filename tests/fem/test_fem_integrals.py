@@ -37,7 +37,8 @@ def test_energy_of_x_on_an_uneven_mesh(kernel):
 
 def test_energy_of_a_hat_narrower_than_the_horizon():
     # γ (2δ ∫φ² - (∫φ)²), with ∫φ² = 2h/3 and ∫φ = h.
-    h, horizon = 0.05, 0.17
+    h = 0.05
+    horizon = 0.17
     bands = stiffness_bands(np.linspace(0, 1, 21), ReducedKernel("constant", horizon, 1, 0.0))
     assert bands[0, 10] == pytest.approx(3 / horizon**3 * (4 * horizon * h / 3 - h**2), rel=1e-12)
 
@@ -46,7 +47,8 @@ def test_energy_of_a_hat_narrower_than_the_horizon():
 @pytest.mark.parametrize("kernel", MOMENTS)
 def test_operator_on_the_fourth_power_of_the_radius(kernel, d):
     # Expanding |x + z|⁴ gives L r⁴ = 4 (d + 2) r² + ∫ |z|⁴ γ.
-    horizon, r = 0.2, np.array([0.75, 1.0, 1.2])
+    horizon = 0.2
+    r = np.array([0.75, 1.0, 1.2])
     fourth_moment = 2 * d * horizon**2 * MOMENTS[kernel](d + 3) / MOMENTS[kernel](d + 1)
     reduced = ReducedKernel(kernel, horizon, d, 0.5)
     applied = apply_operator(lambda r: r**4, r, np.array([0.5, 1.5]), reduced)
@@ -57,7 +59,8 @@ def test_operator_on_the_fourth_power_of_the_radius(kernel, d):
 def test_fractional_energy_of_x(s):
     # As for the other kernels, with the moments of z^(-1 - 2s).
     expected = 1 - 0.237 * (2 - 2 * s) / (3 - 2 * s)
-    nodes, reduced = np.linspace(0, 1, 41), ReducedKernel(s, 0.237, 1, 0.0)
+    nodes = np.linspace(0, 1, 41)
+    reduced = ReducedKernel(s, 0.237, 1, 0.0)
     assert quadratic_form(stiffness_bands(nodes, reduced), nodes) == pytest.approx(expected, 1e-8)
     assert energy_norm(lambda x: x, nodes, reduced) ** 2 == pytest.approx(expected, rel=1e-5)
 
@@ -65,7 +68,8 @@ def test_fractional_energy_of_x(s):
 @pytest.mark.parametrize("d", [1, 2, 3])
 @pytest.mark.parametrize("s", [0.25, 0.5, 0.9])
 def test_fractional_operator_on_the_fourth_power_of_the_radius(s, d):
-    r, reduced = np.array([0.75, 1.2]), ReducedKernel(s, 0.2, d, 0.5)
+    r = np.array([0.75, 1.2])
+    reduced = ReducedKernel(s, 0.2, d, 0.5)
     applied = apply_operator(lambda r: r**4, r, np.array([0.5, 1.5]), reduced)
     fourth_moment = 2 * d * 0.2**2 * (2 - 2 * s) / (4 - 2 * s)
     assert -applied - 4 * (d + 2) * r**2 == pytest.approx(fourth_moment, rel=1e-4)
@@ -75,7 +79,8 @@ def test_fractional_operator_on_the_fourth_power_of_the_radius(s, d):
 def test_bonds_do_not_cross_the_hole(d):
     # A point on the hole sees the half ball beyond its tangent, so ∫ γ is half the full value:
     # the constant kernel times the ball's volume is 2 (d + 2) / δ².
-    reduced, r = ReducedKernel("constant", 0.2, d, 0.5), np.array(0.5)
+    reduced = ReducedKernel("constant", 0.2, d, 0.5)
+    r = np.array(0.5)
     z = (np.arange(20_000) + 0.5) * 1e-5
     total = reduced(r, z).sum() * 1e-5 / reduced.measure(r)
     assert total == pytest.approx((d + 2) / 0.2**2, rel=1e-5)

@@ -20,20 +20,28 @@ def quintic(x):
 
 
 def bar(horizon, convert, **options):
-    data = {"local_solution": quintic, "source": lambda x: -20 * x**3, "layers": (convert, quintic)}
-    return fem.solve((-horizon, 1 + horizon), horizon, **data, **options)
+    """The paper's bar: a converted flux at its left end, and held values at its right."""
+    return fem.solve(
+        (-horizon, 1 + horizon),
+        horizon,
+        local_solution=quintic,
+        source=lambda x: -20 * x**3,
+        layers=(convert, quintic),
+        **options,
+    )
 
 
 def table(name):
     """Ours and the printed one, a row per horizon with the energy and L2 norms."""
     rows = reference("paper_tables")[name]
-    ours = [bar(r["horizon"], name.split("_")[1], spacing=r["h"], method="paper") for r in rows]
-    return (
-        np.array([(s.difference_energy, s.difference_l2) for s in ours]),
-        np.array([(r["energy"], r["l2"]) for r in rows]),
-    )
+    convert = name.split("_")[1]
+    solutions = [bar(row["horizon"], convert, spacing=row["h"], method="paper") for row in rows]
+    ours = [(solution.difference_energy, solution.difference_l2) for solution in solutions]
+    printed = [(row["energy"], row["l2"]) for row in rows]
+    return np.array(ours), np.array(printed)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("name", ["table1_neumann", "table2_dirichlet"])
 def test_fine_mesh_tables(name):
     np.testing.assert_allclose(*table(name), rtol=0.005)
@@ -47,7 +55,8 @@ def test_coarse_mesh_tables(name):
 
 
 def test_energy_rate_decays_as_in_table_5():
-    rates = -np.diff(np.log2(table("table5_neumann")[0][:, 0]))
+    ours, _ = table("table5_neumann")
+    rates = -np.diff(np.log2(ours[:, 0]))
     assert rates == pytest.approx([2.08, 1.93, 1.68, 1.35], abs=0.04)
 
 

@@ -1,3 +1,5 @@
+"""`fem.solve` and `fem.compare`: their properties and their refusals."""
+
 import math
 import subprocess
 import sys
@@ -10,9 +12,15 @@ from meshless_nl import Fractional, InputError, fem
 
 
 def quartic(**changes):
-    arguments = {"body": (0.5, 1.5), "horizon": 0.2, "local_solution": lambda x: x**4}
-    d = changes.get("dimension", 1)
-    return fem.solve(**(arguments | {"source": lambda x: -4 * (d + 2) * x**2} | changes))
+    """The problem whose local solution is r⁴, with these arguments changed."""
+    dimension = changes.get("dimension", 1)
+    arguments = {
+        "body": (0.5, 1.5),
+        "horizon": 0.2,
+        "local_solution": lambda x: x**4,
+        "source": lambda x: -4 * (dimension + 2) * x**2,
+    }
+    return fem.solve(**(arguments | changes))
 
 
 @pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
@@ -44,7 +52,8 @@ def test_the_two_methods_agree(dimension, layers):
 def test_fractional_kernel_tends_to_the_local_limit_with_its_fourth_moment(s):
     # u - x⁴ tends to the solution of -e'' = ∫ z⁴ γ with e = 0 at both ends, at first order.
     def centre(horizon):
-        body, layers = (-horizon, 1 + horizon), ("dirichlet", "dirichlet")
+        body = (-horizon, 1 + horizon)
+        layers = ("dirichlet", "dirichlet")
         solution = quartic(body=body, horizon=horizon, kernel=Fractional(s), layers=layers)
         return solution.difference(0.5) / horizon**2
 
@@ -104,7 +113,8 @@ def test_no_extrapolation():
 
 def ring_of_particles(solution, **changes):
     """Particles about (3, 4) with u off by 0.001, and by 0.003 at one of thrice the volume."""
-    r, angle = np.linspace(0.52, 1.48, 10), np.arange(10)
+    r = np.linspace(0.52, 1.48, 10)
+    angle = np.arange(10)
     fields = {
         "position": np.array([3, 4]) + (r * [np.cos(angle), np.sin(angle)]).T,
         "volume": np.append(np.ones(9), 3),
@@ -143,5 +153,6 @@ def test_compare_refuses_another_problem(changes, center, message):
 def test_imports_none_of_the_particle_code():
     code = "import sys, meshless_nl.fem; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    parts = {name.split(".")[1] for name in loaded if name.startswith("meshless_nl.")}
-    assert parts <= {"fem", "errors", "_types", "_lazy", "_version"}
+    modules = {name.removeprefix("meshless_nl.") for name in loaded if "meshless_nl." in name}
+    outside_fem = {name for name in modules if name.split(".")[0] != "fem"}
+    assert outside_fem <= {"errors", "runtime", "runtime.arrays", "runtime.lazy", "runtime.version"}
