@@ -21,12 +21,18 @@ OUTLINE = [(0, 0), (1, 0), (1, 0.4), (0.4, 0.4), (0.4, 1), (0, 1)]
 HOLES = [(0.8, 0.2), (0.2, 0.8)]
 HOLE_RADIUS = 0.08
 
+CIRCLE_SIDES = 48  # of the angle bracket's bores and bend; docs/from-stl.md shows its figures
+
 
 def bracket_profile(segments: int = 50) -> shapely.Polygon:
     """The cross-section, with edges about 1 / segments long."""
-    quarter = max(3, math.ceil(math.pi / 2 * HOLE_RADIUS * segments))
-    holes = [shapely.Point(c).buffer(HOLE_RADIUS, quad_segs=quarter).exterior for c in HOLES]
-    return shapely.Polygon(shapely.LinearRing(OUTLINE).segmentize(1.0001 / segments), holes)
+    edges_per_quarter = max(3, math.ceil(math.pi / 2 * HOLE_RADIUS * segments))
+    holes = [
+        shapely.Point(centre).buffer(HOLE_RADIUS, quad_segs=edges_per_quarter).exterior
+        for centre in HOLES
+    ]
+    outline = shapely.LinearRing(OUTLINE).segmentize(1.0001 / segments)
+    return shapely.Polygon(outline, holes)
 
 
 def profile_mesh(segments: int = 50) -> tuple[np.ndarray, np.ndarray]:
@@ -34,22 +40,32 @@ def profile_mesh(segments: int = 50) -> tuple[np.ndarray, np.ndarray]:
     profile = bracket_profile(segments)
     ticks = np.linspace(0, 1, segments + 1)
     grid = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+
     # Points kept clear of the outline leave each of its edges an edge of the triangulation.
     inner = grid[shapely.contains_xy(profile.buffer(-0.6 / segments), grid)]
-    points = np.vstack([np.unique(shapely.get_coordinates(profile), axis=0), inner])
+    on_outline = np.unique(shapely.get_coordinates(profile), axis=0)
+    points = np.vstack([on_outline, inner])
+
     triangles = Delaunay(points).simplices
-    return points, triangles[shapely.contains_xy(profile, points[triangles].mean(axis=1))]
+    centroids = points[triangles].mean(axis=1)
+    return points, triangles[shapely.contains_xy(profile, centroids)]
 
 
 def bracket_tetrahedra(segments: int = 50) -> tuple[np.ndarray, np.ndarray]:
     """Points (V, 3) and tetrahedra (T, 4) of exactly the body that `make_bracket` writes."""
     flat, triangles = profile_mesh(segments)
-    heights = np.linspace(0, THICKNESS, max(1, round(THICKNESS * segments)) + 1)
+    layers = max(1, round(THICKNESS * segments))
+    heights = np.linspace(0, THICKNESS, layers + 1)
     points = np.column_stack([np.tile(flat, (len(heights), 1)), np.repeat(heights, len(flat))])
+
     # With sorted corners, neighbouring prisms cut their common side along the same diagonal.
-    base = np.sort(triangles, axis=1) + len(flat) * np.arange(len(heights) - 1)[:, None, None]
+    base = np.sort(triangles, axis=1) + len(flat) * np.arange(layers)[:, None, None]
     prisms = np.concatenate([base, base + len(flat)], axis=2).reshape(-1, 6)
     return points, np.vstack([prisms[:, k : k + 4] for k in range(3)])
+
+
+def write_stl(path: str | Path, vertices: np.ndarray, triangles: np.ndarray) -> None:
+    meshio.stl.write(path, meshio.Mesh(vertices, {"triangle": triangles}), binary=True)
 
 
 def make_bracket(path: str | Path, segments: int = 50) -> int:
@@ -57,13 +73,17 @@ def make_bracket(path: str | Path, segments: int = 50) -> int:
     from meshless_nl import Mesh
 
     points, tetrahedra = bracket_tetrahedra(segments)
-    # Only faces whose corners are all on the surface can be part of it.
-    wall = shapely.intersects_xy(bracket_profile(segments).boundary.buffer(1e-9), points[:, :2])
-    outer = wall | (points[:, 2] == 0) | (points[:, 2] == THICKNESS)
-    faces = np.vstack([np.delete(tetrahedra, k, axis=1) for k in range(4)])
-    faces, count = np.unique(faces[outer[faces].all(axis=1)], axis=0, return_counts=True)
-    surface = Mesh(points, faces[count == 1]).surface(1 / segments)
-    meshio.stl.write(path, meshio.Mesh(surface.vertices, {"triangle": surface.facets}), binary=True)
+    outline = bracket_profile(segments).boundary.buffer(1e-9)
+    on_wall = shapely.intersects_xy(outline, points[:, :2])
+    on_surface = on_wall | (points[:, 2] == 0) | (points[:, 2] == THICKNESS)
+
+    # A face of the surface has all its corners there, and belongs to one tetrahedron only.
+    faces = np.vstack([np.delete(tetrahedra, corner, axis=1) for corner in range(4)])
+    candidates = faces[on_surface[faces].all(axis=1)]
+    candidates, owners = np.unique(candidates, axis=0, return_counts=True)
+
+    surface = Mesh(points, candidates[owners == 1]).surface(1 / segments)
+    write_stl(path, surface.vertices, surface.facets)
     return len(surface.facets)
 
 
@@ -72,13 +92,14 @@ def make_angle_bracket(path: str | Path) -> int:
     from manifold3d import CrossSection, Manifold
 
     def rod(radius: float, length: float) -> Manifold:
-        return Manifold.cylinder(length, radius, radius, 48)
+        return Manifold.cylinder(length, radius, radius, CIRCLE_SIDES)
 
     def quarter(radius: float) -> CrossSection:
-        return CrossSection.circle(radius, 48) ^ CrossSection.square((radius, radius)).rotate(180)
+        third_quadrant = CrossSection.square((radius, radius)).rotate(180)
+        return CrossSection.circle(radius, CIRCLE_SIDES) ^ third_quadrant
 
     # Seen from the side, in x and z: two legs and a bend of inner radius 8 about (18, 18).
-    bend = (quarter(18) - CrossSection.circle(8, 48)).translate((18, 18))
+    bend = (quarter(18) - CrossSection.circle(8, CIRCLE_SIDES)).translate((18, 18))
     foot = CrossSection.square((62, 10)).translate((18, 0))
     upright = CrossSection.square((10, 52)).translate((0, 18))
     bracket = Manifold.extrude(bend + foot + upright, 40).rotate((90, 0, 0)).translate((0, 20, 0))
@@ -89,9 +110,9 @@ def make_angle_bracket(path: str | Path) -> int:
     bracket -= (corners + rod(7, 20)).rotate((0, -90, 0)).translate((15, 0, 50))
 
     mesh = bracket.simplify(1e-6).to_mesh64()
-    cells = {"triangle": np.array(mesh.tri_verts, dtype=np.int64)}
-    meshio.stl.write(path, meshio.Mesh(np.array(mesh.vert_properties)[:, :3], cells), binary=True)
-    return len(cells["triangle"])
+    triangles = np.array(mesh.tri_verts, dtype=np.int64)
+    write_stl(path, np.array(mesh.vert_properties)[:, :3], triangles)
+    return len(triangles)
 
 
 def main() -> None:
@@ -101,6 +122,7 @@ def main() -> None:
         "--segments", type=int, help="the flat one, with so many facets along a leg"
     )
     arguments = parser.parse_args()
+
     if arguments.segments is None:
         count = make_angle_bracket(arguments.path)
     elif arguments.segments < 10:

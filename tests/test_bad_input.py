@@ -11,11 +11,12 @@ SOLID = {"young": 1, "poisson": 0.3, "plane": "strain"}
 
 
 def problem(body=SQUARE, horizon=0.1, conditions=HELD, model=None, options=None, **diffusion):
-    return nl.Problem(
-        body, model or nl.Diffusion(horizon, **diffusion), conditions, **options or {}
-    )
+    """A sound problem, but for what is given here."""
+    model = model or nl.Diffusion(horizon, **diffusion)
+    return nl.Problem(body, model, conditions, **(options or {}))
 
 
+# The pattern of each message, and how to make the input that earns it.
 REFUSED = {
     r"unknown boundary 'plate.xmn'; did you mean 'plate.xmin'\? Valid: plate,": lambda: problem(
         conditions={"plate.xmn": nl.Value(0)}
@@ -106,7 +107,6 @@ def test_a_refused_update_changes_nothing():
 
 
 def test_a_local_solution_that_contradicts_a_value_is_reported():
-    with pytest.warns(
-        nl.MeshlessWarning, match="local.solution (differs from .*value|does not fit)"
-    ):
+    message = "local.solution (differs from .*value|does not fit)"
+    with pytest.warns(nl.MeshlessWarning, match=message):
         problem(options={"local_solution": "1 + x"}).solve()

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import verify
-from verify import SHAPES, STRATEGIES, rates, reference, shell
+import verification_problems as problems
+from verification_problems import SHAPES, STRATEGIES, rates, reference, shell
 
 import meshless_nl as nl
 
@@ -13,53 +13,83 @@ import meshless_nl as nl
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_cubics_are_exact_with_the_exact_local_solution(d, convert, jitter):
     # The nonlocal and the local operator agree on cubics.
-    a = np.array([1, 0.5, -0.7])[:d]
-    model = nl.Diffusion(0.24, source=lambda p: -6 * (a @ a) * (p @ a))
-    flux = nl.Flux(lambda points, normals: -3 * (points @ a) ** 2 * (normals @ a), convert)
+    slope = np.array([1, 0.5, -0.7])[:d]
 
     def cubic(points):
-        return (points @ a) ** 3
+        return (points @ slope) ** 3
 
+    def outward_flux(points, normals):
+        return -3 * (points @ slope) ** 2 * (normals @ slope)
+
+    model = nl.Diffusion(0.24, source=lambda points: -6 * (slope @ slope) * (points @ slope))
+    flux = nl.Flux(outward_flux, convert)
     result = nl.Problem(
-        shell(d, 0.3, 1), model, {"inner": flux, "outer": nl.VolumeValue(cubic)},
-        particles=nl.Lattice(0.08, jitter), local_solution=cubic, exact=cubic,
-    ).solve()  # fmt: skip
+        shell(d, 0.3, 1),
+        model,
+        {"inner": flux, "outer": nl.VolumeValue(cubic)},
+        particles=nl.Lattice(0.08, jitter),
+        local_solution=cubic,
+        exact=cubic,
+    ).solve()
     assert result.report["error_max"] < 1e-9
     assert not result.layer_load[result.region != 1].any()
 
 
-def radial_runs():
+COARSE_LOCAL_GRID = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="the Dirichlet strategy holds the layer at the finite-difference solution, whose error "
+    "on this coarse grid puts the nonlocal effect 8.5% off",
+)
+
+
+def radial_rows(least_horizon_in_3d, missed=None):
+    """Every 2D row, and the affordable 3D ones. The row named `missed` is expected to fail."""
     for row in reference("radial"):
-        d, horizon = row["dimension"], row["horizon"]
-        if d == 2 or horizon >= 0.1:
-            yield row, 0, True, 0.02
-        if d == 2:
-            yield row, 0.25, True, 0.03
-        if row["convert"] == "neumann" and (d == 2 or horizon >= 0.2):
-            yield row, 0, False, 0.05
+        if row["dimension"] == 3 and row["horizon"] < least_horizon_in_3d:
+            continue
+        name = f"{row['dimension']}D-{row['convert']}-{row['horizon']}"
+        marks = [pytest.mark.verify] if row["dimension"] == 3 else []
+        if name == missed:
+            marks.append(COARSE_LOCAL_GRID)
+        yield pytest.param(row, id=name, marks=marks)
 
 
-@pytest.mark.parametrize(("row", "jitter", "known", "tolerance"), list(radial_runs()))
-def test_radial_reference(row, jitter, known, tolerance):
-    assert abs(verify.radial_deviation(row, jitter, known)) < tolerance
+@pytest.mark.parametrize("row", list(radial_rows(least_horizon_in_3d=0.1)))
+def test_radial_reference_with_the_exact_local_solution(row):
+    assert abs(problems.radial_deviation(row)) < 0.02
 
 
+@pytest.mark.parametrize("row", list(radial_rows(least_horizon_in_3d=np.inf)))
+def test_radial_reference_with_jitter(row):
+    assert abs(problems.radial_deviation(row, jitter=0.25)) < 0.03
+
+
+@pytest.mark.parametrize(
+    "row", list(radial_rows(least_horizon_in_3d=0.2, missed="2D-dirichlet-0.2"))
+)
+def test_radial_reference_with_the_finite_difference_solve(row):
+    assert abs(problems.radial_deviation(row, exact_local=False)) < 0.05
+
+
+@pytest.mark.verify
 @pytest.mark.parametrize("convert", STRATEGIES)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_second_order_from_surface_data_alone(shape, convert):
-    errors = [verify.diffusion_error(shape, convert, horizon) for horizon in SHAPES[shape][2][1:]]
+    finer_horizons = SHAPES[shape].horizons[1:]
+    errors = [problems.diffusion_error(shape, convert, horizon) for horizon in finer_horizons]
     assert rates(errors) >= 1.8
 
 
 def test_square_reference():
     constant, fractional = reference("square")
-    assert abs(verify.square_deviation(constant, 8)) < 0.004
-    assert abs(verify.square_deviation(fractional, 8)) < 0.02
+    assert abs(problems.square_deviation(constant, 8)) < 0.004
+    assert abs(problems.square_deviation(fractional, 8)) < 0.02
 
 
 def test_local_limit_reference():
     rows = reference("local_limit")
-    errors = [verify.local_limit_error(row) for row in rows]
+    errors = [problems.local_limit_error(row) for row in rows]
     assert rates(errors).min() > 1.9
     assert errors[-1] < 1.25 * rows[-1]["rms"]
 
@@ -71,18 +101,15 @@ def test_units_and_origin_do_not_matter(d, jitter):
         def at(*point):
             return shift + scale * np.array(point[:d])
 
-        body = nl.Box(at(0, 0, 0), at(1, 0.8, 0.6), name="b") - nl.Ball(
-            at(0.6, 0.4, 0), 0.2 * scale
-        )
+        block = nl.Box(at(0, 0, 0), at(1, 0.8, 0.6), name="b")
+        body = block - nl.Ball(at(0.6, 0.4, 0), 0.2 * scale)
         conditions = {
             "ball": nl.Flux(-2 / scale),
             "b.xmin": nl.Value(1),
             "b.xmax": nl.Robin(1 / scale, 0),
         }
-        model, lattice = (
-            nl.Diffusion(0.12 * scale, source=scale**-2),
-            nl.Lattice(0.04 * scale, jitter),
-        )
+        model = nl.Diffusion(0.12 * scale, source=scale**-2)
+        lattice = nl.Lattice(0.04 * scale, jitter)
         return nl.Problem(body, model, conditions, particles=lattice).solve()
 
     unit = solve(1, 0)
@@ -106,8 +133,10 @@ def test_balance_names_what_leaves_by_each_boundary():
 
 @pytest.mark.parametrize("jitter", [0, 0.25])
 def test_flux_field_is_exact_for_a_quadratic_up_to_the_surface(jitter):
-    u, lattice = "x^2 - y^2 + x*y", nl.Lattice(jitter=jitter)
-    model, conditions = nl.Diffusion(0.1, conductivity=3), {"outer": nl.Value(u)}
+    u = "x^2 - y^2 + x*y"
+    lattice = nl.Lattice(jitter=jitter)
+    model = nl.Diffusion(0.1, conductivity=3)
+    conditions = {"outer": nl.Value(u)}
     result = nl.Problem(shell(2), model, conditions, particles=lattice, local_solution=u).solve()
     assert result.flux == pytest.approx(-3 * result.position @ [[2, 1], [1, -2]], abs=1e-8)
 
@@ -117,9 +146,9 @@ def test_pieces_without_a_dirichlet_part_keep_the_local_mean(jitter):
     # u = cos πx has zero mean and no flux on the right-hand piece; the left one is held at 5.
     body = nl.Box([-2, 0], [-1, 0.5], name="held") + nl.Box([0, 0], [1, 0.5])
     model = nl.Diffusion(0.05, source="where(x > -0.5, pi^2 * cos(pi*x), 0)")
-    result = nl.Problem(
-        body, model, {"held": nl.Value(5)}, particles=nl.Lattice(jitter=jitter)
-    ).solve()
+    lattice = nl.Lattice(jitter=jitter)
+    result = nl.Problem(body, model, {"held": nl.Value(5)}, particles=lattice).solve()
+
     x = result.position[:, 0]
     assert result.u == pytest.approx(np.where(x > 0, np.cos(np.pi * x), 5), abs=2e-3)
     assert result.u[x > 0].mean() == pytest.approx(result.u_local[x > 0].mean(), abs=1e-12)
@@ -134,9 +163,12 @@ def test_robin_alone_anchors_the_body():
 
 
 def test_a_converted_layer_load_given_back_as_volume_flux_gives_the_same_solution():
-    body, model = nl.Box([0], [1]), nl.Diffusion(0.1, source="sin(3*x)")
-    lattice, held = nl.Lattice(0.01), {"box.xmax": nl.VolumeValue(1)}
+    body = nl.Box([0], [1])
+    model = nl.Diffusion(0.1, source="sin(3*x)")
+    lattice = nl.Lattice(0.01)
+    held = {"box.xmax": nl.VolumeValue(1)}
     first = nl.Problem(body, model, held | {"box.xmin": nl.Flux(-2)}, particles=lattice).solve()
+
     given = held | {"box.xmin": nl.VolumeFlux(first.layer_load)}
     second = nl.Problem(body, model, given, particles=lattice).solve()
     assert second.u == pytest.approx(first.u, abs=1e-8)
@@ -176,10 +208,12 @@ def test_update_replaces_and_removes_by_selection_and_functions_are_read_afresh(
     conditions = {"box.xmin": nl.Value(0), nl.On(where="x > 0.5"): nl.Flux(-1)}
     problem = nl.Problem(nl.Box([0], [1]), model, conditions)
     x = problem.solve().position[:, 0]
+
     level[0] = 2.0
     problem.update(boundaries={nl.On(where="x > 0.5"): nl.Flux(-3)})
     result = problem.solve()
     assert result.u == pytest.approx(5 * x - x * x, abs=1e-4)
     assert not result.report["notes"]
+
     problem.update(boundaries={nl.On(where="x > 0.5"): None})
     assert problem.solve().u == pytest.approx(2 * x - x * x, abs=1e-4)

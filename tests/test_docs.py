@@ -17,7 +17,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
+    """The text of each fenced block of this language."""
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+PAGES_WITH_PYTHON = [page for page in PAGES if blocks(page, "python")]
 
 
 @pytest.fixture
@@ -29,7 +33,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES_WITH_PYTHON, ids=lambda page: page.name)
 def test_python_examples_run(page, folder):
     (folder / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
@@ -49,31 +53,40 @@ def test_the_data_page_has_a_spreadsheet_that_gives_its_total(folder):
     assert problem.solve().report["balance_surface"] == pytest.approx(390, rel=1e-3)
 
 
+@pytest.mark.verify
 def test_the_walk_from_an_stl_file_to_a_stress_picture(folder):
     page = ROOT / "docs/from-stl.md"
     (case,) = blocks(page, "toml")
     assert len(case.splitlines()) <= 20
     (folder / "bracket.toml").write_text(case, "utf-8")
+
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = "".join(blocks(page, "sh"))
     environment = os.environ | {"PATH": path}
     done = subprocess.run(["sh", "-ec", script], env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
 
+    # The page lists the bores as the command does, and its case file picks them by those points.
     bores = [line for line in blocks(page, "text")[0].splitlines() if " bore " in line]
-    for line, point in zip(bores, re.findall(r"^at = (\[.*\])", case, re.M), strict=True):
-        assert point in line and line.split() in [row.split() for row in done.stdout.splitlines()]
+    points = re.findall(r"^at = (\[.*\])", case, re.M)
+    printed = [line.split() for line in done.stdout.splitlines()]
+    for line, point in zip(bores, points, strict=True):
+        assert point in line
+        assert line.split() in printed
+
     result = nl.load("bracket.h5")
     # Each bore is a prism of 48 sides, 10 long.
     for point, radius in (("(50, 0, 5)", 10), ("(5, -7, 50)", 7)):
         area = 10 * 96 * radius * np.sin(np.pi / 48)
         assert result.report[f"area:at {point}"] == pytest.approx(area, rel=1e-5)
     assert result.report["reaction:at (50, 0, 5)"] == pytest.approx([1000, 0, 0], abs=1e-3)
+
     # Beam theory midway along the foot: F / A + M (z - 5) / I, averaged over the top particles.
     x, _, z = result.position.T
     top = (abs(x - 32) < 2) & (z > 9) & (z < 10)
     beam = 1000 / 400 + 45_000 * (z[top].mean() - 5) / (40 * 10**3 / 12)
     assert result.stress[top, 0, 0].mean() == pytest.approx(beam, rel=0.01)
+
     for name in ("bracket_faces.png", "conditions.png", "bracket.png"):
         assert (folder / name).stat().st_size > 10_000
 
@@ -82,6 +95,7 @@ def test_links_lead_somewhere_and_the_api_page_has_every_public_name():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
     manual = (ROOT / "docs/api.md").read_text("utf-8")
     assert [name for name in nl.__all__ if f"`{name}" not in manual] == []
     assert all(hasattr(nl, name) for name in nl.__all__)

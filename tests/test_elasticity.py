@@ -1,6 +1,8 @@
+"""Static elasticity against exact and classical solutions."""
+
 import numpy as np
 import pytest
-from verify import DATA, elasticity_report, lame_error
+from verification_problems import DATA, elasticity_report, lame_error
 
 import meshless_nl as nl
 
@@ -8,29 +10,48 @@ CASES = DATA / "cases"
 STRESSES = {"tension": np.diag([2.0, 0, 0]), "shear": np.array([[0, 1.0, 0], [1, 0, 0], [0, 0, 0]])}
 
 
+def without_rigid_motion(strain, position):
+    """The displacement, (N, d), of a uniform strain that has no mean translation or rotation."""
+    d = position.shape[1]
+    to_3d = ((0, 0), (0, 3 - d))
+    arm = np.pad(position - position.mean(axis=0), to_3d)
+    displacement = np.pad(arm[:, :d] @ strain, to_3d)
+
+    inertia = np.sum(arm**2) * np.eye(3) - arm.T @ arm
+    mean_rotation = np.linalg.solve(inertia, np.cross(arm, displacement).sum(axis=0))
+    return (displacement - np.cross(mean_rotation, arm))[:, :d]
+
+
 @pytest.mark.parametrize("jitter", [0, 0.25])
 @pytest.mark.parametrize("load", STRESSES)
-@pytest.mark.parametrize("plane", ["strain", "stress", None])
+@pytest.mark.parametrize(
+    "plane", ["strain", "stress", pytest.param(None, marks=pytest.mark.verify)]
+)
 def test_uniform_stress_from_tractions_has_no_surface_effect(plane, load, jitter):
+    d = 2 if plane else 3
+    young = 5
+    poisson = 0.3
+
     # Expected: Hooke's law in 3D, with the stress across the plane that each state implies.
-    d, nu, whole = 2 if plane else 3, 0.3, STRESSES[load].copy()
-    whole[2, 2] = nu * np.trace(whole) if plane == "strain" else 0
-    strain = (((1 + nu) * whole - nu * np.trace(whole) * np.eye(3)) / 5)[:d, :d]
-    von_mises = np.sqrt(1.5) * np.linalg.norm(whole - np.trace(whole) / 3 * np.eye(3))
-    body = nl.Box([0] * d, [1, 0.8, 0.7][:d]) - nl.Ball([0.7, 0.8, 0.35][:d], 0.21)
+    stress_3d = STRESSES[load].copy()
+    stress_3d[2, 2] = poisson * np.trace(stress_3d) if plane == "strain" else 0
+    isotropic = np.trace(stress_3d) * np.eye(3)
+    strain_3d = ((1 + poisson) * stress_3d - poisson * isotropic) / young
+    von_mises = np.sqrt(1.5) * np.linalg.norm(stress_3d - isotropic / 3)
+    stress = stress_3d[:d, :d]
+    strain = strain_3d[:d, :d]
+
     result = nl.Problem(
-        body, nl.Elasticity(0.14, young=5, poisson=nu, plane=plane),
-        {("box", "ball"): nl.Traction(lambda normals: normals @ whole[:d, :d])},
+        nl.Box([0] * d, [1, 0.8, 0.7][:d]) - nl.Ball([0.7, 0.8, 0.35][:d], 0.21),
+        nl.Elasticity(0.14, young=young, poisson=poisson, plane=plane),
+        {("box", "ball"): nl.Traction(lambda normals: normals @ stress)},
         particles=nl.Lattice(jitter=jitter),
-    ).solve()  # fmt: skip
-    # Nothing holds the body, so it has no mean displacement and no mean rotation.
-    arm = np.pad(result.position - result.position.mean(axis=0), ((0, 0), (0, 3 - d)))
-    exact = np.pad(arm[:, :d] @ strain, ((0, 0), (0, 3 - d)))
-    inertia = np.sum(arm**2) * np.eye(3) - arm.T @ arm
-    exact -= np.cross(np.linalg.solve(inertia, np.cross(arm, exact).sum(axis=0)), arm)
-    assert np.abs(result.displacement - exact[:, :d]).max() < 1e-8
+    ).solve()
+
+    displacement = without_rigid_motion(strain, result.position)  # nothing holds the body
+    assert np.abs(result.displacement - displacement).max() < 1e-8
     assert np.abs(result.strain - strain).max() < 1e-8
-    assert np.abs(result.stress - whole[:d, :d]).max() < 1e-8
+    assert np.abs(result.stress - stress).max() < 1e-8
     assert np.abs(result.von_mises - von_mises).max() < 1e-8
 
 
@@ -43,11 +64,12 @@ def test_bar_under_its_own_weight():
     assert result.report["reaction:box.xmin"] == pytest.approx([-7], rel=1e-6)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(("jitter", "rate"), [(0, 1.8), (0.25, 1.7)])
 @pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
 def test_manufactured_solution_converges_in_steady_iterations(convert, jitter, rate):
     horizons = (0.04, 0.02) if jitter else (0.028, 0.014)
-    coarse, fine = (elasticity_report(h, 0.3, convert, jitter) for h in horizons)
+    coarse, fine = (elasticity_report(horizon, 0.3, convert, jitter) for horizon in horizons)
     assert np.log2(coarse["error_rms"] / fine["error_rms"]) >= rate
     assert fine["iterations"] <= coarse["iterations"] + 2 < 80
 
@@ -79,6 +101,7 @@ def test_kirschs_stress_concentration():
     assert result.stress[:, 0, 0].max() == pytest.approx(3, rel=0.03)
 
 
+@pytest.mark.verify
 def test_cantilever_from_a_mesh_file():
     result = nl.read_case(CASES / "cantilever.toml").solve()
     # Timoshenko's beam at the last particles: F x²(3L - x)/6EI + F x/κGA, which leaves out the

@@ -1,18 +1,14 @@
 """The particles, from surface data alone, against the figures in data/reference."""
 
 import json
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import reproduce_paper as paper
 
 import meshless_nl as nl
 from meshless_nl import fem
 
-ROOT = Path(__file__).parents[1]
-paper = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "reproduce_paper.py")))
 TABLES = json.loads((paper.REFERENCE / "paper_tables.json").read_text())
 COMPARISON = json.loads((paper.REFERENCE / "strategy_comparison.json").read_text())["values"]
 
@@ -46,15 +42,18 @@ def test_linear_consistency(convert):
     "kernel", ["constant", "conical", "gaussian", "inverse_distance", nl.Fractional(0.25)], ids=str
 )
 def test_particles_follow_the_finite_elements_for_every_kernel(kernel):
-    case, d = paper.quintic_case(0.125), 0.125
+    horizon = 0.125
+    case = paper.quintic_case(horizon)
     result = nl.Problem(
-        nl.Box([-d], [1 + d], name="bar"),
-        nl.Diffusion(horizon=d, source=case.source, kernel=kernel),
+        nl.Box([-horizon], [1 + horizon], name="bar"),
+        nl.Diffusion(horizon, source=case.source, kernel=kernel),
         {"bar.xmin": nl.Flux(case.flux), "bar.xmax": nl.VolumeValue(case.held)},
-        particles=nl.Lattice(spacing=d / 64),
+        particles=nl.Lattice(spacing=horizon / 64),
     ).solve()
+
+    ends = (-horizon, 1 + horizon)
     elements = fem.solve(
-        (-d, 1 + d), d, local_solution=case.local, source=case.source, kernel=kernel
+        ends, horizon, local_solution=case.local, source=case.source, kernel=kernel
     )
     assert fem.compare(result, elements).relative_error < 0.02
 
@@ -64,6 +63,7 @@ def test_script_writes_tables_and_figures(tmp_path, capsys):
     paper.strategy_comparison(tmp_path)
     rows = paper.convergence_table(TABLES["table5_neumann"][:2], "neumann")
     paper.publish("Table 5", rows, tmp_path / "table.csv")
+
     written = np.genfromtxt(tmp_path / "table.csv", delimiter=",", names=True)
     assert written["l2_paper_rate"][1] == pytest.approx(2.27, abs=0.005)  # as printed
     assert written["l2_fem"] == pytest.approx(written["l2_paper"], rel=0.08)

@@ -1,29 +1,40 @@
+"""Diffusion in time: its order, its balance, and stepping from a script."""
+
 import numpy as np
 import pytest
-from verify import DATA, IN_TIME, STRATEGIES, rates, shell, transient_error
+from verification_problems import DATA, IN_TIME, STRATEGIES, rates, shell, transient_error
 
 import meshless_nl as nl
 
 RING = shell(2, 0.4, 1)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("convert", STRATEGIES)
 @pytest.mark.parametrize("refined", IN_TIME)
 def test_second_order_in_the_step_and_in_the_horizon(refined, convert):
-    assert rates([transient_error(refined, convert, size) for size in (0.05, 0.025)]) > 1.9
+    errors = [transient_error(refined, convert, size) for size in (0.05, 0.025)]
+    assert rates(errors) > 1.9
 
 
 def test_a_plane_wave_decays_at_the_nonlocal_rate():
-    k, horizon = 8, 0.1
+    k = 8
+    horizon = 0.1
     rate = 6 / horizon**2 * (1 - np.sin(k * horizon) / (k * horizon))  # 3.2% under k²
     wave = f"exp(-{rate}*t) * sin({k}*x)"
     result = nl.Problem(
-        nl.Box([0], [2]), nl.Diffusion(horizon), {"box": nl.VolumeValue(wave)},
-        particles=nl.Lattice(horizon / 5), time=nl.Time(1 / rate, 0.02 / rate, wave),
-    ).solve()  # fmt: skip
+        nl.Box([0], [2]),
+        nl.Diffusion(horizon),
+        {"box": nl.VolumeValue(wave)},
+        particles=nl.Lattice(horizon / 5),
+        time=nl.Time(1 / rate, 0.02 / rate, wave),
+    ).solve()
+
     inside = result.region == 0
-    first, last = result.steps.u[0][inside], result.u[inside]
-    assert -np.log(last @ first / (first @ first)) == pytest.approx(1, rel=1e-3)
+    first = result.steps.u[0][inside]
+    last = result.u[inside]
+    amplitude = last @ first / (first @ first)
+    assert -np.log(amplitude) == pytest.approx(1, rel=1e-3)
 
 
 @pytest.mark.parametrize("jitter", [0, 0.2])
@@ -51,8 +62,14 @@ def test_a_jump_does_not_ring(step):
 def test_a_script_can_probe_change_the_data_and_stop():
     # An insulated unit square takes in unit flux on one side, so its mean is t while that lasts.
     conditions = {"box.xmin": nl.Flux(-1)}
-    problem = nl.Problem(nl.Box([0, 0], [1, 1]), nl.Diffusion(0.1), conditions,
-                         particles=nl.Lattice(0.025), time=nl.Time(100, 0.05))  # fmt: skip
+    problem = nl.Problem(
+        nl.Box([0, 0], [1, 1]),
+        nl.Diffusion(0.1),
+        conditions,
+        particles=nl.Lattice(0.025),
+        time=nl.Time(100, 0.05),
+    )
+
     for step in problem.steps():
         if step.index == 20:
             # By now u = t + (1 - x)²/2 - 1/6.
@@ -72,21 +89,20 @@ def test_robin_coefficient_and_tables_may_depend_on_time():
         "box.xmin": nl.Flux(ramp),
         "box.xmax": nl.Robin("1 + t", lambda t: 2 + t + t / (1 + t)),
     }
-    model, time = nl.Diffusion(0.02, source="x"), nl.Time(1, 0.1, initial=2)
+    model = nl.Diffusion(0.02, source="x")
+    time = nl.Time(1, 0.1, initial=2)
     result = nl.Problem(nl.Box([0], [1]), model, conditions, time=time).solve()
     assert result.u == pytest.approx(2 + result.position[:, 0], abs=1e-5)
 
 
 def test_example_case_streams_its_steps(tmp_path):
     nl.read_case(DATA / "cases/pulsed_pipe.toml").solve(tmp_path / "a.h5")
-    steps = nl.load(tmp_path / "a.h5").steps
+    report = nl.load(tmp_path / "a.h5").steps.report
+    assert report["balance_storage"] == pytest.approx(report["balance_surface"], abs=0.02)
+
     # The bore, π long, takes in (1 - cos 4πt) per length; the rest of the surface term is cooling.
-    assert steps.report["balance_storage"] == pytest.approx(
-        steps.report["balance_surface"], abs=0.02
-    )
-    assert steps.report["balance_surface"][1] == pytest.approx(
-        np.pi * (1 - np.cos(0.2 * np.pi)), rel=0.03
-    )
+    first_intake = np.pi * (1 - np.cos(0.2 * np.pi))
+    assert report["balance_surface"][1] == pytest.approx(first_intake, rel=0.03)
 
 
 def test_without_a_dirichlet_layer_the_run_also_reaches_the_steady_answer():
@@ -103,6 +119,7 @@ def test_a_small_rise_on_a_large_offset_is_resolved_and_results_are_the_users_ow
     def to_celsius(result):
         result.u -= 273
 
-    time, model = nl.Time(1, 0.1, initial=293), nl.Diffusion(0.1, source=1e-3)
+    time = nl.Time(1, 0.1, initial=293)
+    model = nl.Diffusion(0.1, source=1e-3)
     result = nl.Problem(RING, model, time=time, tolerance=1e-4).solve(on_save=to_celsius)
     assert result.u == pytest.approx(20.001, abs=1e-6)

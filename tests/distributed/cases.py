@@ -43,9 +43,8 @@ def second_load_case():
 
 
 def from_file():
-    return nl.read_case(
-        Path(__file__).parents[2] / "data/cases/cantilever.toml", {"particles.spacing": 0.08}
-    )
+    path = Path(__file__).parents[2] / "data/cases/cantilever.toml"
+    return nl.read_case(path, {"particles.spacing": 0.08})
 
 
 def thin_beam():
@@ -62,6 +61,7 @@ def mesh_sets():
     zone = np.select([x < 4, (x // 2 == 4) & (y == 1)], [1, 2])
     points = np.column_stack([nodes, np.zeros(len(nodes))]).astype(float)
     mesh = meshio.Mesh(points, {"quad": corner[:, None] + [0, 4, 5, 1]}, cell_data={"zone": [zone]})
+
     with tempfile.TemporaryDirectory() as folder:
         mesh.write(f"{folder}/bar.vtu")
         body = nl.read_body(f"{folder}/bar.vtu")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from verify import DATA
+from verification_problems import DATA
 
 import meshless_nl as nl
 
@@ -16,6 +16,10 @@ SCRIPT = Path(__file__).with_name("cases.py")
 CASES = list(runpy.run_path(str(SCRIPT))["CASES"])
 COMMAND = ["-m", "meshless_nl"]
 PLATE = DATA / "cases/plate.toml"
+FIELD_TOLERANCES = {"u": 1e-8, "u_local": 1e-8, "flux": 1e-6, "stress": 1e-6}
+COMPARED_FIGURES = ("balance", "outflow", "reaction", "error", "difference", "neigh")  # prefixes
+
+# Lets Open MPI run in a container, with more ranks than cores, and keeps it off the network.
 LOOPBACK = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -28,16 +32,21 @@ LOOPBACK = {
 
 
 def launch(ranks, *arguments, folder, timeout=120, **environment):
-    """Python with these arguments; a hang fails the test by its time-out."""
+    """Run Python on so many ranks, or for 0 without mpiexec. A hang fails by the time-out."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks else []
     return subprocess.run(
-        [*launcher, sys.executable, *map(str, arguments)], cwd=folder, timeout=timeout,
-        env=os.environ | LOOPBACK | environment, capture_output=True, text=True,
-    )  # fmt: skip
+        [*launcher, sys.executable, *map(str, arguments)],
+        cwd=folder,
+        timeout=timeout,
+        env=os.environ | LOOPBACK | environment,
+        capture_output=True,
+        text=True,
+    )
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
+    """For each number of ranks, the folder with every case's result."""
     folders = {ranks: tmp_path_factory.mktemp("ranks") for ranks in (0, 1, 2, 4)}
     for ranks, folder in folders.items():
         done = launch(ranks, SCRIPT, folder, folder=folder, timeout=900)
@@ -45,26 +54,37 @@ def results(tmp_path_factory):
     return folders
 
 
+def assert_same_particles(result, serial):
+    assert np.array_equal(result.region, serial.region)
+    assert np.abs(result.position - serial.position).max() < 1e-14
+    assert result.sets.keys() == serial.sets.keys()
+    assert all(np.array_equal(result.sets[key], serial.sets[key]) for key in serial.sets)
+
+
+def assert_same_answer(result, serial):
+    for field, tolerance in FIELD_TOLERANCES.items():
+        expected = getattr(serial, field)
+        if expected is not None:
+            difference = np.abs(getattr(result, field) - expected).max()
+            assert difference < tolerance * np.abs(expected).max()
+
+    for key in serial.report:
+        if key.startswith(COMPARED_FIGURES):
+            assert result.report[key] == pytest.approx(serial.report[key], rel=1e-4, abs=1e-7)
+
+
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", CASES)
 def test_ranks_give_the_serial_file(results, name):
-    serial, counts = nl.load(results[0] / f"{name}.h5"), []
+    serial = nl.load(results[0] / f"{name}.h5")
+    iterations = []
     for ranks in (1, 2, 4):
         result = nl.load(results[ranks] / f"{name}.h5")
         assert result.report["ranks"] == ranks
-        assert np.array_equal(result.region, serial.region)
-        assert np.abs(result.position - serial.position).max() < 1e-14
-        assert result.sets.keys() == serial.sets.keys()
-        assert all(np.array_equal(result.sets[key], serial.sets[key]) for key in serial.sets)
-        for field, tolerance in (("u", 1e-8), ("u_local", 1e-8), ("flux", 1e-6), ("stress", 1e-6)):
-            if (expected := getattr(serial, field)) is not None:
-                difference = np.abs(getattr(result, field) - expected).max()
-                assert difference < tolerance * np.abs(expected).max()
-        for key in serial.report:
-            if key.startswith(("balance", "outflow", "reaction", "error", "difference", "neigh")):
-                assert result.report[key] == pytest.approx(serial.report[key], rel=1e-4, abs=1e-7)
-        counts.append([result.report["iterations"], result.report["local_iterations"]])
-    assert np.all(np.max(counts, axis=0) <= 1.2 * np.min(counts, axis=0))
+        assert_same_particles(result, serial)
+        assert_same_answer(result, serial)
+        iterations.append([result.report["iterations"], result.report["local_iterations"]])
+    assert np.all(np.max(iterations, axis=0) <= 1.2 * np.min(iterations, axis=0))
 
 
 @pytest.mark.mpi
@@ -109,14 +129,22 @@ def test_a_users_function_that_raises_on_one_rank_ends_all(tmp_path):
 
 
 def test_without_the_extra_it_says_how_to_install_it(tmp_path):
-    script = "import sys; sys.modules['petsc4py'] = None; from meshless_nl.cli import main; "
-    script += f"sys.exit(main(['run', {str(PLATE)!r}]))"
+    script = (
+        "import sys\n"
+        "sys.modules['petsc4py'] = None\n"
+        "from meshless_nl.cli import main\n"
+        f"sys.exit(main(['run', {str(PLATE)!r}]))"
+    )
     done = launch(0, "-c", script, folder=tmp_path, PMI_SIZE="2", PMI_RANK="0")
     assert done.returncode == 2
     assert "install the mpi extra" in done.stderr
 
 
 def test_a_serial_run_imports_neither_mpi_nor_unused_heavy_libraries(tmp_path):
-    script = f"import sys; from meshless_nl.cli import main; main(['run', {str(PLATE)!r}]); "
-    script += "print({'mpi4py', 'petsc4py', 'sklearn', 'matplotlib', 'meshio'} & set(sys.modules))"
+    script = (
+        "import sys\n"
+        "from meshless_nl.cli import main\n"
+        f"main(['run', {str(PLATE)!r}])\n"
+        "print({'mpi4py', 'petsc4py', 'sklearn', 'matplotlib', 'meshio'} & set(sys.modules))"
+    )
     assert launch(0, "-c", script, folder=tmp_path).stdout.endswith("set()\n")

@@ -1,5 +1,7 @@
 """Grips, pins and heaters: node sets that are deep, or inside the body."""
 
+from typing import NamedTuple
+
 import meshio
 import numpy as np
 import pytest
@@ -26,6 +28,7 @@ def solve(cloud, model, conditions, body=None, **options):
 
 
 def held(result):
+    """The numbers of the particles that are held at a value."""
     return np.flatnonzero(result.region == 2).tolist()
 
 
@@ -50,17 +53,16 @@ def test_grips_through_a_thin_strip_are_held_exactly(counts):
     conditions = {"left": nl.VolumeValue([0, *zeros]), "right": nl.VolumeValue([0.1, *zeros])}
     result = solve(cloud, model, conditions)
     assert held(result) == sorted([*cloud.sets["left"], *cloud.sets["right"]])
-    pull = 500 * np.prod(counts[1:]) * 0.1 / (counts[0] - 18)  # E A Δ / L
-    assert result.report["reaction:right"][0] == pytest.approx(pull, rel=0.005)
+    force = 500 * np.prod(counts[1:]) * 0.1 / (counts[0] - 18)  # E A Δ / L
+    assert result.report["reaction:right"][0] == pytest.approx(force, rel=0.005)
 
 
 @pytest.mark.parametrize("counts", [(40, 20), (40, 4), (30, 12, 3)])
 def test_a_set_within_one_faces_layer_stands_for_that_face(counts):
     cloud = block(*counts, end=lambda x, *_: x < 2)
-    by_set, by_name = (
-        solve(cloud, HEAT, {name: nl.VolumeValue("x"), "particles.xmax": nl.Flux(-1)})
-        for name in ("end", "particles.xmin")
-    )
+    heated = {"particles.xmax": nl.Flux(-1)}
+    by_set = solve(cloud, HEAT, {"end": nl.VolumeValue("x")} | heated)
+    by_name = solve(cloud, HEAT, {"particles.xmin": nl.VolumeValue("x")} | heated)
     assert by_set.u == pytest.approx(by_name.u, abs=1e-8)
     assert by_set.report["area:end"] == pytest.approx(np.prod(counts[1:]))
 
@@ -73,23 +75,33 @@ def test_the_faces_of_a_thin_plate_do_not_take_its_sides(counts):
     assert result.report["outflow:bottom"] == pytest.approx(np.prod(counts[:-1]) / counts[-1])
 
 
+class HeatedDisc(NamedTuple):
+    problem: nl.Problem
+    cloud: nl.Cloud
+    heater_radius: float  # of a circle with the set's area
+
+
 def heated_disc(condition):
+    """A disc of radius 30 with its rim at zero, and `condition` on a set round its centre."""
     position = np.indices((60, 60)).reshape(2, -1).T - 29.5
     position = position[np.hypot(*position.T) < 30]
     cloud = nl.Cloud(position, 1.0, {"heater": np.hypot(*position.T) < 9})
     conditions = {"heater": condition, "ball": nl.Value(0)}
     radius = np.sqrt(len(cloud.sets["heater"]) / np.pi)
-    return nl.Problem(nl.Ball([0, 0], 30), HEAT, conditions, particles=cloud), cloud, radius
+    problem = nl.Problem(nl.Ball([0, 0], 30), HEAT, conditions, particles=cloud)
+    return HeatedDisc(problem, cloud, radius)
 
 
 def test_a_held_set_inside_the_body_gives_the_plain_nonlocal_problem():
     problem, cloud, _ = heated_disc(nl.VolumeValue(10))
     result = problem.solve()
+
     # Expected: a direct solve with the heater and the rim's layer held, and the flow by its bonds.
     matrix = problem.stages.matrix()
     free = result.region != 2
     u = np.where(free, 0, result.u)
     u[free] = spsolve(matrix[free][:, free], -(matrix @ u)[free])
+
     heater = cloud.sets["heater"]
     assert np.flatnonzero(result.u == 10).tolist() == heater.tolist()
     assert result.u == pytest.approx(u, abs=1e-7)
@@ -101,9 +113,8 @@ def test_a_value_on_a_set_inside_the_body_gives_the_classical_answer():
     result = problem.solve()
     assert np.flatnonzero(result.u == 10).tolist() == cloud.sets["heater"].tolist()
     # Concentric circles; the staircase of the set's cells is slightly the better conductor.
-    assert result.report["outflow:ball"] == pytest.approx(
-        20 * np.pi / np.log(30 / radius), rel=0.02
-    )
+    outflow = 20 * np.pi / np.log(30 / radius)
+    assert result.report["outflow:ball"] == pytest.approx(outflow, rel=0.02)
 
 
 def test_heat_in_a_set_inside_the_body():
@@ -162,14 +173,8 @@ def test_a_heater_that_follows_time_delivers_its_heat():
 
 def test_a_held_set_in_time_balances_and_settles():
     cloud = block(30, 16, core=lambda x, y: np.hypot(x - 12, y - 8) < 4)
-    problem = nl.Problem(
-        None,
-        HEAT,
-        {"core": nl.VolumeValue("min(t / 50, 1)")},
-        particles=cloud,
-        time=nl.Time(3000, 20),
-    )
-    result = problem.solve()
+    ramp = {"core": nl.VolumeValue("min(t / 50, 1)")}
+    result = solve(cloud, HEAT, ramp, time=nl.Time(3000, 20))
     assert result.steps.report["balance_error"][1:10].max() < 0.02
     assert result.u == pytest.approx(1, abs=1e-3)
 
@@ -203,7 +208,7 @@ def test_surface_data_on_a_deep_set_are_reported(model, condition, message):
 
 def test_a_flux_on_a_set_inside_the_body_points_to_the_total():
     with pytest.raises(nl.InputError, match=r"lies inside the body.*`heat`"):
-        heated_disc(nl.Flux(1))[0].check()
+        heated_disc(nl.Flux(1)).problem.check()
 
 
 def test_a_total_cannot_mix_a_volume_and_a_surface():

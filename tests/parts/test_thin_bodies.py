@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skfem
 from skfem.models.elasticity import linear_elasticity
-from verify import cantilever_errors
+from verification_problems import cantilever_errors
 
 import meshless_nl as nl
 
@@ -51,7 +51,14 @@ def test_a_thin_body_steps_in_time():
 @pytest.mark.parametrize("degrees", [0, 30])
 @pytest.mark.parametrize(
     ("dimension", "thickness", "allowed"),
-    [(2, 2, 0.05), (2, 3, 0.05), (2, 5, 0.03), (2, 10, 0.01), (3, 3, 0.05), (3, 10, 0.01)],
+    [
+        (2, 2, 0.05),
+        (2, 3, 0.05),
+        (2, 5, 0.03),
+        (2, 10, 0.01),
+        pytest.param(3, 3, 0.05, marks=pytest.mark.verify),
+        pytest.param(3, 10, 0.01, marks=pytest.mark.verify),
+    ],
 )
 def test_a_cantilever_bends_as_timoshenkos_beam(dimension, thickness, allowed, degrees):
     deflection, stress = cantilever_errors(dimension, thickness, degrees)
@@ -59,8 +66,10 @@ def test_a_cantilever_bends_as_timoshenkos_beam(dimension, thickness, allowed, d
     assert stress < 0.02
 
 
+@pytest.mark.verify
 def test_stress_varies_across_a_wall_two_particles_thick():
-    assert cantilever_errors(3, 2, 30)[1] < 0.02
+    _, stress_error = cantilever_errors(dimension=3, thickness=2, degrees=30)
+    assert stress_error < 0.02
 
 
 @pytest.mark.parametrize(
@@ -76,18 +85,20 @@ def test_a_wall_that_bends_on_too_coarse_a_grid_is_reported(cells, message):
 
 
 def necked_deflection():
-    """Of the last particles of the body below, by quadratic finite elements."""
-    graded = np.linspace(0, 1, 13) ** 2.5
+    """The deflection at the last particles of the necked body below, by quadratic elements."""
+    graded = np.linspace(0, 1, 13) ** 2.5  # towards the neck's corners
     x = np.unique(np.r_[1 - graded, 1 + graded / 4, 1.5 - graded / 4, 1.5 + graded])
     y = np.unique(np.r_[0.475 * (1 - graded), 0.475, 0.48, 0.5, 0.52, 0.525 + 0.475 * graded])
     mesh = skfem.MeshTri.init_tensor(x, y).restrict(
         lambda p: (abs(p[0] - 1.25) > 0.25) | (abs(p[1] - 0.5) < 0.025)
     )
+
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementTriP2()))
     stiffness = linear_elasticity(0.3 / (1 - 0.3**2), 1 / 2.6).assemble(basis)
     end = basis.boundary(mesh.facets_satisfying(lambda p: p[0] == 2.5))
     load = skfem.LinearForm(lambda v, _: v[1]).assemble(end)
-    u = skfem.solve(*skfem.condense(stiffness, load, D=basis.get_dofs(lambda p: p[0] == 0)))
+    clamped = basis.get_dofs(lambda p: p[0] == 0)
+    u = skfem.solve(*skfem.condense(stiffness, load, D=clamped))
     return (basis.probes(np.array([[2.4714], [0.5]])) @ u)[1]
 
 
