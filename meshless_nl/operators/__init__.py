@@ -1,1 +1,1 @@
-"""The nonlocal operators."""
+"""Bonds, intact or broken, and the nonlocal operators that are sums over them."""

@@ -12,12 +12,19 @@ class DiffusionOperator:
 
     def __init__(self, bonds: Bonds, conductivity: float | Floats) -> None:
         self.bonds = bonds
-        self._factor, self._resistivity = 1.0, None
+        self._conductivity = conductivity
+        # A uniform conductivity stays outside the sum, which is then a plain convolution.
+        self._factor = 1.0
+        self._resistivity: Floats | None = None
         if isinstance(conductivity, np.ndarray):
             self._resistivity = 1 / conductivity
         else:
             self._factor = conductivity
-        self.diagonal = conductivity * bonds.total  # exact where the conductivity is uniform
+
+    @property
+    def diagonal(self) -> Floats:
+        """(N,) A's diagonal; exact where the conductivity is uniform."""
+        return self._conductivity * self.bonds.total
 
     def __call__(self, u: Floats) -> Floats:
         result = self.bonds.diffuse(u[:, 0], self._resistivity)
@@ -26,6 +33,7 @@ class DiffusionOperator:
         return result[:, None]
 
     def matrix(self) -> sp.csr_array:
+        """(N, N) A, assembled."""
         bonds = self.bonds.matrix().tocoo(copy=True)
         if self._resistivity is not None:
             bonds.data *= 2 / (self._resistivity[bonds.row] + self._resistivity[bonds.col])

@@ -1,52 +1,72 @@
 """The linear peridynamic solid.
 
-With m = ∫ω|ξ|² and θ = (d/m) ∫ω ξ·Δu, the energy density is
-(λ - μ)/2 θ² + d(d+2) μ/(2m) ∫ω (ξ·Δu)²/|ξ|². On a lattice A is its Hessian; with a particle's own
-weights the same sums are the strong form.
+With the weighted volume m = ∫ω|ξ|² and the dilatation θ = (d/m) ∫ω ξ·Δu, the energy density is
+(λ - μ)/2 θ² + d(d+2) μ/(2m) ∫ω (ξ·Δu)²/|ξ|². On a lattice A is its Hessian. On scattered
+particles, each with its own weights, the same sums are the strong form.
 """
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from .bonds import Bonds
+
+_NO_BONDS = 1e-9  # a weighted volume under this is rounding: the particle is alone
 
 
 class ElasticityOperator:
-    """A on (N, d) arrays: minus the force per volume."""
+    """A on (N, d) arrays: minus the force per volume.
+
+    m is taken once, from the bonds as they are when the operator is made. Bonds that break later
+    carry no force, and the others do not stiffen to make up for them.
+    """
 
     def __init__(self, bonds: Bonds, lame: float, shear: float) -> None:
         self.bonds = bonds
         position = bonds.particles.position
         d = position.shape[1]
-        moment = bonds.dilatation(position - position[:1])
-        inverse = np.divide(1, moment, out=np.zeros(len(moment)), where=moment > 1e-9)
+        weighted_volume = bonds.dilatation(position - position[:1])
+        inverse = np.zeros(len(position))
+        np.divide(1, weighted_volume, out=inverse, where=weighted_volume > _NO_BONDS)
         self._bulk = (lame - shear) * (d * inverse) ** 2
         self._stiffness = d * (d + 2) * shear * inverse
-        # The bond term's, averaged over directions: what resists the shortest waves.
-        self.diagonal = 2 * self._stiffness * bonds.total / d
+
+    @property
+    def diagonal(self) -> Floats:
+        """(N,) the bond term's diagonal, averaged over directions. It resists short waves."""
+        d = self.bonds.particles.position.shape[1]
+        return 2 * self._stiffness * self.bonds.total / d
 
     def __call__(self, u: Floats) -> Floats:
-        return -self.bonds.internal_force(u, self._bulk * self.bonds.dilatation(u), self._stiffness)
+        pressure = self._bulk * self.bonds.dilatation(u)
+        return -self.bonds.internal_force(u, pressure, self._stiffness)
 
     def matrix(self) -> sp.csr_array:
+        """(N d, N d) A, assembled as a product of matrices from particles to bonds and back."""
         position = self.bonds.particles.position
-        bonds, (count, d) = self.bonds.matrix().tocoo(), position.shape
+        count = len(position)
+        bonds = self.bonds.matrix().tocoo()
         vectors = position[bonds.col] - position[bonds.row]
 
-        def pick(ends: Floats, factor: Floats) -> sp.csr_array:
-            """(bonds, N d): the dot product of `factor` with the vector at these ends."""
-            columns = (ends[:, None].astype(np.int64) * d + np.arange(d)).ravel()
-            indptr = np.arange(len(ends) + 1) * d
-            return sp.csr_array((factor.ravel(), columns, indptr), (len(ends), count * d))
+        at_owner = _value_at(bonds.row, count)
+        at_both_ends = at_owner + _value_at(bonds.col, count)
+        stretch = _dot_at(bonds.col, vectors, count) - _dot_at(bonds.row, vectors, count)
+        to_force = _dot_at(bonds.row, vectors * bonds.data[:, None], count).T
 
-        every = np.arange(bonds.nnz)
-        here, there = (
-            sp.csr_array((np.ones(bonds.nnz), (every, ends)), (bonds.nnz, count))
-            for ends in (bonds.row, bonds.col)
-        )
-        stretch = pick(bonds.col, vectors) - pick(bonds.row, vectors)
-        gather = pick(bonds.row, vectors * bonds.data[:, None]).T
-        pressure = sp.diags_array(self._bulk) @ here.T @ sp.diags_array(bonds.data) @ stretch
-        spring = sp.diags_array((here + there) @ self._stiffness / (vectors**2).sum(axis=1))
-        return -sp.csr_array((gather @ (here + there)) @ pressure + gather @ spring @ stretch)
+        pressure = sp.diags_array(self._bulk) @ at_owner.T @ sp.diags_array(bonds.data) @ stretch
+        spring = sp.diags_array(at_both_ends @ self._stiffness / (vectors**2).sum(axis=1))
+        return -sp.csr_array((to_force @ at_both_ends) @ pressure + to_force @ spring @ stretch)
+
+
+def _value_at(ends: Ints, count: int) -> sp.csr_array:
+    """(bonds, N) picks a scalar field's value at one end of each bond."""
+    bond = np.arange(len(ends))
+    return sp.csr_array((np.ones(len(ends)), (bond, ends)), (len(ends), count))
+
+
+def _dot_at(ends: Ints, vectors: Floats, count: int) -> sp.csr_array:
+    """(bonds, N d) dots each of `vectors` (bonds, d) with a vector field at one end of its bond."""
+    d = vectors.shape[1]
+    columns = (ends[:, None].astype(np.int64) * d + np.arange(d)).ravel()
+    indptr = np.arange(len(ends) + 1) * d
+    return sp.csr_array((vectors.ravel(), columns, indptr), (len(ends), count * d))

@@ -2,6 +2,10 @@
 
 Each takes one offset at a time along a whole run, so that the inner loop reads memory in order
 and vectorises. Indices are unsigned, which spares the test for negative ones.
+
+Every loop fills `out` for the runs `start` to `stop`. `runs`, `slot` and `steps` are the
+`Stencil`'s; `weights` (K,) and `vectors` (K, 3) belong to its offsets. Fields come as flat padded
+grids, and `present` is 1 in the slots that hold a particle. `a` and `b` are a bond's two slots.
 """
 
 import numpy as np
@@ -13,24 +17,53 @@ from ..runtime.threads import vectorised
 
 @vectorised
 def convolve(
-    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, grid: Floats,
-    centre: Floats, out: Floats,
-) -> None:  # fmt: skip
+    start: int,
+    stop: int,
+    runs: Ints,
+    slot: Ints,
+    steps: Ints,
+    weights: Floats,
+    grid: Floats,
+    centre: Floats,
+    out: Floats,
+) -> None:
+    """Σ w grid[neighbour], plus `centre` (N,) times the particle's own value unless it is empty.
+
+    The weights are symmetric, so here `a` and `b` are the slots of two opposite neighbours.
+    """
     half = len(steps) // 2
     for run in range(start, stop):
-        first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
-        for i in range(n):
-            out[first + i] = centre[first + i] * grid[uint64(s) + i] if len(centre) else 0.0
+        first = uint64(runs[run])
+        length = uint64(runs[run + 1] - runs[run])
+        first_slot = slot[runs[run]]
+        for i in range(length):
+            out[first + i] = (
+                centre[first + i] * grid[uint64(first_slot) + i] if len(centre) else 0.0
+            )
+
+        # The offsets left over from the groups of four, each with its mirror image.
         for k in range(half % 4):
-            w, a, b = weights[k], uint64(s + steps[k]), uint64(s - steps[k])
-            for i in range(n):
+            w = weights[k]
+            a = uint64(first_slot + steps[k])
+            b = uint64(first_slot - steps[k])
+            for i in range(length):
                 out[first + i] += w * (grid[a + i] + grid[b + i])
-        for k in range(half % 4, half, 4):  # four offsets and their mirror images for each store
-            w0, a0, b0 = weights[k], uint64(s + steps[k]), uint64(s - steps[k])
-            w1, a1, b1 = weights[k + 1], uint64(s + steps[k + 1]), uint64(s - steps[k + 1])
-            w2, a2, b2 = weights[k + 2], uint64(s + steps[k + 2]), uint64(s - steps[k + 2])
-            w3, a3, b3 = weights[k + 3], uint64(s + steps[k + 3]), uint64(s - steps[k + 3])
-            for i in range(n):
+
+        # Four offsets and their mirror images for each store.
+        for k in range(half % 4, half, 4):
+            w0 = weights[k]
+            a0 = uint64(first_slot + steps[k])
+            b0 = uint64(first_slot - steps[k])
+            w1 = weights[k + 1]
+            a1 = uint64(first_slot + steps[k + 1])
+            b1 = uint64(first_slot - steps[k + 1])
+            w2 = weights[k + 2]
+            a2 = uint64(first_slot + steps[k + 2])
+            b2 = uint64(first_slot - steps[k + 2])
+            w3 = weights[k + 3]
+            a3 = uint64(first_slot + steps[k + 3])
+            b3 = uint64(first_slot - steps[k + 3])
+            for i in range(length):
                 out[first + i] += (
                     w0 * (grid[a0 + i] + grid[b0 + i])
                     + w1 * (grid[a1 + i] + grid[b1 + i])
@@ -41,60 +74,115 @@ def convolve(
 
 @vectorised
 def diffuse(
-    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, u: Floats,
-    resistivity: Floats, out: Floats,
-) -> None:  # fmt: skip
+    start: int,
+    stop: int,
+    runs: Ints,
+    slot: Ints,
+    steps: Ints,
+    weights: Floats,
+    u: Floats,
+    resistivity: Floats,
+    out: Floats,
+) -> None:
+    """`Bonds.diffuse` with a conductivity that varies."""
     for run in range(start, stop):
-        first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
-        for i in range(n):
+        first = uint64(runs[run])
+        length = uint64(runs[run + 1] - runs[run])
+        first_slot = slot[runs[run]]
+        for i in range(length):
             out[first + i] = 0.0
+
         for k in range(len(steps)):
-            w, here, there = 2 * weights[k], uint64(s), uint64(s + steps[k])
-            for i in range(n):
-                a, b = here + i, there + i
+            w = 2 * weights[k]
+            here = uint64(first_slot)
+            there = uint64(first_slot + steps[k])
+            for i in range(length):
+                a = here + i
+                b = there + i
                 out[first + i] += w * (u[a] - u[b]) / (resistivity[a] + resistivity[b])
 
 
 @vectorised
 def dilatation(
-    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, vectors: Floats,
-    present: Floats, ux: Floats, uy: Floats, uz: Floats, out: Floats,
-) -> None:  # fmt: skip
+    start: int,
+    stop: int,
+    runs: Ints,
+    slot: Ints,
+    steps: Ints,
+    weights: Floats,
+    vectors: Floats,
+    present: Floats,
+    ux: Floats,
+    uy: Floats,
+    uz: Floats,
+    out: Floats,
+) -> None:
+    """`Bonds.dilatation`."""
     for run in range(start, stop):
-        first, n, s = uint64(runs[run]), uint64(runs[run + 1] - runs[run]), slot[runs[run]]
-        for i in range(n):
+        first = uint64(runs[run])
+        length = uint64(runs[run + 1] - runs[run])
+        first_slot = slot[runs[run]]
+        for i in range(length):
             out[first + i] = 0.0
+
         for k in range(len(steps)):
-            w, here, there = weights[k], uint64(s), uint64(s + steps[k])
-            x, y, z = w * vectors[k, 0], w * vectors[k, 1], w * vectors[k, 2]
-            for i in range(n):
-                a, b = here + i, there + i
+            w = weights[k]
+            here = uint64(first_slot)
+            there = uint64(first_slot + steps[k])
+            x = w * vectors[k, 0]
+            y = w * vectors[k, 1]
+            z = w * vectors[k, 2]
+            for i in range(length):
+                a = here + i
+                b = there + i
                 stretch = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
                 out[first + i] += present[b] * stretch
 
 
 @vectorised
 def internal_force(
-    start: int, stop: int, runs: Ints, slot: Ints, steps: Ints, weights: Floats, vectors: Floats,
-    present: Floats, ux: Floats, uy: Floats, uz: Floats, pressure: Floats, stiffness: Floats,
+    start: int,
+    stop: int,
+    runs: Ints,
+    slot: Ints,
+    steps: Ints,
+    weights: Floats,
+    vectors: Floats,
+    present: Floats,
+    ux: Floats,
+    uy: Floats,
+    uz: Floats,
+    pressure: Floats,
+    stiffness: Floats,
     out: Floats,
-) -> None:  # fmt: skip
+) -> None:
+    """`Bonds.internal_force`: each bond's force along a run first, then its share on each axis."""
     for run in range(start, stop):
-        first, n, s = runs[run], uint64(runs[run + 1] - runs[run]), slot[runs[run]]
-        force, total = np.empty(n), np.zeros((3, n))
+        first = runs[run]
+        length = uint64(runs[run + 1] - runs[run])
+        first_slot = slot[runs[run]]
+        force = np.empty(length)
+        total = np.zeros((3, length))
+
         for k in range(len(steps)):
-            w, here, there = weights[k], uint64(s), uint64(s + steps[k])
-            x, y, z = vectors[k, 0], vectors[k, 1], vectors[k, 2]
+            w = weights[k]
+            here = uint64(first_slot)
+            there = uint64(first_slot + steps[k])
+            x = vectors[k, 0]
+            y = vectors[k, 1]
+            z = vectors[k, 2]
             inverse_square = 1 / (x * x + y * y + z * z)
-            for i in range(n):
-                a, b = here + i, there + i
+            for i in range(length):
+                a = here + i
+                b = there + i
                 stretch = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
                 elastic = (stiffness[a] + stiffness[b]) * stretch * inverse_square
                 force[i] = present[b] * (pressure[a] + pressure[b] + elastic)
             for axis in range(out.shape[1]):
                 along = w * vectors[k, axis]
-                for i in range(n if along else uint64(0)):
+                for i in range(length if along else uint64(0)):
                     total[axis, i] += along * force[i]
+
         for p in range(runs[run + 1] - first):
             for axis in range(out.shape[1]):
                 out[first + p, axis] = total[axis, p]

@@ -31,8 +31,11 @@ def random_stages(seed, elastic=False, jitter=0.0):
 @pytest.mark.parametrize("seed", range(6))
 def test_matrix_free_product_is_the_matrix_and_rigid_motions_cost_nothing(seed, elastic, jitter):
     stages = random_stages(seed, elastic, jitter)
-    matrix, operator, rng = stages.matrix(), stages.operator(), np.random.default_rng(seed)
-    scale, v = abs(matrix).max(), rng.normal(size=matrix.shape[0])
+    matrix = stages.matrix()
+    operator = stages.operator()
+    rng = np.random.default_rng(seed)
+    scale = abs(matrix).max()
+    v = rng.normal(size=matrix.shape[0])
     assert np.abs(operator @ v - matrix @ v).max() < 1e-12 * scale
     rigid = np.ones(len(v))
     if elastic:
@@ -62,7 +65,7 @@ def test_a_bond_takes_the_harmonic_mean_of_the_conductivities():
 
 def test_a_wide_stencil_goes_through_the_fft_with_the_same_answer():
     problem = nl.Problem(nl.Box([0], [1]), nl.Diffusion(0.2), particles=nl.Lattice(0.0005))
-    assert problem._space.bonds._use_fft
+    assert problem._space.bonds._fourier is not None
     v = np.random.default_rng(0).normal(size=2000)
     assert problem.stages.operator() @ v == pytest.approx(problem.stages.matrix() @ v, abs=1e-10)
 
@@ -71,7 +74,9 @@ def test_a_wide_stencil_goes_through_the_fft_with_the_same_answer():
 @pytest.mark.parametrize("plane", ["strain", "stress", None])
 def test_solid_tends_to_navier_cauchy(plane, jitter):
     # Expected: for u = (x² + y², 0), μΔu + (λ + μ)∇div u = (4μ + 2(λ + μ), 0).
-    d, shear, lame = 2 if plane else 3, 1 / 2.6, 0.3 / (1.3 * 0.4)
+    d = 2 if plane else 3
+    shear = 1 / 2.6
+    lame = 0.3 / (1.3 * 0.4)
     lame = 0.3 / (1 - 0.3**2) if plane == "stress" else lame
     model = nl.Elasticity(0.21, young=1, poisson=0.3, plane=plane)
     stages = nl.Problem(nl.Box([0] * d, [1] * d), model, particles=nl.Lattice(0.06, jitter)).stages
