@@ -1,9 +1,12 @@
 """Preconditioned iterative solves, on SciPy or, under mpiexec, on PETSc."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,13 +18,17 @@ from ..runtime.progress import detail
 from .layout import Layout
 from .multigrid import Hierarchy, Multigrid
 from .nullspace import NullSpace
+from .sparse import Map
 
-Map = Callable[[Floats], Floats]
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
-MAX_ITERATIONS = 1000
+MAX_ITERATIONS = 1000  # in one attempt
 _ATTEMPTS = 3  # a restart mends a breakdown, or drift from the true residual
-_WORST = 1e-3
 _ROUNDING = 1e-15  # of ‖diag(A) x‖: a residual cannot be computed more finely
+_MOST_ROUNDING = 1e-3  # of ‖b‖: without this cap, a diverging x would excuse its own residual
+_MARGIN = 0.9  # aim a little under the target, since the method's residual is not the true one
+_GMRES_RESTART = 50  # iterations; each keeps a vector
 
 
 def multigrid(hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> Map:
@@ -33,11 +40,19 @@ def multigrid(hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> Map:
     return PetscMultigrid(hierarchy, extra, layout)
 
 
+class Converged(NamedTuple):
+    """A solution, the iterations that it took, and its true relative residual."""
+
+    x: Floats
+    iterations: int
+    residual: float
+
+
 @dataclass
 class System:
-    """A linear system on flat vectors of the owned rows.
+    """A linear system A x = b on flat vectors of the owned rows.
 
-    `preconditioner()` is asked for only if there is something to iterate on.
+    `preconditioner()` is called only if there is something to iterate on, so it may be built then.
     """
 
     name: str
@@ -50,80 +65,110 @@ class System:
 
     def solve(
         self, b: Floats, tolerance: float, guess: Floats | None = None, noise: float = 0.0
-    ) -> tuple[Floats, int, float]:
-        """The solution, the iterations taken and the true residual relative to `b`.
+    ) -> Converged:
+        """Iterate until the true residual is under `tolerance * ‖b‖`, or raise SolveError.
 
         `noise` is the norm of the terms that cancelled when `b` was computed. Where rounding in
         those, or in A x, exceeds `tolerance * ‖b‖`, it is the measure instead. With a null space,
-        the part of `b` that it cannot balance is left out, and the solution has none of it.
+        the part of `b` that nothing can balance is left out, and the solution has no null motion.
         """
-        norm, apply = self.layout.norm, self._projected(self.apply)
-        b = self._projected(np.asarray)(b)
-        size = norm(b)
-        x = np.zeros(len(b)) if guess is None or size == 0 else guess
-        residual = b if guess is None or size == 0 else b - apply(x)
+        apply = self._projected(self.apply)
+        if self.null_space is not None:
+            b = self.null_space.remove(b)
+        b_norm = self.layout.norm(b)
+        if guess is None or b_norm == 0:
+            x: Floats = np.zeros(len(b))
+            residual = b
+        else:
+            x = guess
+            residual = b - apply(x)
+
         iterations = 0
         with _single_threaded_blas():
             for attempt in range(_ATTEMPTS + 1):
-                left = norm(residual)
-                unit = min(_ROUNDING, tolerance)
-                # Capped, or a diverging x would earn itself a pass.
-                rounding = min(unit * norm(self.diagonal * x), _WORST * size)
-                target = max(tolerance * size, unit * noise, rounding)
+                left = self.layout.norm(residual)
+                target = self._target(x, b_norm, tolerance, noise)
                 if left <= target < np.inf:
-                    return x, iterations, left and tolerance * left / target
-                if attempt == _ATTEMPTS or iterations >= 2 * MAX_ITERATIONS or not left < np.inf:
+                    return Converged(x, iterations, tolerance * left / target if left else 0.0)
+                is_spent = attempt == _ATTEMPTS or iterations >= 2 * MAX_ITERATIONS
+                if is_spent or not np.isfinite(left):
                     break
-                method = "cg" if self.symmetric else "gmres" if attempt else "bicgstab"
+
                 # At unit size, the libraries' absolute breakdown tests do not depend on units.
-                reduction = max(0.9 * target / left, 1e-15)
-                precondition = self._projected(self.preconditioner())
-                step, taken = self._iterate(method, apply, precondition, residual / left, reduction)
-                x, iterations = x + left * step, iterations + taken
+                reduction = max(_MARGIN * target / left, _ROUNDING)
+                step, taken = self._iterate(self._method(attempt), residual / left, reduction)
+                x = x + left * step
+                iterations += taken
                 residual = b - apply(x)
+
         raise SolveError(
-            f"the {self.name} solve did not converge: relative residual {left / size:.2g} after "
+            f"the {self.name} solve did not converge: relative residual {left / b_norm:.2g} after "
             f"{iterations} iterations, against solver.tolerance = {tolerance:g}. Raise the "
             "tolerance, or use more particles per horizon or less jitter. In elasticity, parts "
             "joined only at a point or an edge form a hinge: let them overlap"
         )
 
+    def _target(self, x: Floats, b_norm: float, tolerance: float, noise: float) -> float:
+        """The norm of the residual that counts as converged."""
+        precision = min(_ROUNDING, tolerance)
+        product_norm = self.layout.norm(self.diagonal * x)
+        rounding = min(precision * product_norm, _MOST_ROUNDING * b_norm)
+        return max(tolerance * b_norm, precision * noise, rounding)
+
+    def _method(self, attempt: int) -> str:
+        """BiCGStab is the quicker for an unsymmetric matrix, but GMRES cannot break down."""
+        if self.symmetric:
+            return "cg"
+        return "bicgstab" if attempt == 0 else "gmres"
+
     def _projected(self, function: Map) -> Map:
+        """`function`, with the null space taken out of its result."""
         null_space = self.null_space
-        return function if null_space is None else lambda x: null_space.remove(function(x))
+        if null_space is None:
+            return function
+        return lambda x: null_space.remove(function(x))
 
-    def _iterate(
-        self, method: str, apply: Map, precondition: Map, b: Floats, reduction: float
-    ) -> tuple[Floats, int]:
-        if self.layout.communicator.mpi is not None:
-            from .petsc import iterate
+    def _iterate(self, method: str, b: Floats, reduction: float) -> tuple[Floats, int]:
+        apply = self._projected(self.apply)
+        precondition = self._projected(self.preconditioner())
+        if self.layout.communicator.mpi is None:
+            return _iterate_on_scipy(method, apply, precondition, b, reduction)
+        from .petsc import iterate
 
-            return iterate(method, apply, precondition, b, reduction, MAX_ITERATIONS, self.layout)
-        count = 0
+        return iterate(method, apply, precondition, b, reduction, MAX_ITERATIONS, self.layout)
 
-        def advance(_: Any) -> None:
-            nonlocal count
-            count += 1
-            detail(f"iteration {count}")
 
-        operator, inverse = (
-            LinearOperator((len(b), len(b)), matvec=f, dtype=float) for f in (apply, precondition)
-        )
-        options: dict[str, Any] = {"maxiter": MAX_ITERATIONS}
-        if method == "gmres":
-            options = {"restart": 50, "maxiter": MAX_ITERATIONS // 50, "callback_type": "pr_norm"}
-        solver = {"cg": cg, "bicgstab": bicgstab, "gmres": gmres}[method]
-        x, _ = solver(operator, b, rtol=reduction, M=inverse, callback=advance, **options)
-        return x, max(count, 1)
+def _iterate_on_scipy(
+    method: str, apply: Map, precondition: Map, b: Floats, reduction: float
+) -> tuple[Floats, int]:
+    """The solution and the iterations taken."""
+    count = 0
+
+    def count_iteration(_: object) -> None:
+        nonlocal count
+        count += 1
+        detail(f"iteration {count}")
+
+    shape = (len(b), len(b))
+    operator = LinearOperator(shape, matvec=apply, dtype=float)
+    inverse = LinearOperator(shape, matvec=precondition, dtype=float)
+    options: dict[str, object] = {"maxiter": MAX_ITERATIONS}
+    if method == "gmres":
+        restarts = MAX_ITERATIONS // _GMRES_RESTART
+        options = {"restart": _GMRES_RESTART, "maxiter": restarts, "callback_type": "pr_norm"}
+
+    solver = {"cg": cg, "bicgstab": bicgstab, "gmres": gmres}[method]
+    x, _ = solver(operator, b, rtol=reduction, M=inverse, callback=count_iteration, **options)
+    return x, max(count, 1)
 
 
 @functools.cache
-def _blas_libraries() -> Any:
+def _blas_libraries() -> ThreadpoolController:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-def _single_threaded_blas() -> Any:
+def _single_threaded_blas() -> AbstractContextManager[object]:
     """BLAS threads spin after each dot product, and would starve the operator's threads."""
     return _blas_libraries().limit(limits=1, user_api="blas")

@@ -10,7 +10,7 @@ from ..runtime.arrays import Floats, Ints
 from .coarsening import Level, coarsen
 from .packed import Packed
 
-_DIRECT_NODES = 1500
+_DIRECT_NODES = 1500  # a grid this small is quicker to factorise than to coarsen
 REGULARISATION = 1e-11  # of the diagonal: lets the coarsest solve take a floating body
 
 
@@ -21,12 +21,17 @@ class Hierarchy:
     """
 
     def __init__(self, matrix: sp.csr_array, index: Ints, components: int) -> None:
-        self.matrix = Packed.of(matrix, 2 * components, 2 * components)
-        self.index, self.components = index, components
+        two_nodes = 2 * components  # the period that `Packed.relax` needs
+        self.matrix = Packed.of(matrix, two_nodes, two_nodes)
+        self.index = index
+        self.components = components
 
     @cached_property
     def levels(self) -> list[Level]:
-        levels, matrix, index = [], self.matrix, self.index
+        """From the finest coarse grid to the coarsest."""
+        levels = []
+        matrix = self.matrix
+        index = self.index
         while len(index) > _DIRECT_NODES and index.max() > 1:
             level, index = coarsen(matrix, index, self.components)
             levels.append(level)
@@ -38,12 +43,13 @@ class Multigrid:
     """One symmetric cycle, with Gauss-Seidel sweeps, for the hierarchy's matrix plus `extra`."""
 
     def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array) -> None:
-        self._levels, self._matrices = hierarchy.levels, [hierarchy.matrix.plus(extra)]
+        self._levels = hierarchy.levels
+        self._matrices = [hierarchy.matrix.plus(extra)]
         for level in self._levels:
             extra = level.coarse(extra)
             self._matrices.append(level.matrix.plus(extra))
         coarsest = self._matrices[-1]
-        self._coarsest = _Direct(coarsest.rows(np.arange(coarsest.shape[0])))
+        self._coarsest = _DirectSolver(coarsest.rows(np.arange(coarsest.shape[0])))
 
     def __call__(self, residual: Floats) -> Floats:
         return self._cycle(0, residual)
@@ -51,20 +57,27 @@ class Multigrid:
     def _cycle(self, depth: int, b: Floats) -> Floats:
         if depth == len(self._levels):
             return self._coarsest.solve(b)
-        matrix, level, x = self._matrices[depth], self._levels[depth], np.zeros(len(b))
+        matrix = self._matrices[depth]
+        level = self._levels[depth]
+        x: Floats = np.zeros(len(b))
         matrix.relax(x, b, forward=True)
+
         # Every other coarse level is corrected twice, because held layers cut through the coarse
         # cells and a plain V-cycle would lose a little on each level.
         for _ in range(2 if depth % 2 else 1):
-            coarse = level.down.times(matrix.times(x, b, -1.0))
-            x = level.up.times(self._cycle(depth + 1, coarse), x)
+            coarse_residual = level.down.times(matrix.times(x, base=b, sign=-1.0))
+            correction = self._cycle(depth + 1, coarse_residual)
+            x = level.up.times(correction, base=x)
+
         matrix.relax(x, b, forward=False)
         return x
 
 
-class _Direct:
+class _DirectSolver:
+    """A factorisation of the coarsest matrix, which may be singular."""
+
     def __init__(self, matrix: sp.csr_array) -> None:
-        # Unit diagonal: nodes that barely touch the body have entries many orders smaller.
+        # Scale to a unit diagonal: nodes that barely touch the body have far smaller entries.
         diagonal = matrix.diagonal()
         self._scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max()))
         scaling = sp.diags_array(self._scale)

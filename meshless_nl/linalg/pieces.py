@@ -11,7 +11,7 @@ class Pieces:
     """Union-find over the rows of a window."""
 
     def __init__(self, size: int, starts: Ints | None = None) -> None:
-        """With `starts`, each row begins joined to the last of those at or before it."""
+        """Every row begins alone or, with `starts`, in the run from one start to the next."""
         starts = np.arange(size) if starts is None else starts
         self._parent = np.repeat(starts.astype(np.int32), np.diff(starts, append=size))
 
@@ -19,12 +19,14 @@ class Pieces:
     def of_groups(cls, size: int, groups: Ints) -> "Pieces":
         """With the rows in each of `groups` (n, k) joined, as a cell joins its corners."""
         pieces = cls(size)
-        pieces.join(groups[:, 0], np.arange(len(groups) + 1) * groups.shape[1], groups.ravel())
+        indptr = np.arange(len(groups) + 1) * groups.shape[1]
+        pieces.join(groups[:, 0], indptr, groups.ravel())
         return pieces
 
     def join(self, rows: Ints, indptr: Ints, indices: Ints) -> None:
         """Connect each of `rows` with the entries of its CSR row."""
-        rows, indices = rows.astype(np.int32, copy=False), indices.astype(np.int32, copy=False)
+        rows = rows.astype(np.int32, copy=False)
+        indices = indices.astype(np.int32, copy=False)
         _join(self._parent, rows, indptr.astype(np.int64, copy=False), indices)
 
     @property
@@ -34,30 +36,41 @@ class Pieces:
 
     def labels(self, layout: Layout) -> tuple[Ints, int]:
         """The owned rows' pieces, numbered alike on every process, and how many there are."""
-        roots, communicator, valid = self.roots, layout.communicator, layout.valid
-        if communicator.size == 1:
-            number = np.cumsum(roots == np.arange(len(roots)), dtype=np.int32) - 1
-            return number[roots], int(number[-1]) + 1
+        if layout.communicator.size > 1:
+            return self._labels_across_processes(layout)
+        is_root = self.roots == np.arange(len(self.roots))
+        number = np.cumsum(is_root, dtype=np.int32) - 1
+        return number[self.roots], int(number[-1]) + 1
+
+    def _labels_across_processes(self, layout: Layout) -> tuple[Ints, int]:
+        """Name each piece by its lowest global row, passing names through halos until all agree."""
+        roots = self.roots
         name = np.arange(layout.size)[layout.own] + float(layout.shift)
-        while True:
+        has_changed = True
+        while has_changed:
             lowest = np.full(layout.size, np.inf)
-            np.minimum.at(lowest, roots[valid], layout.widen(name)[valid])
-            name, previous = lowest[roots[layout.own]], name
-            if not communicator.any(np.any(name != previous)):
-                names = np.unique(np.concatenate(communicator.gather(np.unique(name))))
-                return np.searchsorted(names, name), len(names)
+            np.minimum.at(lowest, roots[layout.valid], layout.widen(name)[layout.valid])
+            previous = name
+            name = lowest[roots[layout.own]]
+            has_changed = layout.any(np.any(name != previous))
+
+        names = np.unique(np.concatenate(layout.communicator.gather(np.unique(name))))
+        return np.searchsorted(names, name), len(names)
 
 
 @compiled
 def _join(parent: Ints, rows: Ints, indptr: Ints, indices: Ints) -> None:
+    """Rem's union-find, in which a row's parent is never above it; then point all at roots."""
     for k in range(len(rows)):
         for at in range(indptr[k], indptr[k + 1]):
-            a, b = rows[k], indices[at]
+            a = rows[k]
+            b = indices[at]
             while parent[a] != parent[b]:
                 if parent[a] < parent[b]:
                     a, b = b, a
                 above = parent[a]
                 parent[a] = parent[b]
                 a = above
+
     for row in range(len(parent)):
         parent[row] = parent[parent[row]]

@@ -1,13 +1,17 @@
 """Small tools for CSR matrices."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 
 from ..runtime.arrays import Floats, Ints
 
+Map = Callable[[Floats], Floats]  # a linear operator on flat vectors
+
 
 def diagonal_matrix(values: Floats) -> sp.csr_array:
-    """With only its nonzero entries stored."""
+    """The matrix with `values` on its diagonal; only the nonzero ones are stored."""
     rows = np.flatnonzero(values)
     return narrow(sp.csr_array((values[rows], (rows, rows)), (len(values),) * 2))
 
@@ -29,6 +33,8 @@ def narrow(matrix: sp.csr_array) -> sp.csr_array:
 
 def from_rows(columns: Ints, values: Floats, width: int) -> sp.csr_array:
     """The matrix whose row i has `values[i]` in `columns[i]`; both are (rows, k)."""
-    indptr = np.arange(len(columns) + 1, dtype=np.int32 if columns.size < 2**31 else np.int64)
-    parts = (values.ravel(), columns.ravel(), indptr * columns.shape[1])
-    return narrow(sp.csr_array(parts, shape=(len(columns), width)))
+    index_type = np.int32 if columns.size < 2**31 else np.int64
+    indptr = np.arange(len(columns) + 1, dtype=index_type) * columns.shape[1]
+    return narrow(
+        sp.csr_array((values.ravel(), columns.ravel(), indptr), shape=(len(columns), width))
+    )

@@ -11,6 +11,7 @@ from .stiffness import Stiffness
 
 _PENALTY = 4.0  # any factor over 1 keeps the matrix positive definite
 _SLIVER = 0.2  # a cell with less of its volume in the body borrows a neighbour's gradient
+_TILT = 1e-5  # favours later corners, which settles ties the same way whatever the rounding
 
 
 def trace(cells: CutCells, panels: Panels) -> sp.csr_array:
@@ -19,51 +20,70 @@ def trace(cells: CutCells, panels: Panels) -> sp.csr_array:
 
 
 class HeldSurface:
-    """The panels on which the components `held` (n, c) are given."""
+    """The panels on which the components `held` (P, c) are given.
+
+    Each panel takes its traction from the mean gradient of one cell, its donor.
+    """
 
     def __init__(self, stiffness: Stiffness, panels: Panels, held: Mask) -> None:
-        cells, c = stiffness.cells, stiffness.components
-        self.panels, self.held = panels, held
-        volume = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
-        donor = _donors(cells, cells.holding(panels), volume)
+        self.panels = panels
+        self.held = held
+        cells = stiffness.cells
+        components = stiffness.components
+
+        fullness = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
+        donor = _donors(cells, cells.holding(panels), fullness)
         load, modulus = stiffness.traction(donor, panels.normal)
-        unknowns = cells.nodes[donor][:, None, :, None] * c + np.arange(c)
-        flat = (len(panels) * c, cells.nodes.shape[1] * c)
-        columns = np.broadcast_to(unknowns, load.shape).reshape(flat)
-        self._traction = from_rows(columns, load.reshape(flat), len(cells) * c)
-        self._trace = per_component(trace(cells, panels), c)
-        _, sharing = np.unique(donor, return_inverse=True)
-        area_per_volume = np.bincount(sharing, panels.area)[sharing] / volume[donor]
-        cell_volume = cells.grid.spacing**cells.grid.dimension
-        self._penalty = np.repeat(_PENALTY * modulus * area_per_volume / cell_volume, c)
+        self._traction = _traction_matrix(cells, donor, load)
+        self._trace = per_component(trace(cells, panels), components)
         self._area = (panels.area[:, None] * held).ravel()
 
+        # The penalty must outweigh the tractions on all the panels that share a donor.
+        _, group = np.unique(donor, return_inverse=True)
+        shared_area = np.bincount(group, panels.area)[group]
+        cell_volume = cells.grid.spacing**cells.grid.dimension
+        penalty = _PENALTY * modulus * (shared_area / fullness[donor]) / cell_volume
+        self._penalty = np.repeat(penalty, components)
+
     def matrix(self) -> sp.csr_array:
+        """The symmetric terms that the surface adds to the stiffness matrix."""
         tested = self._trace.T.tocsr() @ sp.diags_array(self._area)
         half = tested @ (sp.diags_array(self._penalty / 2) @ self._trace - self._traction)
         return half + half.T
 
     def right_side(self, value: Floats) -> Floats:
+        """The load on each unknown from the given `value` (P, c)."""
         weighted = self._area * value.ravel()
         return self._trace.T @ (self._penalty * weighted) - self._traction.T @ weighted
 
     def reaction(self, u: Floats, value: Floats) -> Floats:
-        """(n, c) what enters through each panel; it balances the other loads exactly."""
+        """(P, c) what enters through each panel; it balances the other loads exactly."""
         gap = self._trace @ u - value.ravel()
-        return (self._area * (self._traction @ u - self._penalty * gap)).reshape(value.shape)
+        traction = self._traction @ u - self._penalty * gap
+        return (self._area * traction).reshape(value.shape)
 
 
-def _donors(cells: CutCells, cell: Ints, volume: Floats) -> Ints:
+def _traction_matrix(cells: CutCells, donor: Ints, load: Floats) -> sp.csr_array:
+    """(P c, nodes c) from the unknowns to the panels' tractions, given `load` (P, c, 2^d, c)."""
+    panel_count, components, corner_count, _ = load.shape
+    unknowns = cells.nodes[donor][:, None, :, None] * components + np.arange(components)
+    flat = (panel_count * components, corner_count * components)
+    columns = np.broadcast_to(unknowns, load.shape).reshape(flat)
+    return from_rows(columns, load.reshape(flat), len(cells) * components)
+
+
+def _donors(cells: CutCells, cell: Ints, fullness: Floats) -> Ints:
     """Each cell itself or, for a sliver, the fullest cell at its best-supported corner."""
-    donor = cell.copy()
-    slivers = np.flatnonzero(volume[cell] < _SLIVER)
-    nodes = cells.nodes[cell[slivers]]
+    slivers = np.flatnonzero(fullness[cell] < _SLIVER)
+    corners = cells.nodes[cell[slivers]]
+    corner_count = corners.shape[1]
     every = np.arange(len(slivers))
-    # The tilt settles ties the same way whatever the rounding.
-    tilt = 1 + 1e-5 * np.arange(nodes.shape[1])
-    anchor = nodes[every, np.argmax(cells.support[nodes] * tilt, axis=1)]
-    around = np.stack([cells.adjacent(anchor, k) for k in range(nodes.shape[1])], axis=1)
-    donor[slivers] = around[
-        every, np.argmax(np.where(around < 0, 0, volume[around]) * tilt, axis=1)
-    ]
+    tilt = 1 + _TILT * np.arange(corner_count)
+
+    anchor = corners[every, np.argmax(cells.support[corners] * tilt, axis=1)]
+    around = np.stack([cells.adjacent(anchor, k) for k in range(corner_count)], axis=1)
+    fullest = np.argmax(np.where(around < 0, 0, fullness[around]) * tilt, axis=1)
+
+    donor = cell.copy()
+    donor[slivers] = around[every, fullest]
     return donor

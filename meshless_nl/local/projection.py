@@ -10,11 +10,16 @@ from ..geometry.cut_cells.cells import WELL_INSIDE, CutCells
 from ..linalg.sparse import from_rows, narrow
 from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only, unlike
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks, compiled, in_threads
 from .stiffness import Conduction, mean_gradient
 
 _RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
+_FITS_AT_ONCE = 20_000  # bounds the memory that the listed nodes take
+
+# Limits on a fit's Σ |w|: beyond them it amplifies noise, and its degree drops.
+_VALUE_LIMIT = 12
+_GRADIENT_LIMIT = 30
 
 
 class Projection:
@@ -28,31 +33,44 @@ class Projection:
     def __init__(
         self, cells: CutCells, points: Floats, moduli: tuple[Floats, Floats] | None = None
     ) -> None:
-        self._cells, grid = cells, cells.grid
-        poor = np.ones(grid.size, bool)
-        poor[cells.site[cells.support > WELL_INSIDE]] = False
-        poor[cells.twins] = True
-        if moduli is not None:
-            for corner in cells.nodes.T[1:]:
-                poor[
-                    cells.site[corner[unlike(moduli[0][corner], moduli[0][cells.nodes[:, 0]])]]
-                ] = True
-        rim = grid.around(np.flatnonzero(poor), 2)
-        near = rim[grid.cell_of(points)]
-        self._near, self._far = np.flatnonzero(near), np.flatnonzero(~near)
+        self._cells = cells
+        grid = cells.grid
+        is_near = _rim(cells, None if moduli is None else moduli[0])[grid.cell_of(points)]
+        self._near = np.flatnonzero(is_near)
+        self._far = np.flatnonzero(~is_near)
+
         self._coordinates = grid.coordinates(points[self._far])
         self._node_at = cells.node_at(np.arange(grid.size))
-        near_moduli = None if moduli is None else (moduli[0], moduli[1][self._near])
+
         exponents = monomials(grid.dimension, 0, 3)
-        fit = Fit(exponents, np.eye(1, len(exponents)), 0, limit=12)
-        self._fitted = _fitted(fit, cells, points[self._near], near_moduli)[0][0]
+        constant_term = np.eye(1, len(exponents))
+        fit = Fit(exponents, constant_term, 0, limit=_VALUE_LIMIT)
+        near_moduli = None if moduli is None else (moduli[0], moduli[1][self._near])
+        matrices, _ = _fitted(fit, cells, points[self._near], near_moduli)
+        self._fitted = matrices[0]
 
     def __call__(self, values: Floats) -> Floats:
         result = np.empty((len(self._near) + len(self._far), values.shape[1]))
         result[self._near] = self._fitted @ values
-        arguments = (self._coordinates, self._far, self._cells.grid.strides, self._node_at)
-        in_threads(_lagrange, len(self._far), *arguments, values, result, cost=50)
+        lookup = (self._coordinates, self._far, self._cells.grid.strides, self._node_at)
+        in_threads(_lagrange, len(self._far), *lookup, values, result, cost=50)
         return result
+
+
+def _rim(cells: CutCells, modulus: Floats | None) -> Mask:
+    """The grid's cells in which Lagrange interpolation would use a node that it cannot trust.
+
+    Such a node is barely in the body, has a twin across a void, or is at a jump in `modulus` (n,).
+    """
+    untrusted = np.ones(cells.grid.size, bool)
+    untrusted[cells.site[cells.support > WELL_INSIDE]] = False
+    untrusted[cells.twins] = True
+    if modulus is not None:
+        at_first_corner = modulus[cells.nodes[:, 0]]
+        for corner in cells.nodes.T[1:]:
+            jumps = unlike(modulus[corner], at_first_corner)
+            untrusted[cells.site[corner[jumps]]] = True
+    return cells.grid.around(np.flatnonzero(untrusted), 2)
 
 
 def gradient_at(
@@ -61,10 +79,12 @@ def gradient_at(
     """(m, c, d) the gradient of `nodal` (n, c) at points, from quadratics through nearby nodes."""
     dimension = cells.grid.dimension
     cell = cells.locate(points)[0]
+    # The cell's mean gradient stands wherever not even a plane can be fitted.
     gradient = np.einsum("nkc,nka->nca", nodal[cells.nodes[cell]], mean_gradient(cells, cell))
     if len(points):
         exponents = monomials(dimension, 0, 2)
-        fit = Fit(exponents, np.eye(dimension, len(exponents), 1), 1, limit=30)
+        linear_terms = np.eye(dimension, len(exponents), 1)
+        fit = Fit(exponents, linear_terms, 1, limit=_GRADIENT_LIMIT)
         slopes, degree = _fitted(fit, cells, points, moduli)
         fitted = np.stack([slope @ nodal for slope in slopes], axis=2) / cells.grid.spacing
         gradient[degree >= 1] = fitted[degree >= 1]
@@ -78,14 +98,16 @@ def _fitted(
     links = abs(Conduction(cells, 1.0).matrix())
     nodes = cells.positions()
     importance = cells.support**3
+
     blocks = []
     degrees = []
-    for part in chunks(len(points), 20_000):
+    for part in chunks(len(points), _FITS_AT_ONCE):
         centres = points[part]
         corners = cells.nodes[cells.locate(centres)[0]]
         block = from_rows(corners, np.ones(corners.shape), len(cells))
         for _ in range(_RINGS):
             block = block @ links
+
         indptr = block.indptr
         indices = block.indices
         if moduli is not None:
@@ -93,30 +115,46 @@ def _fitted(
         weights, degree = fit(centres, nodes, indptr, indices, importance, cells.grid.spacing)
         blocks.append([sp.csr_array((each, indices, indptr), block.shape) for each in weights.T])
         degrees.append(degree)
+
     matrices = [narrow(sp.vstack(parts, format="csr")) for parts in zip(*blocks, strict=True)]
     return matrices, np.concatenate(degrees)
 
 
 @compiled
 def _lagrange(
-    start: int, stop: int, coordinates: Floats, rows: Ints, strides: Ints, node_at: Ints,
-    values: Floats, result: Floats,
-) -> None:  # fmt: skip
-    weights, sites = np.empty(64), np.empty(64, np.int64)
-    for p in range(start, stop):
-        weights[0], sites[0], count = 1.0, 0, 1
+    start: int,
+    stop: int,
+    coordinates: Floats,
+    rows: Ints,
+    strides: Ints,
+    node_at: Ints,
+    values: Floats,
+    result: Floats,
+) -> None:
+    """Cubic Lagrange interpolation at grid `coordinates` (m, d), into the `rows` of `result`."""
+    weights = np.empty(64)  # 4^d at most
+    sites = np.empty(64, np.int64)
+    for point in range(start, stop):
+        weights[0] = 1.0
+        sites[0] = 0
+        count = 1
         for axis in range(len(strides)):
-            cell = int(coordinates[p, axis])
-            t = coordinates[p, axis] - cell
-            a, b, c = t + 1, t - 1, t - 2
+            cell = int(coordinates[point, axis])
+            t = coordinates[point, axis] - cell
+
+            # With t, the distances from the four nodes at -1, 0, 1 and 2.
+            a = t + 1
+            b = t - 1
+            c = t - 2
             factors = (-t * b * c / 6, a * b * c / 2, -a * t * c / 2, a * t * b / 6)
             for step in range(3, -1, -1):
                 for k in range(count):
                     weights[step * count + k] = weights[k] * factors[step]
                     sites[step * count + k] = sites[k] + (cell - 1 + step) * strides[axis]
             count *= 4
+
         for component in range(values.shape[1]):
             total = 0.0
             for k in range(count):
                 total += weights[k] * values[node_at[sites[k]], component]
-            result[rows[p], component] = total
+            result[rows[point], component] = total

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..geometry.cut_cells.panels import Panels
-from ..linalg.krylov import Map, System, multigrid
+from ..linalg.krylov import System, multigrid
 from ..linalg.layout import Layout
-from ..linalg.nullspace import NullSpace, find_null_space
+from ..linalg.nullspace import Anchors, NullSpace, find_null_space
 from ..linalg.pieces import Pieces
-from ..linalg.sparse import diagonal_matrix, narrow
+from ..linalg.sparse import Map, diagonal_matrix, narrow
 from ..runtime.arrays import Floats, Ints, Mask
 from .held import HeldSurface, trace
 from .pins import Pins, PinValues
@@ -30,6 +30,14 @@ class Exchange:
     conductance: Floats
 
 
+class Stepping(NamedTuple):
+    """A time step adds the load `inertia * (past - u)`. All three are on the window's nodes."""
+
+    inertia: Floats
+    past: Floats
+    guess: Floats
+
+
 class LocalSolution(NamedTuple):
     """`nodal` (n, c), and (pins, c) what enters from each pin on this process."""
 
@@ -38,8 +46,43 @@ class LocalSolution(NamedTuple):
     from_pins: Floats
 
 
+class _Terms(NamedTuple):
+    """The parts of the matrix that may change from one solve to the next."""
+
+    exchange: Exchange
+    inertia: Floats | None
+
+    def has_inertia_of(self, other: "_Terms") -> bool:
+        if self.inertia is None or other.inertia is None:
+            return self.inertia is other.inertia
+        return np.array_equal(self.inertia, other.inertia)
+
+    def equals(self, other: "_Terms") -> bool:
+        return (
+            np.array_equal(self.exchange.conductance, other.exchange.conductance)
+            and np.array_equal(self.exchange.panels.corners, other.exchange.panels.corners)
+            and self.has_inertia_of(other)
+        )
+
+
+class _Preconditioner(NamedTuple):
+    """A multigrid cycle, and the diagonal of the matrix that it was built for."""
+
+    cycle: Map
+    diagonal: Floats
+
+
+class _Prepared(NamedTuple):
+    """The system for some terms. `times` is its matrix with no unknown held by a pin."""
+
+    terms: _Terms
+    times: Map
+    preconditioner: _Preconditioner
+    system: System
+
+
 class LocalSolver:
-    """Keeps its matrices and multigrid from one solve to the next.
+    """Solves the local problem, and keeps its matrix and multigrid from one solve to the next.
 
     `held` (P, c) says which components are given on each of `panels`. Nodal arrays are (n, c) and
     cover the window.
@@ -48,14 +91,15 @@ class LocalSolver:
     def __init__(
         self, stiffness: Stiffness, panels: Panels, held: Mask, pins: Pins | None, layout: Layout
     ) -> None:
+        self.stiffness = stiffness
+        self.cells = stiffness.cells
+        self.panels = panels
+        self.held = held
         self.pins = pins
-        self.cells, self.layout, self.stiffness = stiffness.cells, layout, stiffness
-        self.panels, self.held = panels, held
-        self._width = c = stiffness.components
-        self._rows = slice(layout.own.start * c, layout.own.stop * c)
-        self._system: System | None = None
-        self._built_for: tuple[Floats, ...] = ()
-        self._multigrid: tuple[Map, Floats] | None = None
+        self.layout = layout
+        self._width = stiffness.components
+        self._own_unknowns = slice(layout.own.start * self._width, layout.own.stop * self._width)
+        self._prepared: _Prepared | None = None
 
     @cached_property
     def surface(self) -> HeldSurface:
@@ -68,27 +112,18 @@ class LocalSolver:
         return self.layout.widen(labels), count
 
     def null_space(self, exchange: Exchange, at: Floats | None = None) -> NullSpace | None:
-        """The motions that nothing anchors, on the owned nodes or `at` other points."""
-        (labels, count), own, cells = self.pieces, self.layout.own, self.cells
-        cooled = exchange.panels[exchange.conductance > 0]
-        points = np.vstack([self.panels.centre, cooled.centre])
-        node = cells.nodes[np.append(cells.holding(self.panels), cells.holding(cooled)), 0]
-        held = np.vstack([self.held, np.ones((len(cooled), self._width), bool)])
-        if self.pins is not None:
-            tied = self.pins.held | (self.pins.spring > 0)
-            pinned = np.flatnonzero(tied.any(axis=1))
-            points = np.vstack([points, cells.positions_of(pinned)])
-            node = np.append(node, pinned)
-            held = np.vstack([held, tied[pinned]])
-        mine = (node >= own.start) & (node < own.stop)
-        anchors = (points[mine], labels[node[mine]], held[mine])
-        communicator = self.layout.communicator
+        """The motions that nothing anchors, on the owned nodes or `at` other points (m, d)."""
+        cells = self.cells
+        layout = self.layout
+        labels, count = self.pieces
+        anchors = self._anchors(exchange, labels)
         if at is None:
+            own = layout.own
             return find_null_space(
-                lambda: cells.positions()[own], labels[own], count, anchors, communicator
+                lambda: cells.positions()[own], labels[own], count, anchors, layout
             )
         piece = labels[cells.nodes[cells.locate(at)[0], 0]]
-        return find_null_space(lambda: at, piece, count, anchors, communicator)
+        return find_null_space(lambda: at, piece, count, anchors, layout)
 
     def solve(
         self,
@@ -100,65 +135,109 @@ class LocalSolver:
         tolerance: float,
         stepping: tuple[Floats, Floats, Floats] | None = None,
     ) -> LocalSolution:
-        """`stepping` is `inertia` (n,), `past` and a guess: the load inertia * (past - u) is added.
+        """Solve for the nodal `load` (n, c) and the panels' `value` (P, c).
 
-        A floating piece gets zero mean and no mean rotation.
+        `stepping` holds the fields of `Stepping`. A floating piece gets zero mean and no mean
+        rotation.
         """
-        system = self._prepare(exchange, stepping[0] if stepping else None)
-        system.null_space = null_space
-        b = (load.ravel() + self.surface.right_side(value))[self._rows]
+        step = None if stepping is None else Stepping(*stepping)
+        prepared = self._prepare(_Terms(exchange, None if step is None else step.inertia))
+        prepared.system.null_space = null_space
+
+        b = self._owned(load.ravel() + self.surface.right_side(value))
         if null_space is not None:
             mass = np.repeat(self.cells.mass[self.layout.own], self._width)
             b = b - mass * null_space.motion(b, mass)
+        if step is not None:
+            b += self._owned(step.inertia) * self._owned(step.past)
+        pinned = None if self.pins is None else self.pins.merged(pin_values)
+        if pinned is not None:
+            b += self._owned(pinned.spring_load)
 
-        if stepping is None and self.pins is None:
-            u, iterations, _ = system.solve(b, tolerance)
-        else:  # for the change, so that the tolerance does not depend on where zero is
-            start = np.zeros(len(b))
-            change = None
-            if stepping is not None:
-                inertia, start, guess = (part.ravel()[self._rows] for part in stepping)
-                b += inertia * start
-                change = (guess - start) * self._free
-            if self.pins is not None:
-                pinned = self.pins.merged(pin_values)
-                b += pinned.spring_load.ravel()[self._rows]
-                start = np.where(self._free, start, pinned.held.ravel()[self._rows])
-            noise = self.layout.norm(system.diagonal * start)
-            residual = (b - self._times(start)) * self._free
-            u, iterations, _ = system.solve(residual, tolerance, change, noise)
-            u = u + start
+        if step is None and pinned is None:
+            u, iterations, _ = prepared.system.solve(b, tolerance)
+        else:
+            u, iterations = self._solve_for_change(prepared, b, step, pinned, tolerance)
         if null_space is not None:
             u = u - null_space.motion(mass * u, mass)
 
-        nodal = self.layout.widen(u.reshape(-1, self._width))
+        nodal = self._widened(u)
         if self.pins is None:
             return LocalSolution(nodal, iterations, np.empty((0, self._width)))
-        residual = self.layout.widen((self._times(u) - b).reshape(-1, self._width))
+        residual = self._widened(prepared.times(u) - b)
         reactions = self.pins.reactions(pin_values, nodal, residual)
         return LocalSolution(nodal, iterations, reactions[:, self.layout.own].sum(axis=1))
 
-    @cached_property
-    def _free(self) -> Mask | bool:
-        """Which of the owned unknowns no pin holds."""
-        return True if self.pins is None else ~self.pins.held.ravel()[self._rows]
+    def _solve_for_change(
+        self,
+        prepared: _Prepared,
+        b: Floats,
+        step: Stepping | None,
+        pinned: PinValues | None,
+        tolerance: float,
+    ) -> tuple[Floats, int]:
+        """u and the iterations, by way of its change from the past and the pins' values.
 
-    def _times(self, x: Floats) -> Floats:
-        """The matrix of the last solve, with no unknown held, times the owned unknowns."""
-        wide = self.layout.widen(x.reshape(-1, self._width))
-        return self._matrix.times(wide.ravel())[self._rows]
+        The tolerance then does not depend on where zero is.
+        """
+        start: Floats = np.zeros(len(b))
+        guess = None
+        if step is not None:
+            start = self._owned(step.past)
+            guess = (self._owned(step.guess) - start) * self._free
+        if pinned is not None:
+            start = np.where(self._free, start, self._owned(pinned.held))
 
-    def _prepare(self, exchange: Exchange, inertia: Floats | None) -> System:
-        wanted = (
-            exchange.conductance,
-            exchange.panels.corners,
-            np.asarray(0 if inertia is None else inertia),
-        )
-        changed = self.layout.communicator.any(
-            not all(map(np.array_equal, wanted, self._built_for))
-        )
-        if self._system is not None and not changed:
-            return self._system
+        noise = self.layout.norm(prepared.system.diagonal * start)
+        residual = (b - prepared.times(start)) * self._free
+        change, iterations, _ = prepared.system.solve(residual, tolerance, guess, noise)
+        return change + start, iterations
+
+    def _anchors(self, exchange: Exchange, labels: Ints) -> Anchors:
+        """The owned points that hold the body: held panels, panels that exchange, and pins."""
+        cells = self.cells
+        cooled = exchange.panels[exchange.conductance > 0]
+        points = np.vstack([self.panels.centre, cooled.centre])
+        node = cells.nodes[np.append(cells.holding(self.panels), cells.holding(cooled)), 0]
+        held = np.vstack([self.held, np.ones((len(cooled), self._width), bool)])
+        if self.pins is not None:
+            tied = self.pins.held | (self.pins.spring > 0)
+            pinned = np.flatnonzero(tied.any(axis=1))
+            points = np.vstack([points, cells.positions_of(pinned)])
+            node = np.append(node, pinned)
+            held = np.vstack([held, tied[pinned]])
+
+        own = self.layout.own
+        is_owned = (node >= own.start) & (node < own.stop)
+        return Anchors(points[is_owned], labels[node[is_owned]], held[is_owned])
+
+    def _prepare(self, terms: _Terms) -> _Prepared:
+        """The system for `terms`: the last one, unless they have changed on some process."""
+        last = self._prepared
+        has_changed = self.layout.any(last is not None and not terms.equals(last.terms))
+        if last is not None and not has_changed:
+            return last
+
+        extra = self._extra_matrix(terms)
+        matrix = self.stiffness.hierarchy.matrix.plus(extra)
+        window_diagonal = matrix.diagonal()
+        diagonal = self._owned(window_diagonal)
+        if last is not None and self._multigrid_still_serves(last, terms, diagonal):
+            preconditioner = last.preconditioner
+        else:
+            preconditioner = _Preconditioner(self._multigrid(extra, window_diagonal), diagonal)
+
+        def times(x: Floats) -> Floats:
+            return self._owned(matrix.times(self._widened(x).ravel()))
+
+        cycle = self._on_free(preconditioner.cycle)
+        system = System("local", self._on_free(times), lambda: cycle, diagonal, True, self.layout)
+        self._prepared = _Prepared(terms, times, preconditioner, system)
+        return self._prepared
+
+    def _extra_matrix(self, terms: _Terms) -> sp.csr_array:
+        """What the held surface, the exchange, the inertia and the pins add to the stiffness."""
+        exchange, inertia = terms
         extra = self.surface.matrix()
         if len(exchange.panels):
             mean = trace(self.cells, exchange.panels)
@@ -167,26 +246,35 @@ class LocalSolver:
             extra = extra + diagonal_matrix(np.repeat(inertia, self._width))
         if self.pins is not None:
             extra = extra + diagonal_matrix(self.pins.spring.ravel())
-        extra = narrow(sp.csr_array(extra))
-        hierarchy = self.stiffness.hierarchy
-        self._matrix = hierarchy.matrix.plus(extra)
-        whole_diagonal = self._matrix.diagonal()
-        diagonal = whole_diagonal[self._rows]
+        return narrow(sp.csr_array(extra))
 
-        new_step = not all(map(np.array_equal, wanted[2:], self._built_for[2:]))
-        if self._multigrid is None or new_step or self._drifted(diagonal / self._multigrid[1]):
-            if self.pins is not None:
-                ties = _PIN_TIE * whole_diagonal * self.pins.held.ravel()
-                extra = narrow(extra + diagonal_matrix(ties))
-            self._multigrid = multigrid(hierarchy, extra, self.layout), diagonal
-        self._built_for = wanted
-        apply = self._on_free(self._times)
-        cycle = self._on_free(self._multigrid[0])
-        self._system = System("local", apply, lambda: cycle, diagonal, True, self.layout)
-        return self._system
+    def _multigrid(self, extra: sp.csr_array, window_diagonal: Floats) -> Map:
+        if self.pins is not None:
+            ties = _PIN_TIE * window_diagonal * self.pins.held.ravel()
+            extra = narrow(extra + diagonal_matrix(ties))
+        return multigrid(self.stiffness.hierarchy, extra, self.layout)
+
+    def _multigrid_still_serves(self, last: _Prepared, terms: _Terms, diagonal: Floats) -> bool:
+        if not terms.has_inertia_of(last.terms):
+            return False
+        ratio = diagonal / last.preconditioner.diagonal
+        has_drifted = (ratio > _STALE) | (ratio < 1 / _STALE)
+        return not self.layout.any(has_drifted.any())
+
+    @cached_property
+    def _free(self) -> Mask | bool:
+        """Which of the owned unknowns no pin holds."""
+        return True if self.pins is None else ~self.pins.held.ravel()[self._own_unknowns]
 
     def _on_free(self, function: Map) -> Map:
-        return function if self.pins is None else lambda x: function(x) * self._free
+        if self.pins is None:
+            return function
+        return lambda x: function(x) * self._free
 
-    def _drifted(self, ratio: Floats) -> bool:
-        return self.layout.communicator.any(((ratio > _STALE) | (ratio < 1 / _STALE)).any())
+    def _owned(self, nodal: Floats) -> Floats:
+        """The owned unknowns of an array on the window, flat."""
+        return nodal.ravel()[self._own_unknowns]
+
+    def _widened(self, owned: Floats) -> Floats:
+        """(n, c) on the window, from the owned unknowns."""
+        return self.layout.widen(owned.reshape(-1, self._width))

@@ -1,8 +1,17 @@
+"""The iterative solvers: their answers, their iteration counts, and what they keep."""
+
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
 
 import meshless_nl as nl
+from meshless_nl.geometry.cut_cells.cells import CutCells
+from meshless_nl.geometry.visibility import Visibility
+from meshless_nl.linalg.multigrid import Hierarchy, Multigrid
+from meshless_nl.local.held import HeldSurface
+from meshless_nl.operators.listed import ScatteredBonds
 
 PLATE = nl.Box([0, 0], [1, 1], name="plate") - nl.Ball([0.5, 0.5], 0.2, name="hole")
 ROUGH = "where(sin(40*x) * sin(40*y) > 0, 1e3, -1e3)"
@@ -22,11 +31,27 @@ def test_the_tuned_path_agrees_with_a_direct_solve_of_the_stages(jitter):
 
 @pytest.mark.parametrize(("side", "ratio"), [(100, 3), (500, 3), (200, 8), (400, 16)])
 def test_iterations_depend_on_neither_count_nor_ratio(side, ratio):
-    model, lattice = nl.Diffusion(ratio / side, source=ROUGH), nl.Lattice(1 / side)
-    report = nl.Problem(PLATE, model, CONDITIONS, particles=lattice, tolerance=1e-8).solve().report
+    model = nl.Diffusion(ratio / side, source=ROUGH)
+    lattice = nl.Lattice(1 / side)
+    problem = nl.Problem(PLATE, model, CONDITIONS, particles=lattice, tolerance=1e-8)
+    result = problem.solve()
+    report = result.report
     assert 0 < report["iterations"] <= 25
     assert report["local_iterations"] <= 25
     assert report["residual"] <= 1e-8
+
+    # The residual again, from the answer alone: what is left of the local solution's imbalance.
+    stages = problem.stages
+    held, value, load = stages.convert(result.u_local)
+    operator = stages.operator()
+    volume = stages.particles().volume
+
+    def imbalance(u):
+        return np.linalg.norm((volume * (load - operator @ u))[~held])
+
+    residual = imbalance(result.u) / imbalance(np.where(held, value, result.u_local))
+    assert residual <= 1e-8
+    assert residual == pytest.approx(report["residual"], rel=0.05)
 
 
 def test_coarse_grids_do_not_weld_a_comb_shut():
@@ -43,21 +68,40 @@ def test_an_unconverged_solve_is_an_error():
         nl.Problem(PLATE, nl.Diffusion(0.1), CONDITIONS, tolerance=1e-25).solve()
 
 
-def test_a_second_load_case_repeats_no_set_up(monkeypatch):
-    from meshless_nl.assembly import boundaries, discretisation
-    from meshless_nl.linalg import multigrid
-    from meshless_nl.operators import listed
+def count_constructions(monkeypatch, classes):
+    """A tally, by class name, of the instances made from now on."""
+    made = Counter()
 
-    lattice, second = nl.Lattice(jitter=0.2), {"hole": nl.Flux("x"), "plate.xmin": nl.Value(2)}
+    def counting(cls):
+        original = cls.__init__
+
+        def __init__(self, *arguments, **options):
+            made[cls.__name__] += 1
+            original(self, *arguments, **options)
+
+        return __init__
+
+    for cls in classes:
+        monkeypatch.setattr(cls, "__init__", counting(cls))
+    return made
+
+
+def test_a_second_load_case_repeats_no_set_up(monkeypatch):
+    of_the_body = [CutCells, Visibility, ScatteredBonds, Hierarchy]
+    of_the_boundaries = [HeldSurface, Multigrid]
+    made = count_constructions(monkeypatch, of_the_body + of_the_boundaries)
+    lattice = nl.Lattice(jitter=0.2)
+    second = {"hole": nl.Flux("x"), "plate.xmin": nl.Value(2)}
     fresh = nl.Problem(PLATE, nl.Diffusion(0.05, source="y"), second, particles=lattice).solve()
     problem = nl.Problem(PLATE, nl.Diffusion(0.05), CONDITIONS, particles=lattice)
     problem.solve()
-    monkeypatch.setattr(discretisation, "all_neighbours", None)
-    monkeypatch.setattr(listed, "fit_weights", None)
-    monkeypatch.setattr(multigrid, "coarsen", None)
-    with monkeypatch.context() as patch:
-        patch.setattr(boundaries, "layer_under", None)
-        problem.update(source="y", boundaries=second)
-        assert problem.solve().u == pytest.approx(fresh.u, abs=1e-10)
+    assert all(made[cls.__name__] for cls in of_the_body + of_the_boundaries)
+
+    made.clear()
+    problem.update(source="y", boundaries=second)
+    assert problem.solve().u == pytest.approx(fresh.u, abs=1e-10)
+    assert not made
+
     problem.update(boundaries={"plate.xmax": nl.Flux(-3)})
     assert problem.solve().report["balance_surface"] == pytest.approx(3 - 0.2 * np.pi, rel=1e-3)
+    assert not any(made[cls.__name__] for cls in of_the_body)

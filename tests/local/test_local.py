@@ -1,3 +1,5 @@
+"""The local solver and the projection, against exact solutions."""
+
 import numpy as np
 import pytest
 
@@ -103,7 +105,8 @@ def test_shapes_that_touch_along_a_line_pass_nothing():
 
 @pytest.mark.parametrize("jitter", [0, 0.25])
 def test_a_large_contrast_is_not_multiplied_into_the_solution_or_the_flux(jitter):
-    # Slabs in series carry a unit flux. Expected: the run with the exact local solution.
+    # Slabs in series carry a unit flux. Expected: the run with the exact local solution, and
+    # u equal to the resistance between x and the held end, ∫ dx / k.
     model = nl.Diffusion(0.05, conductivity="where(x < 0.5, 1, 1000)")
     options = (nl.Box([0, 0], [1, 0.5]), model, {"box.xmin": nl.Value(0), "box.xmax": nl.Flux(-1)})
     with pytest.warns(nl.MeshlessWarning, match="jumps 1e.03-fold"):
@@ -113,3 +116,9 @@ def test_a_large_contrast_is_not_multiplied_into_the_solution_or_the_flux(jitter
         )
     assert result.u == pytest.approx(expected.u, abs=1e-6)
     assert np.abs(result.flux).max() < 3
+
+    x = result.position[:, 0]
+    resistance = np.minimum(x, 0.5) + np.maximum(x - 0.5, 0) / 1000
+    assert result.u_local == pytest.approx(resistance, abs=1e-6)
+    # Bonds across the interface shift u by a fraction of the horizon, times the unit slope.
+    assert result.u == pytest.approx(resistance, abs=0.4 * 0.05)
