@@ -10,6 +10,7 @@ import meshless_nl as nl
 from meshless_nl.geometry.cut_cells.cells import CutCells
 from meshless_nl.geometry.visibility import Visibility
 from meshless_nl.linalg.multigrid import Hierarchy, Multigrid
+from meshless_nl.linalg.packed import Packed
 from meshless_nl.local.held import HeldSurface
 from meshless_nl.operators.listed import ScatteredBonds
 
@@ -88,7 +89,7 @@ def count_constructions(monkeypatch, classes):
 
 def test_a_second_load_case_repeats_no_set_up(monkeypatch):
     of_the_body = [CutCells, Visibility, ScatteredBonds, Hierarchy]
-    of_the_boundaries = [HeldSurface, Multigrid]
+    of_the_boundaries = [HeldSurface, Multigrid, Packed]
     made = count_constructions(monkeypatch, of_the_body + of_the_boundaries)
     lattice = nl.Lattice(jitter=0.2)
     second = {"hole": nl.Flux("x"), "plate.xmin": nl.Value(2)}
@@ -98,8 +99,10 @@ def test_a_second_load_case_repeats_no_set_up(monkeypatch):
     assert all(made[cls.__name__] for cls in of_the_body + of_the_boundaries)
 
     made.clear()
-    problem.update(source="y", boundaries=second)
-    assert problem.solve().u == pytest.approx(fresh.u, abs=1e-10)
+    with monkeypatch.context() as patch:
+        patch.setattr(Visibility, "hidden", None)  # finding a layer again would call it
+        problem.update(source="y", boundaries=second)
+        assert problem.solve().u == pytest.approx(fresh.u, abs=1e-10)
     assert not made
 
     problem.update(boundaries={"plate.xmax": nl.Flux(-3)})
