@@ -4,7 +4,7 @@ import functools
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ..runtime.arrays import Floats
 from .callables import BoundCallable, UserFunction
 from .expression import Expression, evaluate_number
 from .fingerprint import fingerprint
+from .interpolant import Interpolant
 from .per_particle import PerParticle
-from .setting import Evaluator, Interpolant, Setting, real_array
+from .setting import Evaluator, Setting, real_array
 
 Datum: TypeAlias = float | str | Expression | Interpolant | UserFunction | Floats
 """A number, expression, table, function or per-particle array."""
@@ -22,27 +23,36 @@ Datum: TypeAlias = float | str | Expression | Interpolant | UserFunction | Float
 Data: TypeAlias = Datum | Sequence[Datum]
 """One datum, or a list with one for each axis."""
 
+_Particles: TypeAlias = Callable[[], Floats] | None
+
 
 class Field:
-    """A datum ready for use. `constant` is its value if it depends on nothing, else None."""
+    """A datum ready for use.
+
+    `constant` is its value if it depends on nothing, else None. `contents` is everything that its
+    values depend on, from which the fingerprint is made.
+    """
 
     def __init__(
         self,
         setting: Setting,
         evaluate: Evaluator,
-        contents: Any,
-        constant: Any = None,
+        contents: object,
+        constant: float | Floats | None = None,
         depends_on_time: bool = False,
     ) -> None:
-        self.key, self.components = setting.key, setting.components
-        self.constant: float | Floats | None = constant
+        self.key = setting.key
+        self.components = setting.components
+        self.constant = constant
         self.depends_on_time = depends_on_time
-        self._dimension, self._evaluate, self._contents = setting.dimension, evaluate, contents
+        self._dimension = setting.dimension
+        self._evaluate = evaluate
+        self.contents = contents
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """The same in every process; changes when the data do."""
-        return fingerprint(self._contents)
+        """A digest that is the same in every process, and changes when the data do."""
+        return fingerprint(self.contents)
 
     def __call__(self, points: Floats, time: float = 0.0, normals: Floats | None = None) -> Floats:
         """Finite values, (n,) or (n, components), at `points` (n, d)."""
@@ -51,24 +61,31 @@ class Field:
             raise InputError(
                 f"{self.key}: expected points of shape (n, {self._dimension}), got {points.shape}"
             )
-        values = np.empty((len(points), self.components or 1))
+
+        width = self.components or 1
+        values = np.empty((len(points), width))
         if len(points):
-            normals = None if normals is None else np.asarray(normals, dtype=float)
+            if normals is not None:
+                normals = np.asarray(normals, dtype=float)
             found = np.asarray(self._evaluate(points, time, normals))
-            values[...] = found.reshape(-1, 1) if values.shape[1] == 1 else found
-        if not np.isfinite(values).all():
-            row, column = np.argwhere(~np.isfinite(values))[0]
-            when = f", t = {time:g}" if self.depends_on_time else ""
-            raise InputError(
-                f"{self.key}: not finite ({values[row, column]}) at "
-                f"{format_point(points[row])}{when}; "
-                "give data that are finite there, for example with where(condition, a, b)"
-            )
+            values[...] = found.reshape(-1, 1) if width == 1 else found
+
+        self._check_finite(values, points, time)
         return values if self.components else values[:, 0]
+
+    def _check_finite(self, values: Floats, points: Floats, time: float) -> None:
+        if np.isfinite(values).all():
+            return
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        when = f", t = {time:g}" if self.depends_on_time else ""
+        raise InputError(
+            f"{self.key}: not finite ({values[row, column]}) at {format_point(points[row])}{when}; "
+            "give data that are finite there, for example with where(condition, a, b)"
+        )
 
 
 def as_field(
-    data: Data,
+    data: object,
     key: str,
     *,
     dimension: int,
@@ -78,44 +95,64 @@ def as_field(
     transient: bool = False,
     particles: Callable[[], Floats] | None = None,
 ) -> Field:
-    """Check `data` against its use. `particles` gives the positions (N, d) that arrays refer to."""
+    """Check that `data` is `Data` that suits its use, and make it callable.
+
+    `key` names it in messages. `particles` gives the positions (N, d) that arrays refer to.
+    """
     setting = Setting(key, dimension, horizon, components, on_surface, transient)
-    return _field(data, setting, particles)
+    return _from_data(data, setting, particles)
 
 
-def _field(data: Any, setting: Setting, particles: Callable[[], Floats] | None) -> Field:
-    key, components = setting.key, setting.components
-    if isinstance(data, np.ndarray) and (data.ndim == 0 or data.shape == (components,)):
-        data = data.tolist()
+def _from_data(data: object, setting: Setting, particles: _Particles) -> Field:
+    if isinstance(data, np.ndarray) and data.shape in ((), (setting.components,)):
+        data = data.tolist()  # one number or one vector, not values per particle
+
     if isinstance(data, Interpolant):
-        return Field(setting, data._evaluator(setting), data, None, data.depends_on_time)
+        evaluate = data.evaluator(setting)
+        return Field(setting, evaluate, contents=data, depends_on_time=data.depends_on_time)
     if callable(data):
-        bound = BoundCallable(data, setting)
-        contents = (data, setting.horizon if "horizon" in bound.names else None)
-        return Field(setting, bound, contents, None, "t" in bound.names)
+        return _from_function(data, setting)
     if isinstance(data, list | tuple):
-        return _by_axis(data, setting, particles)
+        return _from_list(data, setting, particles)
     if isinstance(data, str | Expression | numbers.Real):
-        if components is None:
+        if setting.components is None:
             return _scalar(data, setting)
-        scalar = _scalar(data, replace(setting, components=None))
-        if components > 1 and scalar.constant != 0:
-            raise InputError(
-                f"{key}: is a vector; give a list with {components} entries, one per axis"
-            )
-        return _stack([scalar] * components, setting)
+        return _vector_from_scalar(data, setting, setting.components)
     if hasattr(data, "__array__"):
-        return _array(real_array(key, data), setting, particles)
+        return _from_array(real_array(setting.key, data), setting, particles)
     raise InputError(
-        f"{key}: expected a number, an expression, a function, a table or an array, "
+        f"{setting.key}: expected a number, an expression, a function, a table or an array, "
         f"got {data!r:.60}"
     )
 
 
-def _scalar(data: Any, setting: Setting) -> Field:
-    expression = Expression(data, key=setting.key) if isinstance(data, str) else data
-    if not isinstance(expression, Expression):
-        return _constant(finite_number(setting.key, data), setting)
+def _from_function(function: UserFunction, setting: Setting) -> Field:
+    bound = BoundCallable(function, setting)
+    horizon = setting.horizon if "horizon" in bound.names else None
+    return Field(setting, bound, contents=(function, horizon), depends_on_time="t" in bound.names)
+
+
+def _scalar(data: str | Expression | numbers.Real, setting: Setting) -> Field:
+    if isinstance(data, str):
+        return _from_expression(Expression(data, key=setting.key), setting)
+    if isinstance(data, Expression):
+        return _from_expression(data, setting)
+    return _constant(finite_number(setting.key, data), setting)
+
+
+def _vector_from_scalar(
+    data: str | Expression | numbers.Real, setting: Setting, components: int
+) -> Field:
+    """A scalar may stand for a vector only in 1D, or if it is zero."""
+    scalar = _scalar(data, replace(setting, components=None))
+    if components > 1 and scalar.constant != 0:
+        raise InputError(
+            f"{setting.key}: is a vector; give a list with {components} entries, one per axis"
+        )
+    return _stack([scalar] * components, setting)
+
+
+def _from_expression(expression: Expression, setting: Setting) -> Field:
     names = sorted(expression.variables)
     if names in ([], ["horizon"]):
         value = float(expression.evaluate({"horizon": setting.horizon}))
@@ -124,47 +161,55 @@ def _scalar(data: Any, setting: Setting) -> Field:
         setting.require(name)
 
     def evaluate(points: Floats, time: float, normals: Floats | None) -> Floats:
-        return expression.evaluate({n: setting.variable(n, points, time, normals) for n in names})
+        variables = {name: setting.variable(name, points, time, normals) for name in names}
+        return expression.evaluate(variables)
 
-    contents = (expression.steps, float(setting.horizon) if "horizon" in names else None)
-    return Field(setting, evaluate, contents, None, "t" in names)
-
-
-def _constant(value: Any, setting: Setting) -> Field:
-    return Field(setting, lambda *_: value, value, value)
+    horizon = float(setting.horizon) if "horizon" in names else None
+    contents = (expression.steps, horizon)
+    return Field(setting, evaluate, contents, depends_on_time="t" in names)
 
 
-def _by_axis(
-    data: Sequence[Any], setting: Setting, particles: Callable[[], Floats] | None
-) -> Field:
-    if len(data) != setting.components:
-        wanted = (
-            f"{setting.components} entries, one per axis" if setting.components else "one value"
-        )
+def _constant(value: float | Floats, setting: Setting) -> Field:
+    return Field(setting, lambda *_: value, contents=value, constant=value)
+
+
+def _from_list(entries: Sequence[object], setting: Setting, particles: _Particles) -> Field:
+    """A vector, from one datum for each axis."""
+    components = setting.components
+    if len(entries) != components:
+        wanted = f"{components} entries, one per axis" if components else "one value"
         raise InputError(
-            f"{setting.key}: expected {wanted}, got a list of {len(data)} "
+            f"{setting.key}: expected {wanted}, got a list of {len(entries)} "
             "(values per particle go in a NumPy array)"
         )
-    parts = [
-        _field(item, replace(setting, key=f"{setting.key}[{axis}]", components=None), particles)
-        for axis, item in enumerate(data)
-    ]
+
+    parts = []
+    for axis, entry in enumerate(entries):
+        along_axis = replace(setting, key=f"{setting.key}[{axis}]", components=None)
+        parts.append(_from_data(entry, along_axis, particles))
     return _stack(parts, setting)
 
 
 def _stack(parts: list[Field], setting: Setting) -> Field:
+    """The vector whose components are the scalar `parts`."""
     if all(part.constant is not None for part in parts):
         return _constant(np.array([part.constant for part in parts]), setting)
+
+    def evaluate(points: Floats, time: float, normals: Floats | None) -> Floats:
+        return np.column_stack([part(points, time, normals) for part in parts])
+
     return Field(
         setting,
-        lambda *where: np.column_stack([part(*where) for part in parts]),
-        [part._contents for part in parts],
+        evaluate,
+        contents=[part.contents for part in parts],
         depends_on_time=any(part.depends_on_time for part in parts),
     )
 
 
-def _array(values: Floats, setting: Setting, particles: Callable[[], Floats] | None) -> Field:
-    key, columns = setting.key, setting.components or 1
+def _from_array(values: Floats, setting: Setting, particles: _Particles) -> Field:
+    """One value, or one row of components, for each particle."""
+    key = setting.key
+    columns = setting.components or 1
     if values.ndim not in (1, 2) or not values.size or values.size != len(values) * columns:
         wanted = f"({columns},) or (N, {columns})" if setting.components else "(N,)"
         raise InputError(f"{key}: expected an array of shape {wanted}, got {values.shape}")
@@ -176,4 +221,4 @@ def _array(values: Floats, setting: Setting, particles: Callable[[], Floats] | N
     if not np.isfinite(values).all():
         row = np.argwhere(~np.isfinite(values))[0, 0]
         raise InputError(f"{key}: entry {row} of the array is not finite; give finite values")
-    return Field(setting, PerParticle(values, particles, setting), values)
+    return Field(setting, PerParticle(values, particles, setting), contents=values)

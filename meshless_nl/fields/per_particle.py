@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +10,24 @@ from ..errors import InputError
 from ..runtime.arrays import Floats
 from .setting import Setting
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+    from .samples import Samples
+
+_SAME_PLACE = 1e-12  # of the particles' extent: a point this close to a particle is that particle
+
 
 class PerParticle:
-    """The given values at the particles; interpolated like a table's between them."""
+    """The given values at the particles; interpolated like a table's between them.
+
+    `particles` gives their positions (N, d), and is called only when values are first needed.
+    """
 
     def __init__(self, values: Floats, particles: Callable[[], Floats], setting: Setting) -> None:
         self.values = values.reshape(len(values), -1)
-        self.particles, self.setting = particles, setting
+        self.particles = particles
+        self.setting = setting
 
     @functools.cached_property
     def position(self) -> Floats:
@@ -29,13 +40,13 @@ class PerParticle:
         return position.reshape(len(position), -1)
 
     @functools.cached_property
-    def tree(self) -> Any:
+    def tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
         return KDTree(self.position, balanced_tree=False)
 
     @functools.cached_property
-    def samples(self) -> Any:
+    def samples(self) -> "Samples":
         from .samples import Samples
 
         return Samples(self.position)
@@ -43,7 +54,8 @@ class PerParticle:
     def __call__(self, points: Floats, time: float, normals: Floats | None) -> Floats:
         if np.array_equal(points, self.position):
             return self.values.copy()
-        rounding = 1e-12 * np.ptp(self.position, axis=0).max()
+
+        rounding = _SAME_PLACE * np.ptp(self.position, axis=0).max()
         distance, nearest = self.tree.query(points, distance_upper_bound=rounding)
         between = np.isinf(distance)
         values = self.values[np.where(between, 0, nearest)]

@@ -1,30 +1,18 @@
 """Interpolation of scattered samples, in a volume or along curves and curved surfaces.
 
 Each sample carries a plane through its value, and a query blends the planes of its nearest
-samples (Shepard's method). Close neighbours on a surface say nothing of the slope across it, so
-each direction's slope comes from the densest of ever sparser subsets of the samples that spans
-it. That makes linear data exact in any layout, with no triangulation to degenerate on a sphere.
+samples (Shepard's method).
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints
+from .plan import Plan
+from .slopes import SlopeFitter
 
-_CHUNK = 1 << 16
-_SPANNED = 0.1  # a direction counts when neighbours spread this much of their widest spread
-_WIDEST_GAP = 0.4  # of the samples' extent
-
-
-class _Stencil(NamedTuple):
-    """For some samples (m,): neighbours (m, k), offsets (m, k, d), least squares (m, d, k)."""
-
-    rows: Ints
-    neighbours: Ints
-    offsets: Floats
-    inverse: Floats
+_CHUNK = 1 << 16  # queries at a time, to bound the memory
+_SPACING_PROBES = 1000  # samples that are enough to estimate the spacing
+_WIDEST_GAP = 0.4  # of the samples' extent: a wider gap is not bridged
 
 
 class Scattered:
@@ -33,136 +21,116 @@ class Scattered:
     def __init__(self, points: Floats) -> None:
         from scipy.spatial import KDTree
 
-        self.points, self.dimension = points, points.shape[1]
+        self.points = points
+        self.dimension = points.shape[1]
         self.tree = KDTree(points, balanced_tree=False)
-        probes = points[:: len(points) // 1000 + 1]
-        self.spacing = float(np.median(self.tree.query(probes, 2)[0][:, 1]))
-        self.fitted = 4 * self.dimension + 1
-        subset = np.random.default_rng(0).permutation(len(points))
-        self.levels = [(np.arange(len(points)), self.tree)]
-        while len(subset) > self.fitted:
-            subset = subset[: max(len(subset) // 6, self.fitted)]
-            self.levels.append((subset, KDTree(points[subset])))
+        self.fitter = SlopeFitter(points, self.tree)
 
-    def locate(self, queries: Floats) -> tuple[Callable[[Floats], Floats], Mask]:
-        blend, uncovered, nearest = self._blend(queries)
-        rows = np.flatnonzero(uncovered)
-        opposite = self._opposite(queries[rows], nearest[rows])
-        rows, opposite = rows[opposite >= 0], opposite[opposite >= 0]
-        if not len(rows):
-            return blend, uncovered
-        # Far from every sample but between two, as between rows of close sensors: go straight.
-        uncovered[rows] = False
-        start = self.points[nearest[rows]]
-        gap = self.points[opposite] - start
-        share = (((queries[rows] - start) * gap).sum(axis=1) / (gap**2).sum(axis=1))[:, None]
-        near = queries[rows] - share * gap
-        ends = self._blend(np.vstack([near, near + gap]))[0]
+        probes = points[:: len(points) // _SPACING_PROBES + 1]
+        distance, _ = self.tree.query(probes, 2)
+        self.spacing = float(np.median(distance[:, 1]))
+
+    def locate(self, queries: Floats) -> Plan:
+        """The interpolation to `queries` (n, d).
+
+        A query that is far from every sample but lies between two, as between rows of close
+        sensors, is interpolated linearly across the gap.
+        """
+        blend, nearest = self._blend(queries)
+        far = np.flatnonzero(blend.uncovered)
+        opposite = self._opposite(queries[far], nearest[far])
+        bridged = far[opposite >= 0]
+        if not len(bridged):
+            return blend
+
+        start = self.points[nearest[bridged]]
+        gap = self.points[opposite[opposite >= 0]] - start
+        along = ((queries[bridged] - start) * gap).sum(axis=1)
+        share = (along / (gap**2).sum(axis=1))[:, None]
+        near_end = queries[bridged] - share * gap
+        ends, _ = self._blend(np.vstack([near_end, near_end + gap]))
 
         def apply(values: Floats) -> Floats:
-            result, (first, second) = blend(values), np.split(ends(values), 2)
-            result[rows] = first + share * (second - first)
+            result = blend.apply(values)
+            near_value, far_value = np.split(ends.apply(values), 2)
+            result[bridged] = near_value + share * (far_value - near_value)
             return result
 
-        return apply, uncovered
+        blend.uncovered[bridged] = False
+        return Plan(apply, blend.uncovered)
 
-    def _blend(self, queries: Floats) -> tuple[Callable[[Floats], Floats], Mask, Ints]:
-        """Shepard's blend, the queries that no sample reaches, and the nearest samples."""
+    def _blend(self, queries: Floats) -> tuple[Plan, Ints]:
+        """Shepard's blend, and the nearest sample (n,) of each query."""
         distance, index = self.tree.query(queries, 2 * self.dimension + 3)
         distance[np.isinf(distance)] = 1e9  # fewer samples than were asked for
         index = np.minimum(index[:, :-1], len(self.points) - 1)
-        # A weight vanishes as its sample stops being among the nearest, so the blend is continuous.
-        nearest = distance[:, 0].copy()
-        distance = np.maximum(distance, 1e-30)
-        weight = (1 / distance[:, :-1] - (1 - 1e-4) / distance[:, -1:]) ** 2
-        weight /= weight.sum(axis=1, keepdims=True)
+        distance = np.maximum(distance, 1e-30)  # a query may lie on a sample
+        weight = _shepard_weights(distance)
+
+        # Only samples near some query need a plane. From here on, `index` counts among those.
         needed = np.bincount(index.ravel(), minlength=len(self.points)) > 0
-        used, index = np.flatnonzero(needed), (np.cumsum(needed) - 1)[index]
-        reach, stencils = self._stencils(used)
-        uncovered = (distance[:, :-1] > reach[index]).all(axis=1)
+        used = np.flatnonzero(needed)
+        index = (np.cumsum(needed) - 1)[index]
         centres = self.points[used]
+        reach, stencils = self.fitter.stencils(used)
+
+        # Planes are followed no further than twice the nearest sample's reach.
+        uncovered = (distance[:, :-1] > reach[index]).all(axis=1)
+        nearest = index[uncovered, 0]
+        start = centres[nearest]
+        shrink = np.minimum(2 * reach[nearest] / distance[uncovered, 0], 1)
         targets = queries.copy()
-        start = centres[index[uncovered, 0]]
-        shrink = np.minimum(2 * reach[index[uncovered, 0]] / nearest[uncovered], 1)
         targets[uncovered] = start + (queries[uncovered] - start) * shrink[:, None]
 
         def apply(values: Floats) -> Floats:
             result = np.empty((len(targets), values.shape[1]))
-            for column, f in enumerate(values.T):
-                slope, low, high, trust = self._planes(f, used, stencils)
-                own = f[used]
+            for column, component in enumerate(values.T):
+                planes = self.fitter.planes(component, used, stencils)
+                at_centres = component[used]
                 for first in range(0, len(targets), _CHUNK):
                     part = slice(first, first + _CHUNK)
                     near = index[part]
                     offsets = targets[part, None] - centres[near]
-                    plane = own[near] + np.einsum("nkd,nkd->nk", offsets, slope[near])
-                    bounded = np.clip(plane, low[near], high[near])
-                    bounded += trust[near] * (plane - bounded)
+                    free = at_centres[near] + np.einsum("nkd,nkd->nk", offsets, planes.slope[near])
+                    bounded = np.clip(free, planes.low[near], planes.high[near])
+                    bounded += planes.trust[near] * (free - bounded)
                     result[part, column] = np.einsum("nk,nk->n", weight[part], bounded)
             return result
 
-        return apply, uncovered, used[index[:, 0]]
-
-    def _stencils(self, used: Ints) -> tuple[Floats, list[_Stencil]]:
-        """How far each used sample reaches, and the fits for its slope from dense to sparse."""
-        rows, stencils = np.arange(len(used)), []
-        for subset, tree in self.levels:
-            centres = self.points[used[rows]]
-            distance, index = tree.query(centres, min(self.fitted + 1, len(subset)))
-            if tree is self.tree:
-                usual = 1.5 * distance[:, min(2 * self.dimension, len(subset) - 1)]
-                reach = np.minimum(usual, np.maximum(1.5 * distance[:, 1], 0.2))
-            radius = distance[:, -1:] * (1.5 if index.shape[1] == len(subset) else 1 - 1e-6)
-            # Rounding decides which of the equally far ones come last, so none of them is used.
-            neighbours = np.where(distance < radius, subset[index], used[rows, None])
-            offsets = self.points[neighbours] - centres[:, None]
-            weight = (1 - distance / radius) / (distance + 0.3 * radius) ** 2
-            weighted = (offsets * weight[:, :, None]).transpose(0, 2, 1)
-            spread, axes = np.linalg.eigh(weighted @ offsets)
-            spanned = spread > _SPANNED**2 * spread[:, -1:]
-            scaled = axes * (spanned / np.where(spanned, spread, 1))[:, None]
-            inverse = scaled @ axes.transpose(0, 2, 1) @ weighted
-            stencils.append(_Stencil(rows, neighbours, offsets, inverse))
-            rows = rows[~spanned[:, 0]]
-            if not len(rows):
-                break
-        return reach, stencils
-
-    def _planes(self, f: Floats, used: Ints, stencils: list[_Stencil]) -> tuple[Floats, ...]:
-        """Slopes, the range of the values behind each, and how far a plane may leave that range."""
-        slope = np.tile(self._trend(f), (len(used), 1))
-        low, high, misfit = f[used], f[used], np.zeros(len(used))
-        for rows, neighbours, offsets, inverse in reversed(stencils):
-            near = f[neighbours]
-            rise = near - f[used[rows], None]
-            left = rise - np.einsum("mkd,md->mk", offsets, slope[rows])
-            correction = np.einsum("mdk,mk->md", inverse, left)
-            slope[rows] += correction
-            left -= np.einsum("mkd,md->mk", offsets, correction)
-            size = np.linalg.norm(rise, axis=1) + 1e-12 * np.abs(near).max(axis=1) + 1e-300
-            misfit[rows] = np.maximum(misfit[rows], np.linalg.norm(left, axis=1) / size)
-            low[rows] = np.minimum(low[rows], near.min(axis=1))
-            high[rows] = np.maximum(high[rows], near.max(axis=1))
-        return slope, low, high, np.clip(2 - 10 * misfit, 0, 1)
-
-    def _trend(self, f: Floats) -> Floats:
-        """The slope of all the data. A thin direction counts only if it explains them."""
-        centred, rise = self.points - self.points.mean(axis=0), f - f.mean()
-        wide, full = (np.linalg.lstsq(centred, rise, rcond=r)[0] for r in (_SPANNED, 1e-10))
-        wide_misfit, misfit = (np.linalg.norm(rise - centred @ slope) for slope in (wide, full))
-        return full if misfit < 0.1 * wide_misfit else wide
+        return Plan(apply, uncovered), used[index[:, 0]]
 
     def _opposite(self, queries: Floats, nearest: Ints) -> Ints:
-        """A sample on the far side of each query from its nearest one, or -1."""
+        """A sample on the far side of each query from its nearest one, or -1.
+
+        It is sought ever further along the line from the nearest sample through the query.
+        """
         start = self.points[nearest]
         away = queries - start
         length = np.linalg.norm(away, axis=1)
-        found, rows, factor = np.full(len(queries), -1), np.arange(len(queries)), 2.0
-        while len(rows := rows[(found[rows] < 0) & (factor * length[rows] < 1.5 * _WIDEST_GAP)]):
-            other = self.tree.query(start[rows] + factor * away[rows])[1]
-            onward = self.points[other] - queries[rows]
+        found = np.full(len(queries), -1)
+        rows = np.arange(len(queries))
+        factor = 2.0
+        while True:
+            in_range = factor * length[rows] < 1.5 * _WIDEST_GAP
+            rows = rows[(found[rows] < 0) & in_range]
+            if not len(rows):
+                return found
+
+            _, candidate = self.tree.query(start[rows] + factor * away[rows])
+            onward = self.points[candidate] - queries[rows]
             rest = np.linalg.norm(onward, axis=1)
-            opposite = (onward * away[rows]).sum(axis=1) > 0.5 * rest * length[rows]
-            found[rows] = np.where(opposite & (rest + length[rows] < _WIDEST_GAP), other, -1)
+            ahead = (onward * away[rows]).sum(axis=1) > 0.5 * rest * length[rows]  # within 60°
+            narrow = rest + length[rows] < _WIDEST_GAP
+            found[rows] = np.where(ahead & narrow, candidate, -1)
             factor *= 2
-        return found
+
+
+def _shepard_weights(distance: Floats) -> Floats:
+    """Weights (n, k) of the nearest samples, from the sorted distances (n, k + 1).
+
+    A weight all but vanishes as its sample stops being among the nearest, so the blend is
+    continuous. What is left of it serves when all the samples are equally far.
+    """
+    weight = (1 / distance[:, :-1] - (1 - 1e-4) / distance[:, -1:]) ** 2
+    weight /= weight.sum(axis=1, keepdims=True)
+    return weight

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..errors import warn
 from ..runtime.arrays import Floats
-from .samples import Plan, Samples
-from .setting import Coverage
+from .interpolant import Coverage
+from .plan import Plan
+from .samples import Samples
 
-_REMEMBERED = 8  # sets of query points
+_REMEMBERED_QUERIES = 8  # sets of points; each time step asks at the same few
+_REMEMBERED_FRAMES = 2  # on either side of the present time
 
 
 class Frame(NamedTuple):
@@ -22,53 +24,83 @@ class Frame(NamedTuple):
 
 @dataclass(eq=False)
 class _Queries:
+    """Points (n, d) at which values are asked for, and the work done for them so far."""
+
     points: Floats
-    plans: dict[int, Plan] = field(default_factory=dict)
-    frames: dict[int, Floats] = field(default_factory=dict)
+    plans: dict[int, Plan] = field(default_factory=dict)  # by the id of a frame's points
+    values: dict[int, Floats] = field(default_factory=dict)  # by the index of a frame
 
 
 class Series:
+    """Evaluates `frames` at their `times`. `axes` are the problem's axes that their points have."""
+
     def __init__(
         self, key: str, name: str, axes: list[int], frames: list[Frame], times: Floats, timed: bool
     ) -> None:
-        self.key, self.name, self.axes = key, name, axes
-        self.frames, self.times, self.timed = frames, times, timed
+        self.key = key
+        self.name = name
+        self.axes = axes
+        self.frames = frames
+        self.times = times
+        self.timed = timed
         self.coverage = Coverage(key, name)
-        self.samples: dict[int, Samples] = {}
+        self.samples: dict[int, Samples] = {}  # by the id of a frame's points
         self.recent: list[_Queries] = []
         self.warned_of_time = False
 
     def __call__(self, points: Floats, time: float, normals: Floats | None) -> Floats:
         if not self.timed:
-            return self._frame(_Queries(points), 0)
-        self._check_time(time)
-        queries = next((q for q in self.recent if np.array_equal(q.points, points)), None)
-        queries = queries or _Queries(points.copy())
-        self.recent = [queries, *(q for q in self.recent if q is not queries)][:_REMEMBERED]
-        position = float(np.interp(time, self.times, np.arange(len(self.times))))
-        before, share = int(position), position % 1
-        queries.frames = {k: v for k, v in queries.frames.items() if abs(k - position) <= 2}
-        values = self._frame(queries, before)
-        return values + share * (self._frame(queries, before + 1) - values) if share else values
+            return self._frame_values(_Queries(points), 0)
 
-    def _frame(self, queries: _Queries, index: int) -> Floats:
-        if index not in queries.frames:
-            points, values = self.frames[index]
-            layout = id(points)
-            if layout not in self.samples:
-                self.samples[layout] = Samples(points)
-            if layout not in queries.plans:
-                queries.plans = {layout: self.samples[layout].locate(queries.points[:, self.axes])}
-                self.coverage.check(queries.points, queries.plans[layout].uncovered)
-            queries.frames[index] = queries.plans[layout].apply(values)
-        return queries.frames[index]
+        self._check_time(time)
+        position = float(np.interp(time, self.times, np.arange(len(self.times))))
+        queries = self._recall(points)
+        queries.values = {
+            index: values
+            for index, values in queries.values.items()
+            if abs(index - position) <= _REMEMBERED_FRAMES
+        }
+
+        index = int(position)
+        share = position % 1
+        before = self._frame_values(queries, index)
+        if not share:
+            return before
+        after = self._frame_values(queries, index + 1)
+        return before + share * (after - before)
+
+    def _recall(self, points: Floats) -> _Queries:
+        """The record of these points, old or new, which becomes the most recent."""
+        matching = (known for known in self.recent if np.array_equal(known.points, points))
+        queries = next(matching, None) or _Queries(points.copy())
+        others = [known for known in self.recent if known is not queries]
+        self.recent = [queries, *others][:_REMEMBERED_QUERIES]
+        return queries
+
+    def _frame_values(self, queries: _Queries, index: int) -> Floats:
+        if index not in queries.values:
+            frame = self.frames[index]
+            queries.values[index] = self._plan(queries, frame.points).apply(frame.values)
+        return queries.values[index]
+
+    def _plan(self, queries: _Queries, sample_points: Floats) -> Plan:
+        layout = id(sample_points)
+        if layout not in self.samples:
+            self.samples[layout] = Samples(sample_points)
+        if layout not in queries.plans:
+            plan = self.samples[layout].locate(queries.points[:, self.axes])
+            queries.plans = {layout: plan}  # plans are large, so only the latest is kept
+            self.coverage.check(queries.points, plan.uncovered)
+        return queries.plans[layout]
 
     def _check_time(self, time: float) -> None:
-        first, last = self.times[0], self.times[-1]
-        slack = 1e-9 * (last - first)
-        if not self.warned_of_time and not first - slack <= time <= last + slack:
-            self.warned_of_time = True
-            warn(
-                f"{self.key}: {self.name} covers t from {first:g} to {last:g}, but is needed at "
-                f"t = {time:g}; the values of its nearest time are held. Add rows for those times"
-            )
+        first = self.times[0]
+        last = self.times[-1]
+        rounding = 1e-9 * (last - first)
+        if self.warned_of_time or first - rounding <= time <= last + rounding:
+            return
+        self.warned_of_time = True
+        warn(
+            f"{self.key}: {self.name} covers t from {first:g} to {last:g}, but is needed at "
+            f"t = {time:g}; the values of its nearest time are held. Add rows for those times"
+        )

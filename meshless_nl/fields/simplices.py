@@ -1,14 +1,19 @@
 """Mesh cells as simplices, and the simplex that holds a point."""
 
+import functools
 import itertools
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.box_tree import BoxTree
 from ..runtime.arrays import Floats, Ints
 
-# Corner nodes come first in every VTK cell, whatever its order.
+_FLAT = 1e-13  # a simplex with less volume, for its width, has no barycentric coordinates
+_HOLE = 3  # node spacings: a wider Delaunay simplex lies across a hole
+
+# The simplices of a cell, by the start of its type's name. Corner nodes come first in every VTK
+# cell, whatever its order.
 _SPLITS: dict[str, list[list[int]]] = {
     "line": [[0, 1]],
     "curve": [[0, 1]],
@@ -23,75 +28,101 @@ _SPLITS: dict[str, list[list[int]]] = {
 }
 
 
-def split(kind: str, cells: Any) -> Ints | None:
+def split(kind: str, cells: Ints) -> Ints | None:
     """Simplices (m, dimension + 1) that fill cells of a meshio type; None for other types."""
     name = kind.lower().rsplit("_", 1)[-1]
     corners = next((rows for start, rows in _SPLITS.items() if name.startswith(start)), None)
     if name.startswith("polygon"):
         corners = [[0, k, k + 1] for k in range(1, cells.shape[1] - 1)]
-    return cells[:, corners].reshape(-1, len(corners[0])) if corners else None
+    if not corners:
+        return None
+    return cells[:, corners].reshape(-1, len(corners[0]))
 
 
 def triangulate(points: Floats) -> Ints:
     """Simplices between points (N, d) that came without cells, leaving holes open."""
     from scipy.spatial import Delaunay, KDTree
 
-    if points.shape[1] == 1:
+    count, dimension = points.shape
+    if dimension == 1:
         order = np.argsort(points[:, 0])
         return np.column_stack([order[:-1], order[1:]])
+
     simplices = Delaunay(points).simplices
-    spacing = KDTree(points).query(points, [min(2 * points.shape[1] + 1, len(points))])[0][:, 0]
-    short = _widths(points[simplices]) < 3 * spacing[simplices].max(axis=1)
-    return simplices[short] if len(np.unique(simplices[short])) == len(points) else simplices
+    distance, _ = KDTree(points).query(points, [min(2 * dimension + 1, count)])
+    spacing = distance[:, 0]
+    short = _widths(points[simplices]) < _HOLE * spacing[simplices].max(axis=1)
+    keeps_every_point = len(np.unique(simplices[short])) == count
+    return simplices[short] if keeps_every_point else simplices
+
+
+def in_space(points: Floats) -> Floats:
+    """Points (N, k) as (N, 3), with zeros for the coordinates that they lack."""
+    return np.ascontiguousarray(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]))
 
 
 def _widths(corners: Floats) -> Floats:
+    """(m,) the diagonals of the boxes round simplices (m, d + 1, d)."""
     return np.linalg.norm(np.ptp(corners, axis=1), axis=1)
 
 
+class _Skin(NamedTuple):
+    """The boundary of a mesh of tetrahedra."""
+
+    tree: BoxTree
+    faces: Ints  # (F, 3)
+    owner: Ints  # (F,) the tetrahedron of each face
+
+
 class Locator:
-    """For simplices (m, d + 1) of points (N, d), scaled so that a cell is about 1 wide."""
+    """Finds points in simplices (m, d + 1) of points (N, d), scaled so a cell is about 1 wide."""
 
     def __init__(self, points: Floats, simplices: Ints) -> None:
-
         edges = points[simplices[:, 1:]] - points[simplices[:, :1]]
         width = _widths(points[simplices])
-        solid = np.abs(np.linalg.det(edges)) > 1e-13 * width ** points.shape[1]
+        solid = np.abs(np.linalg.det(edges)) > _FLAT * width ** points.shape[1]
+
+        self.points = points
+        self.vertices = in_space(points)
         self.simplices = np.ascontiguousarray(simplices[solid], dtype=np.int64)
-        self.width, self.inverse = width[solid], np.linalg.inv(edges[solid])
-        self.points, self.vertices = points, _in_space(points)
+        self.width = width[solid]
+        self.inverse_edges = np.linalg.inv(edges[solid])
         if solid.any():
             self.tree = BoxTree(self.vertices, self.simplices)
-        self.skin: tuple[Any, Ints, Ints] | None = None
 
     def locate(self, queries: Floats) -> tuple[Ints, Floats]:
         """The closest simplex (n,) and its closest point (n, d)."""
         import igl
 
-        spatial = _in_space(queries)
-        if queries.shape[1] < 3:
+        dimension = queries.shape[1]
+        spatial = in_space(queries)
+        if dimension < 3:
             _, cell, closest = self.tree.igl.squared_distance(
                 self.vertices, self.simplices, spatial
             )
-            return cell, closest[:, : queries.shape[1]]
+            return cell, closest[:, :dimension]
+
         cell = igl.in_element(self.vertices, self.simplices, spatial, self.tree.igl)
-        closest, outside = queries.copy(), cell < 0
+        closest = queries.copy()
+        outside = cell < 0
         if outside.any():
-            if self.skin is None:
-                faces, owner, _ = igl.boundary_facets(self.simplices)
-                self.skin = BoxTree(self.vertices, faces), faces, owner
-            tree, faces, owner = self.skin
-            _, face, closest[outside] = tree.igl.squared_distance(
-                self.vertices, faces, spatial[outside]
+            skin = self._skin
+            _, face, on_skin = skin.tree.igl.squared_distance(
+                self.vertices, skin.faces, spatial[outside]
             )
-            cell[outside] = owner[face]
+            cell[outside] = skin.owner[face]
+            closest[outside] = on_skin
         return cell, closest
 
     def barycentric(self, cell: Ints, points: Floats) -> Floats:
+        """(n, d + 1) the coordinates of points[i] in the simplex cell[i]."""
         offset = points - self.points[self.simplices[cell, 0]]
-        rest = np.einsum("nd,ndk->nk", offset, self.inverse[cell])
+        rest = np.einsum("nd,ndk->nk", offset, self.inverse_edges[cell])
         return np.column_stack([1 - rest.sum(axis=1), rest])
 
+    @functools.cached_property
+    def _skin(self) -> _Skin:
+        import igl
 
-def _in_space(points: Floats) -> Floats:
-    return np.ascontiguousarray(np.pad(points, [(0, 0), (0, 3 - points.shape[1])]))
+        faces, owner, _ = igl.boundary_facets(self.simplices)
+        return _Skin(BoxTree(self.vertices, faces), faces, owner)
