@@ -1,8 +1,13 @@
-"""Bodies from mesh and CAD surface files."""
+"""Bodies from mesh and CAD surface files.
 
+To add a format, write a module with a function from a `Path` to `MeshCells`, and give it a row in
+`READERS`.
+"""
+
+from collections.abc import Callable, Collection
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +18,29 @@ from ...geometry.mesh import Mesh
 from ...geometry.surface import bounding_box, rounding
 from ..text import check_input
 from .abaqus import read_abaqus
-from .cells import MeshCells, boundary, cell_dimension
-from .meshio_files import FORMATS, read_with_meshio, to_cells
+from .boundary import boundary
+from .cells import MeshCells, cell_dimension
+from .meshio_files import FORMATS, read_meshio_cells, read_with_meshio
+from .obj import read_obj
 from .regions import SetRegions
-from .surface_files import read_obj, read_polydata, read_stl
+from .stl import read_stl
+from .vtk import read_vtk
 
+if TYPE_CHECKING:
+    import meshio
+
+READERS: dict[str, Callable[[Path], MeshCells]] = {
+    ".stl": read_stl,
+    ".obj": read_obj,
+    ".inp": read_abaqus,
+    ".msh": read_meshio_cells,
+    ".vtk": read_vtk,
+    ".vtu": read_meshio_cells,
+    ".xdmf": read_meshio_cells,
+    ".xmf": read_meshio_cells,
+}
 MAX_BYTES = 1_000_000_000
 MAX_FACETS = 5_000_000
-_READERS = {".stl": read_stl, ".obj": read_obj, ".inp": read_abaqus}
 
 
 def read_body(path: str | PathLike[str], name: str | None = None, scale: float = 1.0) -> Body:
@@ -30,12 +50,13 @@ def read_body(path: str | PathLike[str], name: str | None = None, scale: float =
     file's stem, and the file's groups and sets. Coordinates are multiplied by `scale`.
     """
     scale = positive_number("scale", scale)
-    file = _checked(path, [*_READERS, *FORMATS])
+    file = _checked(path, READERS)
     cells = _read_cells(file)
     dimension = _dimension(file, cells)
     name = file.stem if name is None else name
     if dimension == 1:
-        return _rods(cells, scale, name)
+        return _intervals(cells, scale, name)
+
     vertices, facets, groups = boundary(str(file), cells, dimension)
     if len(facets) > MAX_FACETS:
         raise InputError(
@@ -46,18 +67,20 @@ def read_body(path: str | PathLike[str], name: str | None = None, scale: float =
         body = Mesh(vertices[:, :dimension] * scale, facets, name, groups)
     except InputError as error:
         raise InputError(f"{file}: {str(error).removeprefix(f'{name}: ')}") from None
+
     has_solids = any(cell_dimension(str(file), *block) == dimension for block in cells.blocks)
     if groups and has_solids:
         body.set_regions = SetRegions(str(file), cells, dimension, scale)
     return body
 
 
-def read_mesh(path: str | PathLike[str]) -> Any:
+def read_mesh(path: str | PathLike[str]) -> "meshio.Mesh":
     """The `meshio.Mesh` in a Gmsh, VTK, VTU or XDMF file; any fault is an `InputError`."""
-    return read_with_meshio(_checked(path, list(FORMATS)))
+    return read_with_meshio(_checked(path, FORMATS))
 
 
-def _checked(path: str | PathLike[str], suffixes: list[str]) -> Path:
+def _checked(path: str | PathLike[str], suffixes: Collection[str]) -> Path:
+    """The path of a file with one of the `suffixes`, neither empty nor too large."""
     check_input(path)
     file = Path(path)
     if file.suffix.lower() not in suffixes:
@@ -73,18 +96,22 @@ def _checked(path: str | PathLike[str], suffixes: list[str]) -> Path:
 
 
 def _read_cells(file: Path) -> MeshCells:
-    suffix = file.suffix.lower()
-    with file.open("rb") as stream:
-        head = stream.read(2048).replace(b"\0", b"").upper().split()
-    reader = read_polydata if suffix == ".vtk" and b"POLYDATA" in head else _READERS.get(suffix)
+    read = READERS[file.suffix.lower()]
     try:
-        cells = reader(file) if reader else to_cells(file, read_with_meshio(file))
+        cells = read(file)
     except IndexError:
         raise InputError(f"{file}: its counts do not match its data; export it again") from None
     cells.blocks = [(kind, nodes) for kind, nodes in cells.blocks if len(nodes)]
+    _check_nodes(file, cells)
+    return cells
+
+
+def _check_nodes(file: Path, cells: MeshCells) -> None:
+    """Refuse nodes that are not finite, and cells whose nodes do not exist."""
     finite = (np.abs(cells.points) < 1e60).all(axis=1)
     if not finite.all():
         raise InputError(f"{file}: node {finite.argmin() + 1} is not finite, or is beyond 1e60")
+
     start = 1
     for _, nodes in cells.blocks:
         wrong = ((nodes < 0) | (nodes >= len(cells.points))).any(axis=1)
@@ -94,21 +121,26 @@ def _read_cells(file: Path) -> MeshCells:
                 "export it again"
             )
         start += len(nodes)
-    return cells
 
 
 def _dimension(file: Path, cells: MeshCells) -> int:
     """The body's dimension: a mesh of solids or of their surface, of areas or of their outline."""
-    each = [cell_dimension(str(file), kind, nodes) for kind, nodes in cells.blocks]
-    top = max(each, default=0)
-    if top == 0:
+    dimensions = [cell_dimension(str(file), kind, nodes) for kind, nodes in cells.blocks]
+    highest = max(dimensions, default=0)
+    if highest == 0:
         raise InputError(f"{file}: holds no cells or facets; export the mesh, not only its points")
-    used = [nodes.ravel() for (_, nodes), d in zip(cells.blocks, each, strict=True) if d == top]
+
+    used = [
+        nodes.ravel()
+        for (_, nodes), dimension in zip(cells.blocks, dimensions, strict=True)
+        if dimension == highest
+    ]
     bounds = bounding_box(cells.points[np.concatenate(used)])
     extent = np.ptp(bounds, axis=0)
     flat = extent <= max(1e-9 * extent.max(), rounding(bounds))
-    if top == 3 or (top == 2 and not flat[2]):
-        if top == 2 and flat.any():
+
+    if highest == 3 or (highest == 2 and not flat[2]):
+        if highest == 2 and flat.any():
             raise InputError(f"{file}: a flat mesh must lie in the x-y plane; turn it")
         return 3
     if not flat[2]:
@@ -116,13 +148,16 @@ def _dimension(file: Path, cells: MeshCells) -> int:
             f"{file}: holds only lines, which enclose nothing; export its areas or volumes too (in "
             "Gmsh, put them in a physical group)"
         )
-    return 1 if top == 1 and flat[1] else 2
+    return 1 if highest == 1 and flat[1] else 2
 
 
-def _rods(cells: MeshCells, scale: float, name: str) -> Body:
+def _intervals(cells: MeshCells, scale: float, name: str) -> Body:
     """Line cells along x. A set names the ends that are among its nodes."""
     x = cells.points[:, 0] * scale
     ends = np.vstack([nodes[:, [0, min(1, nodes.shape[1] - 1)]] for _, nodes in cells.blocks])
+
     groups = {group: x[ends[rows]].ravel() for group, rows in cells.cell_sets.items()}
     groups.update({group: x[rows] for group, rows in cells.node_sets.items()})
-    return Intervals(np.sort(x[ends[ends[:, 0] != ends[:, 1]]], axis=1), name, groups)
+
+    segments = ends[ends[:, 0] != ends[:, 1]]  # a vertex cell has one node for both ends
+    return Intervals(np.sort(x[segments], axis=1), name, groups)

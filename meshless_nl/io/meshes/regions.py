@@ -8,7 +8,8 @@ from ...geometry.mending.repairs import Repairs
 from ...geometry.mending.shells import first_copies
 from ...geometry.mesh import Faceted
 from ...runtime.arrays import Ints, Mask
-from .cells import MeshCells, boundary, cell_dimension, corner_nodes
+from .boundary import boundary
+from .cells import MeshCells, cell_dimension, corner_nodes
 
 
 class SetRegions:
@@ -30,6 +31,7 @@ class SetRegions:
         blocks = self._solid_blocks(self._members(name))
         if not blocks:
             return None
+
         part = MeshCells(self._cells.points, blocks)
         vertices, facets, _ = boundary(self._key, part, self._dimension)
         vertices = vertices[:, : self._dimension] * self._scale
@@ -40,11 +42,12 @@ class SetRegions:
     def _members(self, name: str) -> Mask:
         """(cells,) which cells a set takes. As on the surface, nodes win over cells of one name."""
         cells = self._cells
-        listed = np.zeros(sum(len(nodes) for _, nodes in cells.blocks), dtype=bool)
+        listed = np.zeros(cells.count, dtype=bool)
         if name in cells.cell_sets:
             listed[cells.cell_sets[name]] = True
         if name not in cells.node_sets:
             return listed
+
         spanned = self._spanned(cells.node_sets[name])
         if listed.any() and not self._solid_blocks(spanned) and not self._marks_faces(name):
             return listed
@@ -59,9 +62,10 @@ class SetRegions:
         )
 
     def _marks_faces(self, name: str) -> bool:
+        """Whether a set of nodes holds all the corners of some boundary face."""
         cells = self._cells
         alone = MeshCells(cells.points, cells.blocks, node_sets={name: cells.node_sets[name]})
-        _, _, groups = boundary(self._key, alone, self._dimension)
+        groups = boundary(self._key, alone, self._dimension).groups
         return len(groups[name]) > 0
 
     def _solid_blocks(self, chosen: Mask) -> list[tuple[str, Ints]]:
