@@ -9,6 +9,9 @@ from pathlib import Path
 
 from ..errors import InputError
 
+_STEM_LENGTH = 50  # kept in a temporary's name, which must stay within the system's limit
+_RANDOM_BYTES = 4
+
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse a path that cannot be written, or that is one of the files in `inputs`."""
@@ -19,12 +22,8 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> N
         if not target.parent.is_dir():
             raise InputError(f"{path}: there is no folder {Path(path).parent}; create it first")
         if target.exists():
-            if not target.is_file():
-                raise InputError(f"{path}: the output is not a regular file; give a file name")
-            if any(source.exists() and target.samefile(source) for source in inputs):
-                raise InputError(f"{path}: the output would overwrite an input; give another name")
-            if not os.access(target, os.W_OK):
-                raise InputError(f"{path}: the output is read-only; give another name")
+            _check_replaceable(path, target, inputs)
+
         probe = _temporary(target)
         probe.touch(exist_ok=False)
         probe.unlink()
@@ -32,6 +31,15 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> N
         raise InputError(
             f"{path}: cannot write there ({error.strerror}); give another output path"
         ) from None
+
+
+def _check_replaceable(path: str | os.PathLike[str], target: Path, inputs: Iterable[Path]) -> None:
+    if not target.is_file():
+        raise InputError(f"{path}: the output is not a regular file; give a file name")
+    if any(source.exists() and target.samefile(source) for source in inputs):
+        raise InputError(f"{path}: the output would overwrite an input; give another name")
+    if not os.access(target, os.W_OK):
+        raise InputError(f"{path}: the output is read-only; give another name")
 
 
 @contextmanager
@@ -42,10 +50,11 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield temporary
         sync(temporary)
-        with suppress(OSError):
+        with suppress(OSError):  # there may be no old file
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
     except OSError as error:
+        # Name the user's file, not the temporary.
         if error.errno and error.filename in (None, str(temporary)):
             raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
         raise
@@ -68,10 +77,13 @@ def sync(path: Path) -> None:
 def remove_temporaries(path: Path) -> None:
     """Delete what killed runs left half-written for `path`."""
     target = Path(os.path.realpath(path))
-    pattern = f".{escape(target.stem[:50])}.{'[0-9a-f]' * 8}.tmp{escape(target.suffix)}"
+    any_tag = "[0-9a-f]" * (2 * _RANDOM_BYTES)
+    pattern = f".{escape(target.stem[:_STEM_LENGTH])}.{any_tag}.tmp{escape(target.suffix)}"
     for leftover in target.parent.glob(pattern):
         leftover.unlink(missing_ok=True)
 
 
 def _temporary(target: Path) -> Path:
-    return target.with_name(f".{target.stem[:50]}.{os.urandom(4).hex()}.tmp{target.suffix}")
+    """A new hidden name beside `target`, so that renaming it stays on one file system."""
+    tag = os.urandom(_RANDOM_BYTES).hex()
+    return target.with_name(f".{target.stem[:_STEM_LENGTH]}.{tag}.tmp{target.suffix}")

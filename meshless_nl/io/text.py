@@ -15,7 +15,15 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
-_SNIFFED = 1 << 16
+_SNIFFED = 1 << 16  # this much of a file's start tells what it is
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # ZIP, which .xlsx is, and .xls
+# Which of every four bytes are zero, in ASCII text of each encoding.
+_ZERO_PATTERNS = {
+    "x000": "utf-32-le",
+    "000x": "utf-32-be",
+    "x0x0": "utf-16-le",
+    "0x0x": "utf-16-be",
+}
 
 
 def check_input(path: str | os.PathLike[str]) -> None:
@@ -31,7 +39,7 @@ def check_input(path: str | os.PathLike[str]) -> None:
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the file") from None
+        raise _unreadable(path, error) from None
     if status.st_size > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e9:g} GB; thin it out")
 
@@ -43,19 +51,25 @@ def read_text(path: str | os.PathLike[str]) -> str:
         with open(path, "rb") as file:
             raw = file.read()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the file") from None
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise _unreadable(path, error) from None
+
+    if raw.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{path}: a workbook or an archive, not text; save it as CSV or text")
     text = _decode(raw, path).replace("\ufeff", "").rstrip("\x1a")  # DOS ends files with Ctrl-Z
     if "\0" in text or _CONTROL.search(text, 0, _SNIFFED):
         raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
+
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
 
 
+def _unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be read ({error.strerror}); check the file")
+
+
 def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
-    wide = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
+    wide = _wide_encoding(raw)
     if wide:
         try:
             return raw.decode(wide)
@@ -64,18 +78,21 @@ def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
                 f"{path}: binary data, or {wide.upper()} text that is cut short or damaged; "
                 "save it again as UTF-8 text"
             ) from None
+
     raw = raw.removeprefix(codecs.BOM_UTF8)
     for encoding in ("utf-8", "cp1252"):
         try:
             return raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-    return raw.decode("latin-1")
+    return raw.decode("latin-1")  # Windows-1252 leaves five bytes undefined
 
 
-def _unmarked(raw: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of ASCII characters fall."""
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, told by its mark or else by where the zero bytes fall; None if neither."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
     lanes = [raw[start:_SNIFFED:4] for start in range(4)]
     pattern = "".join("0" if 2 * lane.count(0) > len(lane) else "x" for lane in lanes)
-    names = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
-    return names.get(pattern)
+    return _ZERO_PATTERNS.get(pattern)

@@ -5,10 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from ...errors import InputError, finite_number, unknown_name
 from ...fields.expression import Expression, evaluate_number
+
+if TYPE_CHECKING:
+    from ...fields.field import Data, Datum
+
+Coordinates: TypeAlias = "float | list[Coordinates]"
 
 
 @contextmanager
@@ -18,18 +23,23 @@ def located(place: str, keys: Iterable[str] = ()) -> Iterator[None]:
         yield
     except InputError as error:
         message = str(error)
-        if not re.match(rf"{re.escape(place)}[.:\[,]", message):
-            joint = "." if re.split(r"[.:\[]", message)[0] in keys else ": "
+        has_place = re.match(rf"{re.escape(place)}[.:\[,]", message)
+        if not has_place:
+            subject = re.split(r"[.:\[]", message)[0]
+            joint = "." if subject in keys else ": "
             error.args = (f"{place}{joint}{message}",)
         raise
 
 
 @dataclass
 class Section:
-    """`values` found at `key`. All sections of a case share `constants` and `inputs`."""
+    """The `values` found at the dotted `key`, in a case file that lies in `folder`.
+
+    All sections of a case share `constants`, and `inputs`, the files that it names.
+    """
 
     key: str
-    values: dict[str, Any]
+    values: dict[str, object]
     folder: Path
     constants: dict[str, float] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)
@@ -41,23 +51,27 @@ class Section:
         return f"{self.key}.{name}" if self.key else name
 
     def allow(self, names: Sequence[str]) -> None:
+        """Refuse any key but `names`."""
         for name in self.values:
             if name not in names:
                 raise unknown_name(self.key_of(name), "key", name, names)
 
     def refuse(self, names: Iterable[str], reason: str) -> None:
+        """Refuse any of the keys `names`."""
         for name in names:
             if name in self:
                 raise InputError(f"{self.key_of(name)}: {reason}; remove it")
 
     def one_of(self, names: Sequence[str], kind: str) -> str:
+        """Which of the keys `names` is given; exactly one must be."""
         given = [name for name in names if name in self]
         if len(given) != 1:
             cause = f"{' and '.join(given)} conflict" if given else f"it has no {kind}"
             raise InputError(f"{self.key}: {cause}; give exactly one of {', '.join(names)}")
         return given[0]
 
-    def get(self, name: str) -> Any:
+    def get(self, name: str) -> object:
+        """The unchecked value of a required key."""
         if name not in self:
             raise InputError(f"{self.key_of(name)}: required, but missing; add `{name} = ...`")
         return self.values[name]
@@ -67,6 +81,7 @@ class Section:
         return self._within(self.key_of(name), self.values.get(name, {}), keys)
 
     def entries(self, name: str, keys: Sequence[str]) -> list["Section"]:
+        """The tables [[name]], each of which may hold only `keys`."""
         entries = self.values.get(name, [])
         if not isinstance(entries, list):
             raise InputError(f"{name}: expected a list; start each entry with [[{name}]]")
@@ -86,18 +101,21 @@ class Section:
         return value
 
     def number(self, name: str) -> float:
+        """A finite number, given as such or as an expression of the constants."""
         return self._number(self.key_of(name), self.get(name))
 
     def integer(self, name: str) -> int | float:
         """A whole number as an int; any other is left for its user to refuse."""
         value = self.get(name)
-        number = value if type(value) is int else self.number(name)
+        number = (
+            value if isinstance(value, int) and not isinstance(value, bool) else self.number(name)
+        )
         return int(number) if number == int(number) else number
 
-    def coordinates(self, name: str, depth: int = 1) -> Any:
+    def coordinates(self, name: str, depth: int = 1) -> Coordinates:
         """Numbers in lists nested up to `depth` deep."""
 
-        def read(key: str, value: Any, depth: int) -> Any:
+        def read(key: str, value: object, depth: int) -> Coordinates:
             if isinstance(value, list) and depth:
                 return [read(f"{key}[{k}]", item, depth - 1) for k, item in enumerate(value)]
             return self._number(key, value)
@@ -105,18 +123,21 @@ class Section:
         return read(self.key_of(name), self.get(name), depth)
 
     def path(self, name: str) -> Path:
+        """A file, relative to the case's folder. It is noted among the `inputs`."""
         text = self.text(name)
         if not text.strip() or "\0" in text:
             raise InputError(f"{self.key_of(name)}: expected a file name, got {text!r}")
-        self.inputs.append(self.folder / text)
-        return self.inputs[-1]
+        path = self.folder / text
+        self.inputs.append(path)
+        return path
 
     def expression(self, name: str) -> Expression:
         return self._expression(self.key_of(name), self.text(name))
 
-    def data(self, name: str, free: bool = False) -> Any:
+    def data(self, name: str, free: bool = False) -> "Data":
         """A number, expression or file, or a list of those; with `free`, also "free" in a list."""
-        key, value = self.key_of(name), self.get(name)
+        key = self.key_of(name)
+        value = self.get(name)
         if not isinstance(value, list):
             return self._datum(key, value)
         return [
@@ -124,7 +145,7 @@ class Section:
             for k, item in enumerate(value)
         ]
 
-    def _within(self, key: str, values: Any, keys: Sequence[str] | None) -> "Section":
+    def _within(self, key: str, values: object, keys: Sequence[str] | None) -> "Section":
         if not isinstance(values, dict):
             wanted = f" with the keys {', '.join(keys)}" if keys else ""
             raise InputError(f"{key}: expected one table{wanted}, got {_brief(values)}")
@@ -133,12 +154,12 @@ class Section:
             section.allow(keys)
         return section
 
-    def _number(self, key: str, value: Any) -> float:
+    def _number(self, key: str, value: object) -> float:
         if isinstance(value, str):
             return evaluate_number(value, self.constants, key)
         return finite_number(key, value)
 
-    def _datum(self, key: str, value: Any) -> Any:
+    def _datum(self, key: str, value: object) -> "Datum":
         if isinstance(value, dict):
             from ..tables.field_file import read_field
 
@@ -146,12 +167,14 @@ class Section:
             path = source.path("file")
             with located(key, ["column"]):
                 return read_field(path, value.get("column"))
+
         if value == "free":
             raise InputError(f'{key}: "free" belongs in the list of an elastic `value`; give data')
         if isinstance(value, str):
             with suppress(InputError):  # uniform data take faster paths as plain numbers
                 return evaluate_number(value, self._without_horizon(), key)
             return self._expression(key, value)
+
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(
                 f'{key}: expected a number, an expression in quotes or {{ file = "..." }}, '
@@ -167,6 +190,6 @@ class Section:
         return {name: value for name, value in self.constants.items() if name != "horizon"}
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -3,84 +3,121 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError, unknown_name
-from ...fields.field import Data
+from ...fields.field import Datum
 from ...fields.samples import distinct
 from ...fields.table import Table
-from .columns import COUNTERS, Columns
-from .spelling import name_and_unit
+from ...runtime.arrays import Floats
+from .columns import Columns
+from .spelling import COUNTERS, name_and_unit
 
-_MESHES = (".vtu", ".vtk", ".xdmf", ".xmf", ".msh")
+if TYPE_CHECKING:
+    import meshio
+
+_MESHES = (".vtu", ".vtk", ".xdmf", ".xmf", ".msh")  # the mesh files that can hold point data
+_TEMPERATURE_UNITS = ("k", "c", "f", "degc", "degf", "deg c", "deg f")
 
 
-def read_field(path: str | os.PathLike[str], column: str | Sequence[str] | None = None) -> Data:
+def read_field(path: str | os.PathLike[str], column: str | Sequence[str] | None = None) -> Datum:
     """The data in a text table, or the point data in a VTU, VTK, XDMF or Gmsh file.
 
     `column` picks among several columns or arrays; a list gives the components of a vector.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"file: expected a file name, got {path!r:.60}")
-    wanted = [column] if isinstance(column, str) else column
-    if wanted is not None and not (
-        isinstance(wanted, list | tuple) and wanted and all(isinstance(n, str) for n in wanted)
-    ):
-        raise InputError(f"column: expected a name or a list of names, got {column!r}")
-    read = _read_mesh_field if Path(path).suffix.lower() in _MESHES else _read_table
-    return read(Path(path), list(wanted or ()))
+    wanted = _column_names(column)
+    file = Path(path)
+    if file.suffix.lower() in _MESHES:
+        return _read_mesh_field(file, wanted)
+    return _read_table(file, wanted)
+
+
+def _column_names(column: object) -> list[str]:
+    if column is None:
+        return []
+    names = [column] if isinstance(column, str) else column
+    if isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names):
+        return list(names)
+    raise InputError(f"column: expected a name or a list of names, got {column!r}")
 
 
 def _read_table(path: Path, wanted: list[str]) -> Table:
     table = Columns(path)
     if not table.headings:
-        if wanted or not 2 <= table.width <= 4:
-            raise InputError(
-                f"{path}: has {table.width} column(s) and no header; add a first row that names "
-                "them, such as `x, y, flux`"
-            )
-        *points, values = (table.numbers(k) for k in range(table.width))
-        return Table(np.column_stack(points), values, name=str(path))
+        return _read_headless(path, table, wanted)
+
     chosen = [_match(path, name, table.headings) for name in wanted]
-    axes = {axis: k for axis in "xyz" if (k := table.find(axis)) is not None}
-    coordinates = np.array([table.numbers(k) for k in axes.values()]).reshape(-1, len(table)).T
+    axes = {axis: column for axis in "xyz" if (column := table.find(axis)) is not None}
+    by_axis = np.array([table.numbers(column) for column in axes.values()])
+    coordinates = by_axis.reshape(-1, len(table)).T
+
     others = [
-        k
-        for k, name in enumerate(table.names)
-        if name not in (*"xyz", *COUNTERS) and table.has_numbers(k)
+        column
+        for column, name in enumerate(table.names)
+        if name not in (*"xyz", *COUNTERS) and table.has_numbers(column)
     ]
-    clock = _time_column(table, chosen, others, len(distinct(coordinates)[0]) < len(table))
-    if not axes and clock is None:
+    points, _ = distinct(coordinates)
+    time_column = _time_column(table, chosen, others, repeats=len(points) < len(table))
+    if not axes and time_column is None:
         raise InputError(
             f"{path}: no column is a coordinate or the time; head them x, y, z or time "
             f"(found: {', '.join(table.headings)})"
         )
-    chosen = chosen or [k for k in others if k != clock]
-    if not wanted and len(chosen) != 1:
-        raise _no_single_choice(path, "column", [table.headings[k] for k in chosen], table.headings)
-    values = np.column_stack([table.numbers(k) for k in chosen])
-    time = None if clock is None else table.numbers(clock)
-    table.mention_units([*axes.values(), *([] if clock is None else [clock]), *chosen])
+
+    if not wanted:
+        chosen = [column for column in others if column != time_column]
+        if len(chosen) != 1:
+            choices = [table.headings[column] for column in chosen]
+            raise _no_single_choice(path, "column", choices, table.headings)
+    values = np.column_stack([table.numbers(column) for column in chosen])
+    time = None if time_column is None else table.numbers(time_column)
+
+    used = [*axes.values(), time_column, *chosen]
+    table.mention_units([column for column in used if column is not None])
     return Table(coordinates, values, time, axes="".join(axes), name=str(path))
 
 
+def _read_headless(path: Path, table: Columns, wanted: list[str]) -> Table:
+    """Without a header, the columns are one to three coordinates and then the value."""
+    if wanted or not 2 <= table.width <= 4:
+        raise InputError(
+            f"{path}: has {table.width} column(s) and no header; add a first row that names "
+            "them, such as `x, y, flux`"
+        )
+    *coordinates, values = (table.numbers(column) for column in range(table.width))
+    return Table(np.column_stack(coordinates), values, name=str(path))
+
+
 def _time_column(table: Columns, chosen: list[int], others: list[int], repeats: bool) -> int | None:
-    """`time`, or else `t`, which may also be a temperature. `repeats`: some point has two rows."""
-    if (clock := table.find("time")) is not None:
-        return clock
-    candidates = [k for k in others if table.names[k] == "t" and k not in chosen]
-    for k in sorted(candidates, key=lambda k: not table.headings[k].startswith("t")):
-        unit = name_and_unit(table.headings[k])[1].lower().lstrip("°º ")
-        if unit in ("k", "c", "f", "degc", "degf", "deg c", "deg f"):
-            continue
-        if len(others) > 1 and (repeats or table.headings[k].startswith("t")):
-            return k
+    """The column `time`, or else `t` or `T` unless that is a temperature.
+
+    It is a time if another column can hold the values, and if it is in lower case or some point
+    has several rows (`repeats`).
+    """
+    named_time = table.find("time")
+    if named_time is not None or len(others) < 2:
+        return named_time
+
+    def is_capital(column: int) -> bool:
+        return not table.headings[column].startswith("t")
+
+    candidates = [
+        column for column in others if table.names[column] == "t" and column not in chosen
+    ]
+    for column in sorted(candidates, key=is_capital):
+        _, unit = name_and_unit(table.headings[column])
+        is_temperature = unit.lower().lstrip("°º ") in _TEMPERATURE_UNITS
+        if not is_temperature and (repeats or not is_capital(column)):
+            return column
     return None
 
 
 def _match(path: Path, name: str, headings: list[str]) -> int:
-    """The heading that is `name`, or else is so without its unit, or else in any case."""
+    """The heading that is `name`: exactly, or else without its unit, or else in any spelling."""
     for spell in (
         str.strip,
         lambda text: text.split("[")[0].split("(")[0].strip(),
@@ -105,35 +142,61 @@ def _no_single_choice(path: Path, kind: str, choices: list[str], found: list[str
     )
 
 
-def _read_mesh_field(path: Path, wanted: list[str]) -> Data:
+def _read_mesh_field(path: Path, wanted: list[str]) -> Datum:
     from ...fields.mesh_field import MeshField
     from ..meshes.body_file import read_mesh
 
     mesh = read_mesh(path)
     points = np.asarray(mesh.points, dtype=float)
-    arrays = {
-        name: np.asarray(values, dtype=float).reshape(len(points), -1)
+    arrays = _point_arrays(mesh)
+    _refuse_cell_data(path, mesh, arrays, wanted)
+    if not arrays or (not wanted and len(arrays) > 1):
+        raise _no_single_choice(path, "point array", list(arrays), [])
+
+    wanted = wanted or list(arrays)
+    _add_components(arrays)
+    names = list(arrays)
+    chosen = [names[_match(path, name, names)] for name in wanted]
+    values = np.hstack([arrays[name] for name in chosen])
+    finite = np.isfinite(np.hstack([points, values])).all(axis=1)
+    if not finite.all():
+        raise InputError(f"{path}: node {finite.argmin() + 1} is not finite; export it again")
+
+    cells = [
+        (block.type, block.data)
+        for block in mesh.cells
+        if len(block) and isinstance(block.data, np.ndarray)  # polyhedra come as lists
+    ]
+    if any(nodes.min() < 0 or nodes.max() >= len(points) for _, nodes in cells):
+        raise InputError(f"{path}: a cell uses a node that the file lacks; export it again")
+    return MeshField(points, cells, values, str(path))
+
+
+def _point_arrays(mesh: "meshio.Mesh") -> dict[str, Floats]:
+    """The arrays (N, c) at the nodes, without those that the format keeps for itself."""
+    count = len(mesh.points)
+    return {
+        name: np.asarray(values, dtype=float).reshape(count, -1)
         for name, values in mesh.point_data.items()
-        if not name.startswith(("gmsh:", "vtk")) and len(values) == len(points) > 0
+        if not name.startswith(("gmsh:", "vtk")) and len(values) == count > 0
     }
+
+
+def _refuse_cell_data(
+    path: Path, mesh: "meshio.Mesh", arrays: dict[str, Floats], wanted: list[str]
+) -> None:
+    """Say so if the data that are wanted, or the only data there are, lie on the cells."""
     on_cells = [name for name in wanted or mesh.cell_data if name in mesh.cell_data]
     if on_cells and (not arrays or (wanted and on_cells[0] not in arrays)):
         raise InputError(
             f"{path}: {on_cells[0]!r} is cell data; save it as point data (in ParaView: Cell Data "
             "to Point Data)"
         )
-    if not arrays or (not wanted and len(arrays) > 1):
-        raise _no_single_choice(path, "point array", list(arrays), [])
-    wanted = wanted or list(arrays)
+
+
+def _add_components(arrays: dict[str, Floats]) -> None:
+    """Offer the components of each vector u as u_x, u_y and u_z."""
     for name, values in list(arrays.items()):
-        for k, axis in enumerate("xyz"[: values.shape[1]] if 1 < values.shape[1] <= 3 else ""):
-            arrays.setdefault(f"{name}_{axis}", values[:, [k]])
-    names = list(arrays)
-    values = np.hstack([arrays[names[_match(path, name, names)]] for name in wanted])
-    finite = np.isfinite(np.hstack([points, values])).all(axis=1)
-    if not finite.all():
-        raise InputError(f"{path}: node {finite.argmin() + 1} is not finite; export it again")
-    cells = [(b.type, b.data) for b in mesh.cells if len(b) and isinstance(b.data, np.ndarray)]
-    if any(nodes.min() < 0 or nodes.max() >= len(points) for _, nodes in cells):
-        raise InputError(f"{path}: a cell uses a node that the file lacks; export it again")
-    return MeshField(points, cells, values, str(path))
+        if values.shape[1] in (2, 3):
+            for column, axis in enumerate("xyz"[: values.shape[1]]):
+                arrays.setdefault(f"{name}_{axis}", values[:, [column]])

@@ -5,22 +5,37 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+COUNTERS = ("", "id", "index", "no", "nr", "node", "node_id", "global_id", "point_id", "unnamed_0")
+"""The standard names of columns that only number the rows."""
+
 COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|[/*%!`])')  # but not a spreadsheet's #DIV/0!
+# Fortran's exponents, and typeset minus signs and spaces.
 PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
-AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or thousands?
+
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+# With thousands separators, as in 1.500,25 or 1'500.25.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+# A cell between spaces: in quotes, or with any unit in brackets after it.
 _WORD = re.compile(r'"([^"]*)"|((?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+|\S+)')
+# A name and its unit: x [mm], x (mm), x / mm, x in mm.
 _UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:/|,| in )(.*))")
+# The same without brackets, for a few names and units: x_mm, time s.
 _SUFFIX = re.compile(r"([xyzt]|time|vol|volume)[_ ]((?:[kcmuµμn]?m|in|ft)\^?[23²³]?|m?s|sec|min|h)")
+# The names of a coordinate: x, pos_x, x_coordinate.
 _AXIS = re.compile(
     r"(?:(?:coord(?:inate)?s?|pos(?:ition)?|points?)_?)?([xyz])"
     r"(?:_?(?:coord(?:inate)?|pos(?:ition)?|location))?"
 )
 _ALIASES = {
-    "points_0": "x", "points_1": "y", "points_2": "z", "vol": "volume", "volumes": "volume",
-    "block_id": "block", "blockid": "block",
-}  # fmt: skip
+    "points_0": "x",
+    "points_1": "y",
+    "points_2": "z",
+    "vol": "volume",
+    "volumes": "volume",
+    "block_id": "block",
+    "blockid": "block",
+}
 
 
 def number(cell: str) -> float | None:
@@ -41,6 +56,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
         if '"' in line or "[" in line or "(" in line:
             return [quoted or bare for quoted, bare in _WORD.findall(line)]
         return line.split()
+
     cells = line.split(delimiter)
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -54,21 +70,28 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
     """The delimiter that finds the most numbers. Commas come last: they may be decimal marks."""
 
     def score(delimiter: str | None) -> int:
+        """How many numbers the delimiter finds in the lines that it splits."""
         rows = [split(line, delimiter) for line in lines]
         return sum(number(cell) is not None for row in rows if len(row) > 1 for cell in row)
 
-    def usual(mark: str) -> bool:
+    def in_most_lines(mark: str) -> bool:
         return 2 * sum(mark in line.strip() for line in lines) > len(lines)
 
     for mark in ";|":
-        if usual(mark):
+        if in_most_lines(mark):
             return mark
+
     words = [word for line in lines for word in line.split()]
-    spaced = len(words) >= 2 * len(lines) and all(number(word) is not None for word in words)
-    if usual("\t") and not any(",\t" in line for line in lines):
-        ragged = spaced and len({len(line.split()) for line in lines}) == 1
-        return None if ragged or score(None) > score("\t") else "\t"
-    return "," if usual(",") and not spaced and score(",") >= score(None) else None
+    spaces_suffice = len(words) >= 2 * len(lines) and all(
+        number(word) is not None for word in words
+    )
+    if in_most_lines("\t") and not any(",\t" in line for line in lines):
+        # Tabs may only be padding, in any number, between columns that are always filled.
+        only_padding = spaces_suffice and len({len(line.split()) for line in lines}) == 1
+        return None if only_padding or score(None) > score("\t") else "\t"
+    if in_most_lines(",") and not spaces_suffice and score(",") >= score(None):
+        return ","
+    return None
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -77,11 +100,15 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     >>> name_and_unit("X-Coordinate [mm]")
     ('x', 'mm')
     """
-    name, unit = heading.strip(), ""
+    name = heading.strip()
+    unit = ""
     if (found := _UNIT.fullmatch(name)) and found[1]:
-        name, unit = found[1], "".join(part or "" for part in found.groups()[1:]).strip()
+        name = found[1]
+        unit = "".join(part or "" for part in found.groups()[1:]).strip()
     elif found := _SUFFIX.fullmatch(name.lower()):
         name, unit = found.groups()
+
     name = re.sub(r"[\s:._-]+", "_", name.casefold()).strip("_")
-    axis = _AXIS.fullmatch(name)
-    return (axis[1] if axis else _ALIASES.get(name, name)), unit
+    if axis := _AXIS.fullmatch(name):
+        return axis[1], unit
+    return _ALIASES.get(name, name), unit
