@@ -23,8 +23,8 @@ class UserFunction(Protocol):
 class BoundCallable:
     """A user's function as an `Evaluator`. `names` holds the variables that it takes."""
 
-    def __init__(self, function: UserFunction, setting: Setting) -> None:
-        assert callable(function)
+    def __init__(self, function: object, setting: Setting) -> None:
+        assert callable(function)  # its parameters are known only at run time
         self.function = function
         self.setting = setting
         self.positional: list[str] = []

@@ -13,14 +13,27 @@ from meshless_nl.fields.expression import Expression, evaluate_number
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("-2^2", -4), ("2^3^2", 512), ("2*3^2 + 1", 19), ("2**-1", 0.5), ("1/2/4", 0.125),
-        ("1 - 2 - 3", -4), ("1.5D-1", 0.15), ("1 < 2 < 3", 1), ("3 > 2 > 2", 0),
-        ("not 1 > 2 and 0 or 5", 1), ("not 1 == 1", 0), ("max(1, q, 2) + min(4, 5)", 7),
-        ("atan2(1, 0)", math.pi / 2), ("where(q > 0, 1, log(-q))", 1), ("0 and sqrt(-1)", 0),
-        ("+".join(["1"] * 9000), 9000), ("(" * 50 + "q" + ")" * 50, 3), ("−q", -3),
+        ("-2^2", -4),
+        ("2^3^2", 512),
+        ("2*3^2 + 1", 19),
+        ("2**-1", 0.5),
+        ("1/2/4", 0.125),
+        ("1 - 2 - 3", -4),
+        ("1.5D-1", 0.15),
+        ("1 < 2 < 3", 1),
+        ("3 > 2 > 2", 0),
+        ("not 1 > 2 and 0 or 5", 1),
+        ("not 1 == 1", 0),
+        ("max(1, q, 2) + min(4, 5)", 7),
+        ("atan2(1, 0)", math.pi / 2),
+        ("where(q > 0, 1, log(-q))", 1),
+        ("0 and sqrt(-1)", 0),
+        ("+".join(["1"] * 9000), 9000),
+        ("(" * 50 + "q" + ")" * 50, 3),
+        ("−q", -3),
     ],
     ids=lambda value: str(value)[:24],
-)  # fmt: skip
+)
 def test_grammar(text, expected):
     assert evaluate_number(text, {"q": 3}, "key") == expected
 
@@ -35,17 +48,29 @@ def test_functions_match_the_standard_library(name):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("9**9**9", "not finite"), ("1/0", "not finite"), ("(-8)^0.5", "not finite"),
-        ("sqrt(-1) < 1", "not finite"), ("1e999", "below 1e308"), ("2 pi", r"products with \*"),
-        ("lenght", "did you mean 'length'"), ("sine(1)", "did you mean 'sin'"),
-        ("__import__('os')", "unknown function"), ("pi.real", "unexpected '.'"),
-        ("[1][0]", "unexpected"), ("sin(1, 2)", "takes 1"), ("(1", "unexpected end"),
-        ("0,5", "with a point"), ("x", "uses x"), ("", "expected an expression"),
-        ("(" * 51 + "1" + ")" * 51, "limit of 50"), ("2^" * 99 + "1", "limit of 50"),
-        ("1+" * 10_000 + "1", "limit is 20000"), (True, "expected a number"),
+        ("9**9**9", "not finite"),
+        ("1/0", "not finite"),
+        ("(-8)^0.5", "not finite"),
+        ("sqrt(-1) < 1", "not finite"),
+        ("1e999", "below 1e308"),
+        ("2 pi", r"products with \*"),
+        ("lenght", "did you mean 'length'"),
+        ("sine(1)", "did you mean 'sin'"),
+        ("__import__('os')", "unknown function"),
+        ("pi.real", "unexpected '.'"),
+        ("[1][0]", "unexpected"),
+        ("sin(1, 2)", "takes 1"),
+        ("(1", "unexpected end"),
+        ("0,5", "with a point"),
+        ("x", "uses x"),
+        ("", "expected an expression"),
+        ("(" * 51 + "1" + ")" * 51, "limit of 50"),
+        ("2^" * 99 + "1", "limit of 50"),
+        ("1+" * 10_000 + "1", "limit is 20000"),
+        (True, "expected a number"),
     ],
     ids=lambda value: str(value)[:24],
-)  # fmt: skip
+)
 def test_bad_expressions_name_the_key_and_cause(text, message):
     with pytest.raises(InputError, match=f"^key: .*{message}"):
         evaluate_number(text, {"length": 1}, "key")

@@ -79,12 +79,15 @@ def test_bad_data(data, components, message):
 
 def test_values_per_particle():
     rng = np.random.default_rng(0)
-    position, noise = rng.random((300, 2)), rng.random(300)
+    position = rng.random((300, 2))
+    noise = rng.random(300)
     exact = field(noise, particles=lambda: position)(position[::-2])
     np.testing.assert_array_equal(exact, noise[::-2])
+
     between = rng.random((100, 2))
     linear = field(position @ [2, 3], particles=lambda: position)(between)
     np.testing.assert_allclose(linear, between @ [2, 3], atol=1e-12)
+
     two_materials = np.where(position[:, 0] < 0.5, 1.0, 1000.0)
     assert field(two_materials, particles=lambda: position)(between).min() == pytest.approx(1)
 
@@ -108,10 +111,9 @@ def test_fingerprints_are_the_same_in_every_process():
         "data = ['x', lambda x: x * ('a' in {'a', 'b', 'c', 'd'})]\n"
         "print(as_field(data, 'key', dimension=2, horizon=1, components=2).fingerprint)"
     )
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": s}
-        )
-        for s in "12"
-    )
-    assert first == second
+
+    def with_hash_seed(seed):
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment)
+
+    assert with_hash_seed("1") == with_hash_seed("2")

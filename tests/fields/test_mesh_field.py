@@ -22,7 +22,8 @@ def nodal(points, cells, formula):
     return MeshField(points, cells, formula(points)[:, None], "mesh")
 
 
-def parts(mesh):
+def points_and_cells(mesh):
+    """The points and cell blocks of a scikit-fem mesh."""
     mesh = to_meshio(mesh)
     return mesh.points, [(block.type, block.data) for block in mesh.cells[:1]]
 
@@ -38,10 +39,11 @@ def inside(dimension):
 @pytest.mark.parametrize("cells", ["connected", "none", "exploded"])
 @pytest.mark.parametrize("kind", ["MeshLine", "MeshTri", "MeshQuad", "MeshTet", "MeshHex"])
 def test_cubics_are_exact(kind, cells):
-    points, blocks = parts(getattr(skfem, kind)().refined(3 if kind == "MeshTet" else 2))
+    points, blocks = points_and_cells(getattr(skfem, kind)().refined(3 if kind == "MeshTet" else 2))
     if cells == "exploded":
         name, nodes = blocks[0]
-        points, blocks = points[nodes.ravel()], [(name, np.arange(nodes.size).reshape(nodes.shape))]
+        points = points[nodes.ravel()]
+        blocks = [(name, np.arange(nodes.size).reshape(nodes.shape))]
     queries = inside(points.shape[1])
     values = at(nodal(points, [] if cells == "none" else blocks, cubic), queries)
     np.testing.assert_allclose(values, cubic(queries), atol=1e-10)
@@ -54,13 +56,13 @@ def test_fourth_order_up_to_a_curved_surface():
     angle = np.linspace(0, 6.2, 300)
     rim = np.column_stack([np.cos(angle), np.sin(angle)])
     disc = np.vstack([radius * rim for radius in np.linspace(0, 1, 30)])
-    meshes = [parts(skfem.MeshTri.init_circle(level)) for level in (3, 5)]
+    meshes = [points_and_cells(skfem.MeshTri.init_circle(level)) for level in (3, 5)]
     coarse, fine = (abs(at(nodal(*mesh, smooth), disc) - smooth(disc)).max() for mesh in meshes)
     assert np.log2(coarse / fine) / 2 > 3.5
 
 
 def test_nodes_across_a_thin_slot_do_not_mix():
-    points, [(name, nodes)] = parts(skfem.MeshTri().refined(2))
+    points, [(name, nodes)] = points_and_cells(skfem.MeshTri().refined(2))
     both = np.vstack([points, points + np.array([1.001, 0.1])])
 
     def sides(p):
@@ -75,29 +77,32 @@ def test_a_plate_one_stretched_cell_thick_stays_cubic_in_its_plane():
     def formula(p):
         return p[:, 0] ** 3 + 1e3 * p[:, 1]
 
-    mesh = parts(skfem.MeshQuad.init_tensor(np.linspace(0, 1, 9), np.array([0, 1e-3])))
+    mesh = points_and_cells(skfem.MeshQuad.init_tensor(np.linspace(0, 1, 9), np.array([0, 1e-3])))
     queries = inside(2) * [1, 1e-3]
     np.testing.assert_allclose(at(nodal(*mesh, formula), queries), formula(queries), atol=1e-9)
 
 
 def test_beyond_the_mesh_warns_and_stays_bounded():
-    data = nodal(*parts(skfem.MeshTet().refined(2)), lambda p: p[:, 0])
+    data = nodal(*points_and_cells(skfem.MeshTet().refined(2)), lambda p: p[:, 0])
     with pytest.warns(MeshlessWarning, match="does not cover 50%"):
         values = at(data, np.array([[0.5, 0.5, 0.5], [50, 0.5, 0.5]]))
     assert 1 <= values[1] < 1.5
 
 
 def test_a_surface_mesh_acts_as_a_table():
-    points, cells = parts(skfem.MeshTri().refined(2))
+    points, cells = points_and_cells(skfem.MeshTri().refined(2))
     data = nodal(np.insert(points, 0, 2.0, axis=1), cells, lambda p: p[:, 1] - p[:, 2])
     assert at(data, np.array([[2, 0.7, 0.2]])) == pytest.approx([0.5])
 
 
 @pytest.mark.parametrize("suffix", ["vtu", "vtk", "xdmf"])
 def test_files(tmp_path, suffix):
-    points, cells = parts(skfem.MeshTri().refined(2))
-    path, spatial, queries = tmp_path / f"fem.{suffix}", np.pad(points, [(0, 0), (0, 1)]), inside(2)
+    points, cells = points_and_cells(skfem.MeshTri().refined(2))
+    path = tmp_path / f"fem.{suffix}"
+    spatial = np.pad(points, [(0, 0), (0, 1)])
     meshio.Mesh(spatial, cells, point_data={"T": cubic(points), "u": spatial**2}).write(path)
+
+    queries = inside(2)
     np.testing.assert_allclose(at(read_field(path, "T"), queries), cubic(queries), atol=1e-10)
     vector = at(read_field(path, "u"), queries, components=2)
     np.testing.assert_allclose(vector, queries**2, atol=1e-10)

@@ -22,6 +22,7 @@ def grid(*counts):
 
 
 def wrap(unit):
+    """The unit interval or square, wrapped round a circle or cylinder."""
     angle = 2 * np.pi * unit[:, 0]
     return np.column_stack([np.cos(angle), np.sin(angle), 2 * unit[:, 1:]])
 
@@ -31,6 +32,7 @@ def shell(count, norm):
     return points / np.linalg.norm(points, norm, axis=1, keepdims=True)
 
 
+# Sample points, and query points among them.
 LAYOUTS = {
     "slanted line": (grid(20) @ TURN[:1], RNG.random((500, 1)) @ TURN[:1]),
     "slanted plane": (grid(20, 20) @ TURN[:2], RNG.random((500, 2)) @ TURN[:2]),
@@ -46,24 +48,29 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(layout):
     points, queries = LAYOUTS[layout]
-    d = points.shape[1]
+    dimension = points.shape[1]
 
     def through_table(formula, scale=1.0, shift=0.0):
-        return field(Table(points * scale + shift, formula(points)), d)(queries * scale + shift)
+        return field(Table(points * scale + shift, formula(points)), dimension)(
+            queries * scale + shift
+        )
 
     def linear(p):
-        return 1 + p @ [1, -2, 3][:d]
+        return 1 + p @ [1, -2, 3][:dimension]
 
     def smooth(p):
         return np.sin(p[:, 0]) * np.cos(p[:, -1])
 
     np.testing.assert_allclose(through_table(linear), linear(queries), atol=1e-12)
+
     values = through_table(smooth)
     np.testing.assert_allclose(values, smooth(queries), atol=0.01)
     np.testing.assert_allclose(through_table(smooth, 1e-6, 1e-3), values, atol=1e-6)
+
     step = through_table(lambda p: p[:, 0] > np.median(points[:, 0]))
     assert -1e-9 < step.min() < step.max() < 1 + 1e-9
-    part = field(Table(points, smooth(points)), d)(queries[:7])
+
+    part = field(Table(points, smooth(points)), dimension)(queries[:7])
     np.testing.assert_allclose(part, values[:7], atol=1e-14)
 
 
@@ -77,6 +84,7 @@ def test_uncovered_queries_warn_once_and_stay_bounded():
     with pytest.warns(MeshlessWarning, match=r"key: .* 50% .* \(100\)"):
         assert line(np.array([[1.25], [100]])) == pytest.approx([2.5, 3])  # one spacing, no more
     line(np.array([[100.0]]))
+
     half = wrap(grid(40) / 2)
     with pytest.warns(MeshlessWarning, match="does not cover"):
         assert abs(field(Table(half, half[:, 0] ** 2), 2)(wrap(grid(90))) - 0.5).max() < 0.6
@@ -88,7 +96,8 @@ def test_uncovered_queries_warn_once_and_stay_bounded():
 def test_time_is_linear(layout):
     x, t = np.meshgrid([0, 0.5, 1], [0, 1, 4, 5])
     x = x + 0.01 * t * (layout == "moving")
-    values, keep = 1 + 2 * x + 3 * t, np.arange(12) != (3 if layout == "gaps" else -1)
+    values = 1 + 2 * x + 3 * t
+    keep = np.arange(12) != (3 if layout == "gaps" else -1)
     rows = [array.ravel()[keep] for array in (x, values, t)]
     table = Table(x[0], values, t[:, 0]) if layout == "matrix" else Table(*rows)
     made = field(table, 1, transient=True)

@@ -1,3 +1,5 @@
+"""Outputs appear whole or not at all."""
+
 import os
 
 import pytest
@@ -14,6 +16,7 @@ def test_the_file_changes_only_when_the_block_succeeds(tmp_path):
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert (path.read_text(), os.listdir(tmp_path)) == ("old", ["a.txt"])
+
     with atomic_path(path) as temporary:
         temporary.write_text("new")
         assert path.read_text() == "old"

@@ -1,3 +1,5 @@
+"""Parsing a case's TOML, overriding its keys, and writing it back."""
+
 import tomllib
 from pathlib import Path
 

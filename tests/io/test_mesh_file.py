@@ -6,12 +6,12 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
+import skfem
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshless_nl import Box, InputError, read_body
 
 ROOT = Path(__file__).parents[2]
-SAMPLES = ROOT.parent / "shared/samples"
 SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
 CUBE = SQUARE + [[x, y, 1] for x, y, _ in SQUARE]
 # Corners, VTK's mid-side edges, the quadratic type, volume.
@@ -41,7 +41,8 @@ g côté\nf 1/1 4/1 8/1 5/1\ng rest\nf 2 3 7 6\nf 1 2 3 4\nf -4 -3 -2 -1\nf 1 2 
 def text_stl():
     box = Box([0, 0, 0], [2, 1, 1]).surface(1)
     loops = [
-        "".join(f"vertex {x:.1f}e0 {y} {z}\n" for x, y, z in t) for t in box.vertices[box.facets]
+        "".join(f"vertex {x:.1f}e0 {y} {z}\n" for x, y, z in triangle)
+        for triangle in box.vertices[box.facets]
     ]
     facets = [f"facet normal 0 0 0\nouter loop\n{loop}endloop\nendfacet\n" for loop in loops]
     return f"solid côté\n{''.join(facets[:2])}endsolid\nsolid\n{''.join(facets[2:])}endsolid\n"
@@ -106,6 +107,7 @@ def test_mixed_cells_in_binary_files(tmp_path, name, capfd):
     body = read_body(tmp_path / name)
     assert_allclose(body.surface(1).volume, 1 + 1 / 6)
     assert_allclose(area(body, "volume1" if name == "m.msh" else "gmsh:physical_1"), 5)
+
     data = (tmp_path / name).read_bytes()
     (tmp_path / name).write_bytes(data[: len(data) // 2])
     with pytest.raises(InputError, match=name):
@@ -142,6 +144,7 @@ def test_vtk_polygons_and_lines(tmp_path):
     text = """# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\nPOINTS 4 float
 0 0 0 1 0 0 0 1 0 0 0 1\nPOLYGONS 4 16\n3 0 1 2\n3 0 1 3\n3 0 2 3\n3 1 2 3\n"""
     assert_allclose(read_body(saved(tmp_path, "t.vtk", text)).surface(1).volume, 1 / 6)
+
     text = "*Node\n1, 0\n2, 1\n3, 3\n*Element, type=DC1D2\n1, 1, 2\n2, 2, 3\n*Nset, nset=tip\n3\n"
     rod = read_body(saved(tmp_path, "r.inp", text))
     assert (rod.surface(1).volume, rod.closest([[1]], on="tip").distance) == (3, -2)
@@ -163,6 +166,7 @@ def test_bracket(tmp_path):
     assert_array_equal(body.bounds, [[0, 0, 0], [1, 1, 0.3]])
     assert_allclose(body.surface(1).volume, 0.3 * script["bracket_profile"](20).area, rtol=1e-6)
     assert not body.contains(body.surface(1).vertices).any()
+
     path.write_bytes(path.read_bytes()[:600])
     with pytest.raises(InputError, match="ends after triangle 10 of"):
         read_body(path)
@@ -187,16 +191,67 @@ def test_bad_files_name_the_place(tmp_path, name, old, new, message):
         read_body(saved(tmp_path, name, TEXTS[name].replace(old, new)))
 
 
-@pytest.mark.skipif(not SAMPLES.exists(), reason="the sample files are absent")
-def test_public_samples():
-    # The annulus's circles, of radius 0.1 and 0.5, are regular polygons of 7 and 15 sides.
-    annulus = read_body(SAMPLES / "scikit_fem/annulus.msh")
-    expected = [1.4 * np.sin(np.pi / 7), 15 * np.sin(np.pi / 15)]
-    assert_allclose([area(annulus, "inter"), area(annulus, "exter")], expected)
-    # The group's area is that of the triangles that the file lists.
-    beams = meshio.read(SAMPLES / "scikit_fem/beams.msh", "gmsh")
-    a, b, c = beams.points[beams.cells_dict["triangle"].T]
-    listed = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
-    assert_allclose(area(read_body(SAMPLES / "scikit_fem/beams.msh"), "fixed"), listed)
-    # A set is one layer, 4 thick, of a cube of side 20.
-    assert_allclose(area(read_body(SAMPLES / "peridynamics_jl/CubeC3D8.inp"), "l"), 400 + 320)
+def numbered(rows, start=1, separator=" "):
+    """A line for each row: its number, then its entries."""
+    return "".join(
+        separator.join(map(str, [number, *row])) + "\n" for number, row in enumerate(rows, start)
+    )
+
+
+def gmsh4_annulus(sides):
+    """A ring between regular polygons of radius 0.1 and 0.5, each a named curve."""
+    angle = 2 * np.pi * np.arange(sides) / sides
+    points = [(r * np.cos(a), r * np.sin(a)) for r in (0.1, 0.5) for a in angle]
+    inner = [(k + 1, (k + 1) % sides + 1) for k in range(sides)]
+    outer = [(a + sides, b + sides) for a, b in inner]
+    triangles = [(a, a + sides, b) for a, b in inner] + [(a, b, b - sides) for a, b in outer]
+    return "".join(
+        [
+            "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n",
+            '$PhysicalNames\n3\n1 1 "bore"\n1 2 "rim"\n2 3 "ring"\n$EndPhysicalNames\n',
+            "$Entities\n1 2 1 0\n1 0 0 0 0\n",
+            "1 -0.1 -0.1 0 0.1 0.1 0 1 1 2 1 -1\n2 -0.5 -0.5 0 0.5 0.5 0 1 2 2 1 -1\n",
+            "1 -0.5 -0.5 0 0.5 0.5 0 1 3 2 2 -1\n$EndEntities\n",
+            f"$Nodes\n1 {2 * sides} 1 {2 * sides}\n2 1 0 {2 * sides}\n",
+            *(f"{number}\n" for number in range(1, 2 * sides + 1)),
+            *(f"{x} {y} 0\n" for x, y in points),
+            f"$EndNodes\n$Elements\n3 {4 * sides} 1 {4 * sides}\n",
+            f"1 1 1 {sides}\n{numbered(inner)}",
+            f"1 2 1 {sides}\n{numbered(outer, sides + 1)}",
+            f"2 1 2 {2 * sides}\n{numbered(triangles, 2 * sides + 1)}",
+            "$EndElements\n",
+        ]
+    )
+
+
+def test_gmsh4_curves_round_a_hole(tmp_path):
+    annulus = read_body(saved(tmp_path, "annulus.msh", gmsh4_annulus(sides=9)))
+    perimeters = 2 * 9 * np.sin(np.pi / 9) * np.array([0.1, 0.5])
+    assert_allclose([area(annulus, "bore"), area(annulus, "rim")], perimeters)
+
+
+def test_gmsh2_group_of_triangles_on_tetrahedra(tmp_path):
+    beam = skfem.MeshTet.init_tensor(np.linspace(0, 4, 5), np.linspace(0, 2, 3), [0, 0.25, 0.5])
+    end = beam.facets[:, beam.facets_satisfying(lambda p: p[0] == 0)].T
+    tags = [np.full(len(end), 1), np.full(beam.nelements, 2)]
+    mesh = meshio.Mesh(
+        beam.p.T,
+        [("triangle", end), ("tetra", beam.t.T)],
+        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+        field_data={"fixed": np.array([1, 2]), "steel": np.array([2, 3])},
+    )
+    mesh.write(tmp_path / "beam.msh", file_format="gmsh22", binary=False)
+    assert_allclose(area(read_body(tmp_path / "beam.msh"), "fixed"), 2 * 0.5)
+
+
+def test_abaqus_set_of_bricks_names_their_outer_faces(tmp_path):
+    # A cube of side 20 in bricks of side 4. The set is its first layer of bricks.
+    node = 1 + np.arange(6**3).reshape(6, 6, 6)
+    bricks = [[node[i + x, j + y, k + z] for x, y, z in CUBE] for i, j, k in np.ndindex(5, 5, 5)]
+    points = 4 * np.array(list(np.ndindex(node.shape)))
+    text = (
+        f"*Node\n{numbered(points, separator=', ')}"
+        f"*Element, type=C3D8\n{numbered(bricks, separator=', ')}"
+        "*Elset, elset=layer, generate\n1, 25, 1\n"
+    )
+    assert_allclose(area(read_body(saved(tmp_path, "cube.inp", text)), "layer"), 400 + 320)

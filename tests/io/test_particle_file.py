@@ -1,6 +1,4 @@
-"""Expected values are those written into each file, or counted in the public samples."""
-
-from pathlib import Path
+"""Expected values are those written into each file."""
 
 import h5py
 import numpy as np
@@ -10,7 +8,6 @@ from meshless_nl.errors import InputError, MeshlessWarning
 from meshless_nl.io.tables.particle_file import read_particles
 
 pytestmark = pytest.mark.filterwarnings("error")
-SAMPLES = Path(__file__).parents[3] / "shared" / "samples"
 POSITION = [[1.5, 0], [0, 0], [0, 2]]
 PERIDIGM = "# a plate\n1.5 0 0 2 0.5\n/ more\n0 0 0 1 0.5\n* more\n0 2 0 2 0.25\n"
 
@@ -78,11 +75,13 @@ def test_binary_formats(tmp_path, suffix):
         np.savez(path, position=POSITION, volume=0.5, **{"sets/a/b": [2]})
     else:
         with h5py.File(path, "w") as file:
-            file["particles/position"], file["particles/volume"] = POSITION, [0.5] * 3
+            file["particles/position"] = POSITION
+            file["particles/volume"] = [0.5] * 3
             file["particles/sets/a%2Fb"] = [2]
     cloud = read_particles(path)
     assert (cloud.position.tolist(), cloud.volume.tolist()) == (POSITION, [0.5] * 3)
     assert cloud.sets["a/b"].tolist() == [2]
+
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(InputError, match="not a complete"):
         read_particles(path)
@@ -94,14 +93,29 @@ def test_pickles_are_not_loaded(tmp_path):
         read_particles(tmp_path / "a.npz")
 
 
-@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample files are not here")
-@pytest.mark.parametrize(
-    ("mesh", "members", "shape", "count"),
-    [
-        ("peridigm/wave_in_bar.txt", "peridigm/node_set_2.txt", (10_000, 3), 600),
-        ("perilab/Dogbone.txt", "perilab/ns_Dogbone_1.txt", (2730, 2), 42),
-    ],
-)
-def test_public_samples(mesh, members, shape, count):
-    cloud = read_particles(SAMPLES / mesh, {"end": SAMPLES / members})
-    assert (cloud.position.shape, len(cloud.sets["end"])) == (shape, count)
+def lattice(shape, spacing):
+    """(N, d) the centres of a grid's cells, with x changing slowest."""
+    return (np.indices(shape).reshape(len(shape), -1).T + 0.5) * spacing
+
+
+def test_a_bar_as_peridigm_writes_it(read):
+    position = lattice((100, 10, 10), 2e-4)
+    rows = "".join(f"{x:g} {y:g} {z:g} 1 8e-12\n" for x, y, z in position)
+    members = "".join(f"{number}\n" for number in range(1, 601))
+
+    cloud = read(rows, members)
+    assert (cloud.position.shape, len(cloud.sets["left"])) == ((10_000, 3), 600)
+    np.testing.assert_allclose(cloud.position, position)
+
+
+def test_a_plate_as_perilab_writes_it(read):
+    position = lattice((130, 21), 0.5)
+    preamble = "# A plate, in mm\n#\n# Made for this test\n\n"
+    rows = "".join(f"{x:.4E} {y:.4E} {1 + (x > 1)} {0.25:.4E}\n" for x, y in position)
+    members = "".join(f"{number}\n" for number in range(1, 43))
+
+    cloud = read(
+        f"{preamble}header: x y block_id volume\n{rows}", f"{preamble}header: global_id\n{members}"
+    )
+    assert (cloud.position.shape, len(cloud.sets["left"])) == ((2730, 2), 42)
+    np.testing.assert_array_equal(cloud.sets["left"], cloud.sets["block_1"])

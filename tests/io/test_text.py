@@ -1,3 +1,5 @@
+"""Text files in the encodings and line ends that editors save."""
+
 import pytest
 
 from meshless_nl.errors import InputError

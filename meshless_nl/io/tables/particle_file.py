@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...errors import InputError, warn
 from ...particles.cloud import Cloud, check_particles
@@ -188,7 +188,7 @@ def _read_npz(path: Path) -> _Contents:
     return _Contents(position, volume, sets)
 
 
-def _load_npz(path: Path) -> dict[str, NDArray[np.generic]]:
+def _load_npz(path: Path) -> dict[str, ArrayLike]:
     import zipfile
     import zlib
 
@@ -214,7 +214,7 @@ def _load_npz(path: Path) -> dict[str, NDArray[np.generic]]:
         ) from None
 
 
-def _take(arrays: dict[str, NDArray[np.generic]], *names: str) -> NDArray[np.generic] | None:
+def _take(arrays: dict[str, ArrayLike], *names: str) -> ArrayLike | None:
     """Remove and give the first of the arrays `names` that is there."""
     return next((arrays.pop(name) for name in names if name in arrays), None)
 
