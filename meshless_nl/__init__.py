@@ -14,30 +14,19 @@ if TYPE_CHECKING:
     from .geometry.mesh import Mesh
     from .geometry.shapes import Ball, Box, Cylinder, Polygon
     from .inspection.report import inspect
-    from .io.case.reader import read_case
     from .io.meshes.body_file import read_body
-    from .io.results.hdf5 import load
     from .io.tables.field_file import read_field
     from .io.tables.particle_file import read_particles
     from .particles.cloud import Cloud
     from .particles.lattice import Lattice
-    from .physics.conditions import (
-        Flux,
-        Force,
-        Heat,
-        On,
-        Pressure,
-        Robin,
-        Traction,
-        Value,
-        VolumeFlux,
-        VolumeValue,
-    )
-    from .physics.models import Diffusion, Elasticity
-    from .problem import Problem
+    from .physics.conditions import Value, VolumeValue
+    from .physics.diffusion import Diffusion, Flux, Heat, Robin, VolumeFlux
+    from .physics.elasticity import Elasticity, Force, Pressure, Traction
+    from .physics.selection import On
+    from .problem import Problem, read_case
     from .quadrature.kernels import Fractional
-    from .result import Result
-    from .solvers.bdf2 import Time
+    from .result import Result, load
+    from .solvers.clock import Time
 
 __all__ = [
     "Ball",
@@ -82,7 +71,6 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "physics.conditions": "Flux Force Heat On Pressure Robin Traction Value VolumeFlux VolumeValue",
         "convergence": "study",
         "errors": "InputError MeshlessWarning SolveError",
         "fem": "fem",
@@ -91,17 +79,18 @@ __getattr__, __dir__ = lazy_exports(
         "geometry.mesh": "Mesh",
         "geometry.shapes": "Ball Box Cylinder Polygon",
         "inspection.report": "inspect",
-        "io.case.reader": "read_case",
-        "io.tables.field_file": "read_field",
-        "io.results.hdf5": "load",
         "io.meshes.body_file": "read_body",
+        "io.tables.field_file": "read_field",
         "io.tables.particle_file": "read_particles",
-        "physics.models": "Diffusion Elasticity",
         "particles.cloud": "Cloud",
         "particles.lattice": "Lattice",
-        "problem": "Problem",
+        "physics.conditions": "Value VolumeValue",
+        "physics.diffusion": "Diffusion Flux Heat Robin VolumeFlux",
+        "physics.elasticity": "Elasticity Force Pressure Traction",
+        "physics.selection": "On",
+        "problem": "Problem read_case",
         "quadrature.kernels": "Fractional",
-        "result": "Result",
-        "solvers.bdf2": "Time",
+        "result": "Result load",
+        "solvers.clock": "Time",
     },
 )

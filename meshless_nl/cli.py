@@ -63,10 +63,10 @@ def _run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from .io.atomic import remove_temporaries
-    from .io.case.reader import read_case_and_inputs
     from .io.case.section import located
     from .io.results.hdf5 import check_result_path
     from .io.results.xdmf import xdmf_path
+    from .problem import read_case_and_inputs
 
     def announce(saved: "Result") -> None:
         _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
@@ -87,8 +87,8 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from .io.atomic import check_output
-    from .io.case.reader import read_case_and_inputs
     from .io.case.section import located
+    from .problem import read_case_and_inputs
 
     figure = arguments.output
     with team.world().together():
@@ -113,8 +113,8 @@ def _study(arguments: argparse.Namespace) -> None:
     team.world().refuse("study")
     from .convergence import study
     from .io.atomic import check_output
-    from .io.case.reader import read_case_and_inputs
     from .io.case.section import located
+    from .problem import read_case_and_inputs
 
     stem = arguments.output or f"{arguments.case.stem}_study"
     if stem.endswith(("/", os.sep)):
@@ -153,8 +153,8 @@ def _export(arguments: argparse.Namespace) -> None:
 
 def _load(path: Path, output: str) -> "Result":
     from .io.atomic import check_output
-    from .io.results.hdf5 import load
     from .io.results.xdmf import xdmf_path
+    from .result import load
 
     result = load(path)
     check_output(output, [path, xdmf_path(path)])

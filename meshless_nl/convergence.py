@@ -187,14 +187,14 @@ def _lengths(key: str, values: Iterable[float] | None) -> list[float]:
 def _builder(case: Any, overrides: Overrides) -> tuple[Build, Problem | None]:
     """How to make each run's problem, and the problem as the case gives it, if it gives one."""
     if isinstance(case, str | PathLike):
-        from .io.case.reader import read_case
+        from .problem import read_case
 
         base = _refinable(read_case(case, overrides))
 
         def reread(horizon: float, spacing: float) -> Problem:
             lengths = {"model.horizon": horizon, "particles.spacing": spacing}
-            if base._local_spacing is not None:
-                lengths["local.spacing"] = base._local_spacing * spacing / base.spacing
+            if base.domain.given_local_spacing is not None:
+                lengths["local.spacing"] = base.domain.given_local_spacing * spacing / base.spacing
             if isinstance(overrides, Mapping):
                 return read_case(case, {**overrides, **lengths})
             return read_case(case, [*overrides, *(f"{k}={v:.17g}" for k, v in lengths.items())])
@@ -214,7 +214,7 @@ def _refinable(problem: Any) -> Problem:
             "case: expected a case file, a Problem or a function (horizon, spacing) that returns "
             f"a Problem, got {type(problem).__name__}"
         )
-    if isinstance(problem._space.placement, Cloud):
+    if isinstance(problem.domain.placement, Cloud):
         raise InputError(
             "particles: a study places new particles for each run, so it cannot use your own; "
             "give a body and a spacing"

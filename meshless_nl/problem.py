@@ -2,31 +2,47 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from types import UnionType
 
-from .assembly.discretisation import Discretisation
-from .assembly.workspace import Workspace
+from .assembly.case import AssembledCase, assemble
+from .assembly.domain import Domain
+from .assembly.loading import require_known_names
+from .assembly.placed_particles import PlacedParticles
 from .errors import InputError, positive_number
+from .fields.field import Data
 from .fields.sampler import DataSampler
 from .geometry.body import Body
-from .io.results.recording import Simulation, Step
+from .io.case.toml_text import Overrides
+from .io.results.recording import Recording
 from .particles.cloud import Cloud
 from .particles.lattice import Lattice
-from .physics.conditions import Condition, On
-from .physics.models import Diffusion, Elasticity
-from .report import check as checking
-from .report.balance import balance
-from .report.solution import make_result
-from .result import Result
+from .physics.conditions import Condition
+from .physics.model import Model
+from .physics.models import MODELS
+from .physics.selection import On
+from .report.check import check, checked_conditions
+from .report.result_data import Report, ResultData
+from .report.solution import balance_entries, result_data
+from .result import Result, Step
 from .runtime.arrays import Floats
 from .runtime.communicator import world
-from .runtime.run_log import RunLog
 from .solvers import conversion
-from .solvers.bdf2 import Clock, Time
+from .solvers.clock import Time
+from .solvers.fingerprint import run_fingerprint
+from .solvers.state import State
+from .solvers.stepper import Stepper, march
+from .solvers.steppers import stepper_for
 from .stages import Stages
 
-BoundaryMap = Mapping[Any, Condition | None]
+Selector = str | tuple[str, ...] | On
+BoundaryMap = (
+    Mapping[Selector, Condition | None]
+    | Mapping[str, Condition | None]
+    | Mapping[On, Condition | None]
+)
 
 
 class Problem:
@@ -41,100 +57,110 @@ class Problem:
     def __init__(
         self,
         body: Body | None,
-        model: Diffusion | Elasticity,
+        model: Model,
         boundaries: BoundaryMap | None = None,
         *,
         particles: Lattice | Cloud | None = None,
         local_spacing: float | None = None,
-        local_solution: Any = None,
-        exact: Any = None,
+        local_solution: Data | None = None,
+        exact: Data | None = None,
         time: Time | None = None,
         tolerance: float = 1e-10,
         title: str = "",
     ) -> None:
-        self._team = world()
-        self._options: dict[str, Any] = {
-            "local_solution": local_solution, "exact": exact, "time": time,
-            "tolerance": tolerance, "title": title,
-        }  # fmt: skip
         self.title = title
         self.case: str | None = None
-        self._model, self._local_spacing = model, local_spacing
-        with self._team.together():
-            _check_arguments(body, model, particles, local_spacing, self._options)
-            space = Discretisation(
-                body, model, particles or Lattice(), local_spacing, local_solution is None,
-                RunLog(self._team),
-            )  # fmt: skip
-            components = space.dimension if space.vector else None
-            bind = DataSampler(
-                space.dimension, space.horizon, components, bool(time), self._positions
-            )
-            self._space = space
-            known = (
-                None if local_solution is None else bind.unknown(local_solution, "local.solution")
-            )
-            self._exact = None if exact is None else bind.unknown(exact, "exact.u")
-            rate = Clock(time).rate if time else 0.0
-            self._work = Workspace(space, model, bind, known, float(tolerance), rate)
+        self._model = model
+        self._time = time
+        self._local_solution = local_solution
+        self._exact_solution = exact
+        self._first_title = title
+        self._communicator = world()
+
+        with self._communicator.together():
+            _check_types(body, model, particles, time, title)
+            _check_solver_options(tolerance, local_spacing, local_solution)
+            if time:
+                self._communicator.refuse("a run with [time]")
+            domain = Domain(body, model, particles or Lattice(), local_spacing, self._communicator)
+            self._assembled = self._assemble(domain, float(tolerance))
+            sampler = self._assembled.sampler
+            self._exact = None if exact is None else sampler.unknown(exact, "exact.u")
             self.update(boundaries=boundaries)
 
     @property
     def body(self) -> Body:
-        return self._space.body
+        return self.domain.body
 
     @property
-    def model(self) -> Diffusion | Elasticity:
+    def model(self) -> Model:
         return self._model
 
     @property
     def spacing(self) -> float:
-        return self._space.spacing
+        return self.domain.spacing
+
+    @property
+    def domain(self) -> Domain:
+        """Internal: the body with all its lengths."""
+        return self._assembled.domain
 
     @property
     def stages(self) -> Stages:
         """Each stage of the solve on its own, in NumPy and SciPy types."""
-        self._team.refuse("Problem.stages")
-        return Stages(self._work)
+        self._communicator.refuse("Problem.stages")
+        return Stages(lambda: self._assembled)
 
-    def update(self, *, source: Any = None, boundaries: BoundaryMap | None = None) -> None:
+    def update(self, *, source: Data | None = None, boundaries: BoundaryMap | None = None) -> None:
         """Change the source or conditions, keeping all set-up that still holds.
 
         A condition replaces the one with the same selection, or else goes last; None removes it.
+        If any of the new data are refused, nothing changes.
         """
         if not isinstance(boundaries, Mapping | None):
             raise InputError('boundaries: expected a mapping, such as {"box.xmin": Value(0)}')
-        conditions = dict(self._work.conditions)
-        for key, condition in (boundaries or {}).items():
-            on = key if isinstance(key, On) else On(*key) if isinstance(key, tuple) else On(key)
-            on = next((old for old in reversed(self._work.conditions) if on._selects_as(old)), on)
+        conditions = dict(self._assembled.loading.stated)
+        for selector, condition in (boundaries or {}).items():
+            on = self._selection(selector)
             if condition is None and on in conditions:
                 del conditions[on]
                 continue
             if not isinstance(condition, Condition):
                 raise InputError(
-                    f"{on._key}: expected one condition, such as Flux(1.0) or Value(0.0), got "
+                    f"{on.key}: expected one condition, such as Flux(1.0) or Value(0.0), got "
                     f"{condition!r}"
                 )
-            self._space.require_names(on)
+            require_known_names(self.domain, on)
             conditions[on] = condition
+
         model = self._model if source is None else replace(self._model, source=source)
-        self._work.load(model.source, conditions)
-        self._model, self.case = model, None
+        self._assembled = self._assembled.with_loading(model, conditions)
+        self._model = model
+        self.case = None
 
     def refined(self, *, horizon: float | None = None, spacing: float | None = None) -> "Problem":
         """The same problem at another horizon or spacing; by default their ratio is kept."""
-        lattice = self._space.placement
+        lattice = self.domain.placement
         if isinstance(lattice, Cloud):
             raise InputError("particles: your own particles cannot be refined; use a lattice")
         model = self._model if horizon is None else replace(self._model, horizon=horizon)
         if spacing is None:
             spacing = self.spacing * model.horizon / self._model.horizon
         lattice = replace(lattice, spacing=spacing)
-        local = self._local_spacing and self._local_spacing * spacing / self.spacing
-        conditions = self._work.conditions
+        local_spacing = self.domain.given_local_spacing
+        if local_spacing is not None:
+            local_spacing = local_spacing * spacing / self.spacing
         return Problem(
-            self.body, model, conditions, particles=lattice, local_spacing=local, **self._options
+            self.body,
+            model,
+            self._assembled.loading.stated,
+            particles=lattice,
+            local_spacing=local_spacing,
+            local_solution=self._local_solution,
+            exact=self._exact_solution,
+            time=self._time,
+            tolerance=self._assembled.tolerance,
+            title=self._first_title,
         )
 
     def check(self, path: str | PathLike[str] | None = None) -> str:
@@ -142,12 +168,16 @@ class Problem:
 
         With `path`, also draw the body there, coloured by condition.
         """
-        with self._team.together():
+        with self._communicator.together():
             if path is not None:
-                self._team.refuse("drawing the conditions")
-            text = checking.check(self._work, self._options["time"], self._exact)
+                self._communicator.refuse("drawing the conditions")
+            stepper = stepper_for(self._model, self._time) if self._time else None
+            text = check(self._assembled, stepper, self._exact)
             if path is not None:
-                checking.draw_conditions(self._work, self._options["time"], path, self.title)
+                from .plot.conditions import draw_conditions
+
+                lines = checked_conditions(self._assembled, stepper)
+                draw_conditions(self._assembled, lines, path, self.title)
             return text
 
     def solve(
@@ -162,71 +192,164 @@ class Problem:
         A transient run streams its steps there, calls `on_save` once each is safe on disk, and
         with `resume` goes on from the last. Without `output` it keeps them in memory.
         """
-        with self._team.together():
+        with self._communicator.together():
             if output is not None:
                 from .io.results.hdf5 import check_result_path
 
                 check_result_path(output)
-            if self._options["time"]:
-                return self._simulation().run(output, resume, on_save)
+            if self._time:
+                return self._solve_in_time(self._time, output, resume, on_save)
             if resume:
                 raise InputError("resume: only a run with [time] can be resumed; drop --resume")
-            state = conversion.solve(self._work)
-            with self._work.journal.stage("report"):
-                entries = balance(self._work, state)
-            result = self._result(state, entries)
-            self._work.journal.seconds.clear()
+
+            case = self._assembled
+            state = conversion.solve(case)
+            result = Result.of(self._result_data(case, state, balance_entries(case, state)))
+            case.domain.log.seconds.clear()
             if output is not None:
                 result.save(output)
             return result
 
     def steps(self) -> Iterator[Step]:
         """The initial state and then every time step. `update` in between changes the data."""
-        if not self._options["time"]:
+        if not self._time:
             raise InputError("time: is missing; give time=Time(end, step) to take steps")
-        return self._simulation().steps()
+        states = march(self._ready_stepper(self._time), lambda: self._assembled)
+        return (self._step(index, state) for index, state in states)
 
     def __repr__(self) -> str:
-        lines = [f"{on._label}: {condition!r}" for on, condition in self._work.conditions.items()]
-        return (
-            f"<Problem: {self._space.dimension}D {self._model._name}, horizon "
-            f"{self._model.horizon:g}, spacing {self.spacing:.4g}" + "\n  ".join(["", *lines]) + ">"
+        heading = (
+            f"{self.domain.dimension}D {self._model.name}, horizon {self._model.horizon:g}, "
+            f"spacing {self.spacing:.4g}"
         )
+        stated = self._assembled.loading.stated
+        lines = [f"{on.label}: {condition!r}" for on, condition in stated.items()]
+        return "<Problem: " + "\n  ".join([heading, *lines]) + ">"
 
-    def _simulation(self) -> Simulation:
-        return Simulation(self._work, self._options["time"], self._result)
+    def _assemble(self, domain: Domain, tolerance: float) -> AssembledCase:
+        particles = PlacedParticles(domain)
+        sampler = DataSampler(
+            dimension=domain.dimension,
+            horizon=domain.horizon,
+            components=self._model.components(domain.dimension),
+            transient=bool(self._time),
+            particles=partial(_users_positions, particles),
+        )
+        known = None
+        if self._local_solution is not None:
+            known = sampler.unknown(self._local_solution, "local.solution")
+        typical_rate = stepper_for(self._model, self._time).typical_rate if self._time else 0.0
+        return assemble(particles, self._model, sampler, known, tolerance, typical_rate)
 
-    def _result(self, state: conversion.State, entries: dict[str, Any]) -> Result:
-        result = make_result(self._work, state, self._exact, entries)
-        result.title, result.case = self.title, self.case
-        return result
+    def _selection(self, selector: Selector) -> On:
+        """A key of `boundaries` as an `On`: the one in use, if it selects the same."""
+        if isinstance(selector, On):
+            on = selector
+        else:
+            on = On(*selector) if isinstance(selector, tuple) else On(selector)
+        in_use = reversed(self._assembled.loading.selections)
+        return next((old for old in in_use if on.selects_as(old)), on)
 
-    def _positions(self) -> Floats:
-        self._team.refuse("data given as an array with a value for each particle")
-        particles = self._space.particles
-        return particles.in_users_order(particles.position)
+    def _ready_stepper(self, time: Time) -> Stepper:
+        stepper = stepper_for(self._model, time)
+        clock = stepper.clock
+        self._assembled.loads.at(clock.end)  # data that fail at the end should fail now
+        if abs(clock.step / time.step - 1) > 1e-6:
+            self.domain.log.note(f"time.step: shortened to {clock.step:g}, to land on time.end")
+        return stepper
+
+    def _solve_in_time(
+        self,
+        time: Time,
+        output: str | PathLike[str] | None,
+        resume: bool,
+        on_save: Callable[[Result], None] | None,
+    ) -> Result:
+        def announce(data: ResultData) -> None:
+            if on_save is not None:
+                on_save(Result.of(data))
+
+        recording = Recording(
+            self._ready_stepper(time),
+            current_case=lambda: self._assembled,
+            data_of=lambda index, state: self._step(index, state).result(),
+            on_save=announce,
+        )
+        if output is not None:
+            fingerprint = run_fingerprint(self._assembled, time)
+            return Result.of(recording.to_file(output, fingerprint, resume))
+        if resume:
+            raise InputError("resume: needs the output file of the interrupted run")
+        return Result.of(recording.in_memory())
+
+    def _step(self, index: int, state: State) -> Step:
+        case = self._assembled
+        balance = balance_entries(case, state, index)
+        return Step(case, index, state, balance, partial(self._result_data, case, state))
+
+    def _result_data(self, case: AssembledCase, state: State, entries: Report) -> ResultData:
+        data = result_data(case, state, self._exact, entries)
+        data.title = self.title
+        data.case = self.case
+        return data
 
 
-def _check_arguments(
-    body: object, model: object, particles: object, local_spacing: object, options: dict[str, Any]
+def read_case(path: str | PathLike[str], overrides: Overrides | None = None) -> Problem:
+    """The problem in a case file.
+
+    `overrides` is {"model.horizon": 0.05}, where None removes a key, or ["model.horizon=0.05"].
+    """
+    problem, _ = read_case_and_inputs(Path(path), overrides)
+    return problem
+
+
+def read_case_and_inputs(path: Path, overrides: Overrides | None) -> tuple[Problem, list[Path]]:
+    """The problem in a case file, and every file that it was read from."""
+    from .io.case.reader import read_case_file
+    from .io.case.section import located
+
+    with located(str(path)):
+        case = read_case_file(path, overrides)
+        problem = Problem(
+            case.body,
+            case.model,
+            case.conditions,
+            particles=case.particles,
+            local_spacing=case.local_spacing,
+            local_solution=case.local_solution,
+            exact=case.exact,
+            time=case.time,
+            tolerance=case.tolerance,
+            title=case.title,
+        )
+    problem.case = case.text
+    return problem, case.inputs
+
+
+def _users_positions(particles: PlacedParticles) -> Floats:
+    world().refuse("data given as an array with a value for each particle")
+    return particles.window.in_users_order(particles.window.position)
+
+
+def _check_types(
+    body: object, model: object, particles: object, time: object, title: object
 ) -> None:
-    kinds: list[tuple[str, object, Any, str]] = [
-        ("body", body, Body | None, "a Box, Ball, Mesh or other body"),
-        ("model", model, Diffusion | Elasticity, "Diffusion or Elasticity"),
-        ("particles", particles, Lattice | Cloud | None, "a Lattice or a Cloud"),
-        ("time", options["time"], Time | None, "a Time"),
-        ("title", options["title"], str, "text"),
-    ]
-    for key, value, kind, words in kinds:
+    def require(key: str, value: object, kind: type | UnionType, words: str) -> None:
         if not isinstance(value, kind):
             raise InputError(f"{key}: expected {words}, got {type(value).__name__}")
-    if positive_number("solver.tolerance", options["tolerance"]) >= 1:
+
+    require("body", body, Body | None, "a Box, Ball, Mesh or other body")
+    require("model", model, Model, " or ".join(kind.__name__ for kind in MODELS.values()))
+    require("particles", particles, Lattice | Cloud | None, "a Lattice or a Cloud")
+    require("time", time, Time | None, "a Time")
+    require("title", title, str, "text")
+
+
+def _check_solver_options(tolerance: object, local_spacing: object, local_solution: object) -> None:
+    if positive_number("solver.tolerance", tolerance) >= 1:
         raise InputError("solver.tolerance: must be under 1; the default is 1e-10")
-    if local_spacing is not None:
-        positive_number("local.spacing", local_spacing)
-        if options["local_solution"] is not None:
-            raise InputError(
-                "local.spacing: local.solution replaces the local solve; give only one"
-            )
-    if options["time"]:
-        world().refuse("a run with [time]")
+    if local_spacing is None:
+        return
+    positive_number("local.spacing", local_spacing)
+    if local_solution is not None:
+        raise InputError("local.spacing: local.solution replaces the local solve; give only one")

@@ -2,90 +2,71 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from dataclasses import field as dataclass_field
+from collections.abc import Callable
+from dataclasses import fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .physics.models import MODELS
+from .report.result_data import Report, ResultData
 from .report.summary import summarise
-from .runtime import communicator as team
-from .runtime.arrays import Floats, Ints
+from .runtime.arrays import Floats
+from .runtime.communicator import Communicator, world
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-# Report entries that begin like these are kept for every saved step.
-HISTORIES = ("balance_", "outflow:", "iterations", "residual", "step", "error_", "difference_")
-
-
-@dataclass(eq=False, repr=False)
-class Steps:
-    """The saved steps of a transient run.
-
-    `time` is (T,) and `u[k]` is (N,); `u` from a file is read only when indexed. `report` holds
-    (T,) histories, such as the heat balance.
-    """
-
-    time: Floats
-    u: Any
-    report: dict[str, Floats] = dataclass_field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return len(self.time)
-
-    def __repr__(self) -> str:
-        span = f", t = {self.time[0]:g} to {self.time[-1]:g}" if len(self) else ""
-        return f"<Steps: {len(self)} saved{span}>"
+    from .assembly.case import AssembledCase
+    from .solvers.state import State
 
 
-class BodySurface(NamedTuple):
-    """Triangles `facets` (F, 3) on `vertices` (V, 3), anticlockwise seen from outside."""
-
-    vertices: Floats
-    facets: Ints
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class Result:
+class Result(ResultData):
     """The fields on the particles, and the report of the run.
 
-    `position` and `flux` are (N, d); `stress` and `strain` (N, d, d); `volume`, `von_mises` and
-    `region` (0 interior, 1 Neumann layer, 2 Dirichlet layer) are (N,). `u`, `u_local` and
-    `layer_load` are (N,), or (N, d) in elasticity. `sets` holds 0-based particle indices.
+    position                (N, d)
+    volume                  (N,)
+    region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
+    u, u_local, layer_load  (N,), or (N, d) in elasticity
+    sets                    particle indices, from 0
+
+    Each derived field, such as `flux` (N, d) or `stress` (N, d, d), is an attribute too. Those of
+    other models are None.
+
     Under mpiexec each rank holds its own block of rows, and `sets` count within that block.
     """
 
-    model: str
-    horizon: float
-    spacing: float
-    position: Floats
-    volume: Floats
-    region: Ints
-    u: Floats
-    u_local: Floats
-    layer_load: Floats
-    flux: Floats | None = None
-    stress: Floats | None = None
-    strain: Floats | None = None
-    von_mises: Floats | None = None
-    sets: dict[str, Ints] = dataclass_field(default_factory=dict)
-    report: dict[str, Any] = dataclass_field(default_factory=dict)
-    title: str = ""
-    case: str | None = None
-    steps: Steps | None = None
-    surface: BodySurface | None = None  # internal, for 3D pictures; whole on every rank
-    _loaded: bool = False  # a result read from a file is whole, even under mpiexec
+    def __init__(self, **given: object) -> None:
+        derived = {name: given.pop(name) for name in list(given) if _is_derived(name)}
+        super().__init__(**given)  # type: ignore[arg-type]
+        for name, values in derived.items():
+            setattr(self, name, values)
 
-    @property
-    def dimension(self) -> int:
-        return int(self.position.shape[1])
+    @classmethod
+    def of(cls, data: ResultData) -> Result:
+        return cls(**{field.name: getattr(data, field.name) for field in fields(data)})
+
+    def __getattr__(self, name: str) -> Floats | None:
+        if _is_derived(name):
+            return self.derived.get(name)
+        return object.__getattribute__(self, name)  # raises the attribute's own error
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if _is_derived(name):
+            derived = {**self.derived, name: value}
+            value = {key: values for key, values in derived.items() if values is not None}
+            name = "derived"
+        super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.derived]
 
     @property
     def displacement(self) -> Floats:
         """`u` of an elasticity result, (N, d)."""
-        if self.model != "elasticity":
+        if not self.has_displacement:
             raise AttributeError(f"a {self.model} result has no displacement; its field is `u`")
         return self.u
 
@@ -93,7 +74,7 @@ class Result:
         """Write HDF5, with XDMF beside it, all or nothing. Under mpiexec every rank must call."""
         from .io.results.hdf5 import save
 
-        save(self, path, self._team())
+        save(self, path, self._holders())
 
     def plot(
         self,
@@ -126,16 +107,65 @@ class Result:
             f"horizon {self.horizon:g}{steps}>"
         )
 
-    def _fields(self) -> dict[str, Floats]:
-        """The solved fields that this model has, by their names in the result file."""
-        names = ("u", "u_local", "layer_load", "flux", "stress", "strain", "von_mises")
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-
-    def _team(self) -> team.Communicator:
-        return team.Communicator() if self._loaded else team.world()
+    def _holders(self) -> Communicator:
+        """The processes that hold its rows between them."""
+        return Communicator() if self.is_from_file else world()
 
     def _require_whole(self, action: str) -> None:
         try:
-            self._team().refuse(action)
+            self._holders().refuse(action)
         except InputError as error:
             raise InputError(f"{error}: save the result, then {action} from the file") from None
+
+
+class Step:
+    """One time step: its `index`, `time` and `balance`, and `u` and `u_local` (N,) at `position`."""
+
+    def __init__(
+        self,
+        case: AssembledCase,
+        index: int,
+        state: State,
+        balance: Report,
+        make_result: Callable[[Report], ResultData],
+    ) -> None:
+        self.index = index
+        self.time = state.time
+        self.balance = balance
+        self._case = case
+        self._state = state
+        self._make_result = make_result
+
+        in_users_order = case.particles.window.in_users_order
+        self.u = in_users_order(state.fields.u[:, 0])
+        self.u_local = in_users_order(state.fields.u_local[:, 0])
+        self.position = in_users_order(case.particles.position)
+        for array in (self.u, self.u_local, self.position):
+            array.flags.writeable = False  # the next step starts from them
+
+    def probe(self, points: ArrayLike) -> Floats:
+        """u at points (n, d) of the body."""
+        from .report.gradient import probe
+
+        checked = self._case.domain.body.checked_points(points)
+        return probe(self._case, self._state.fields.u, checked)[:, 0]
+
+    def result(self) -> Result:
+        """The whole result at this step, to save or plot."""
+        entries = self.balance | {"time": self.time, "step": self.index}
+        return Result.of(self._make_result(entries))
+
+    def __repr__(self) -> str:
+        return f"<Step {self.index}: t = {self.time:g}>"
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result file. The steps of a transient run stay on disk until they are indexed."""
+    from .io.results.hdf5 import read_result
+
+    return Result.of(read_result(path))
+
+
+def _is_derived(name: str) -> bool:
+    """Whether some model has a derived field of this name."""
+    return any(field.name == name for model in MODELS.values() for field in model.derived_fields)

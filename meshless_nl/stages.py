@@ -1,17 +1,20 @@
 """The stages of a solve, one at a time, so that either solver can be someone else's."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from .assembly.workspace import Workspace
+from .assembly.case import AssembledCase
 from .errors import InputError
 from .particles.neighbours import some_neighbours
 from .runtime.arrays import Floats, Ints, Mask
 from .solvers import conversion
+
+Values = TypeVar("Values", Floats, Mask)
 
 
 class Placement(NamedTuple):
@@ -31,93 +34,108 @@ class Constraints(NamedTuple):
 
 
 class Stages:
-    """From `Problem.stages`. Fields are (N,), or (N, d) in elasticity, in the result's order;
-    matrices act on them flattened."""
+    """From `Problem.stages`, whose updates it follows.
 
-    def __init__(self, work: Workspace) -> None:
-        self._work, self._space = work, work.space
+    Fields are (N,), or (N, d) in elasticity, in the result's order. Matrices act on them flattened.
+    """
+
+    def __init__(self, current_case: Callable[[], AssembledCase]) -> None:
+        self._current_case = current_case
 
     def particles(self) -> Placement:
-        arrays = (self._space.position, self._space.volume[:, 0], self._work.regions.region)
-        return Placement(*(self._space.particles.in_users_order(a).copy() for a in arrays))
+        case = self._current_case()
+        in_users_order = case.particles.window.in_users_order
+        return Placement(
+            position=in_users_order(case.particles.position).copy(),
+            volume=in_users_order(case.particles.volume[:, 0]).copy(),
+            region=in_users_order(case.layers.regions.region).copy(),
+        )
 
     def neighbourhoods(self, rows: ArrayLike | None = None) -> sp.csr_array:
         """(N, N) bond lengths, or only the given `rows` of that matrix. No bond crosses a void."""
-        position, visibility = self.particles().position, self._space.visibility
+        position = self.particles().position
         if rows is None:
-            chosen, weights = np.arange(len(position)), self.weights()
-            bonds = sp.csr_array(
-                (np.ones(weights.nnz), weights.indices, weights.indptr), weights.shape
-            )
+            chosen: Ints = np.arange(len(position))
+            bonds = self.weights()
         else:
-            chosen = np.atleast_1d(rows)
-            if (
-                chosen.ndim > 1
-                or not len(chosen)
-                or not np.isin(chosen, range(len(position))).all()
-            ):
-                raise InputError(f"rows: expected particle numbers from 0 to {len(position) - 1}")
-            chosen = chosen.astype(int)
-            indptr, indices = some_neighbours(position, self._space.horizon, chosen)
-            cut = visibility.blocked(
-                position[chosen], position, indptr, indices, visibility.clearance(position)
-            )
-            bonds = sp.csr_array((~cut * 1.0, indices, indptr), (len(chosen), len(position)))
-            bonds.eliminate_zeros()
+            chosen = _particle_numbers(rows, len(position))
+            bonds = self._bonds_of(chosen, position)
         ends = position[bonds.indices] - position[np.repeat(chosen, np.diff(bonds.indptr))]
         bonds.data = np.linalg.norm(ends, axis=1)
         return bonds
 
     def weights(self) -> sp.csr_array:
         """(N, N) the fitted quadrature weights, kernel included."""
-        return self._reordered(self._space.bonds.matrix(), 1)
+        return self._reordered(self._current_case().neighbourhoods.bonds.matrix(), width=1)
 
     def matrix(self) -> sp.csr_array:
         """The nonlocal operator A over the whole body, with no constraint applied."""
-        return self._reordered(self._work.operator.matrix(), self._work.bind.width)
+        case = self._current_case()
+        return self._reordered(case.operators.nonlocal_operator.matrix(), case.sampler.width)
 
     def operator(self) -> LinearOperator:
         """The same without storing it."""
-        size = len(self._space.particles) * self._work.bind.width
+        case = self._current_case()
+        size = len(case.particles.window) * case.sampler.width
 
         def apply(u: Floats) -> Floats:
-            return self._outward(self._work.operator(self._inward(u, "u"))).ravel()
+            return self._outward(case.operators.nonlocal_operator(self._inward(u, "u"))).ravel()
 
         return LinearOperator((size, size), matvec=apply, dtype=float)
 
     def local_nodes(self) -> Floats:
         """(n, d) the nodes of the local grid; the outermost lie just beyond the surface."""
-        return self._space.local_cells.positions()
+        return self._current_case().grid.cells.positions()
 
     def solve_local(self) -> Floats:
         """Step A: the local solution at the `local_nodes`."""
-        self._require_steady()
-        work = self._work
-        if work.known_local is None:
-            nodal = conversion.solve_local(work, work.loads(0.0), 0.0, None)[0].nodal
+        case = self._steady_case()
+        if case.local_problem.known is None:
+            local, _ = conversion.solve_local(case, case.loads.at(0.0), 0.0, None)
+            nodal = local.nodal
         else:
-            nodal = work.known_local(self.local_nodes())
-        return nodal if self._space.vector else nodal[:, 0]
+            nodal = case.local_problem.known(self.local_nodes())
+        return nodal if case.domain.physics.has_displacement else nodal[:, 0]
 
     def project(self, nodal: ArrayLike) -> Floats:
         """Values at the `local_nodes`, at the particles; exact for cubics."""
-        values = self._columns(nodal, len(self._space.local_cells), "nodal")
-        return self._outward(self._work.project(values))
+        case = self._current_case()
+        values = self._columns(nodal, len(case.grid.cells), "nodal")
+        return self._outward(case.projector.values(values))
 
     def convert(self, u_local: ArrayLike) -> Constraints:
         """Step B: the volume constraints from a local solution at the particles."""
-        self._require_steady()
+        case = self._steady_case()
         inward = self._inward(u_local, "u_local")
-        value, load, _ = conversion.convert(self._work, self._work.loads(0.0), inward, 0, None)
-        held = self._work.regions.fixed
-        return Constraints(*map(self._outward, (held.copy(), value * held, load * ~held)))
+        converted = conversion.convert(case, case.loads.at(0.0), inward, 0.0, None)
+        held = case.layers.regions.fixed
+        return Constraints(
+            held=self._outward(held.copy()),
+            value=self._outward(converted.value * held),
+            load=self._outward(converted.load * ~held),
+        )
 
-    def _require_steady(self) -> None:
-        if self._work.rate:
+    def _steady_case(self) -> AssembledCase:
+        case = self._current_case()
+        if case.typical_rate:
             raise InputError("time: this stage is for steady problems; use Problem.steps")
+        return case
+
+    def _bonds_of(self, chosen: Ints, position: Floats) -> sp.csr_array:
+        """Ones for the bonds of a few particles, found without building all the others."""
+        case = self._current_case()
+        visibility = case.neighbourhoods.visibility
+        indptr, indices = some_neighbours(position, case.domain.horizon, chosen)
+        clearance = visibility.clearance(position)
+        blocked = visibility.blocked(position[chosen], position, indptr, indices, clearance)
+        bonds = sp.csr_array((~blocked * 1.0, indices, indptr), (len(chosen), len(position)))
+        bonds.eliminate_zeros()
+        return bonds
 
     def _columns(self, values: ArrayLike, count: int, key: str) -> Floats:
-        array, width = np.asarray(values, float), self._work.bind.width
+        """The user's `values`, checked, as (count, c)."""
+        array = np.asarray(values, float)
+        width = self._current_case().sampler.width
         if array.size != count * width or len(array) not in (count, count * width):
             raise InputError(f"{key}: expected {count} rows of {width}, got shape {array.shape}")
         if not np.isfinite(array).all():
@@ -125,16 +143,27 @@ class Stages:
         return np.array(array.reshape(count, width), order="C")
 
     def _inward(self, values: ArrayLike, key: str) -> Floats:
-        particles = self._space.particles
-        array = self._columns(values, len(particles), key)
-        return array if particles.order is None else array[particles.order]
+        """A user's field in the solver's order and shape."""
+        window = self._current_case().particles.window
+        array = self._columns(values, len(window), key)
+        return array if window.order is None else array[window.order]
 
-    def _outward(self, values: Floats) -> Floats:
-        return self._space.particles.in_users_order(values if self._space.vector else values[:, 0])
+    def _outward(self, values: Values) -> Values:
+        """A field (N, c) in the user's order and shape."""
+        case = self._current_case()
+        shaped = values if case.domain.physics.has_displacement else values[:, 0]
+        return case.particles.window.in_users_order(shaped)
 
     def _reordered(self, matrix: sp.csr_array, width: int) -> sp.csr_array:
-        order = self._space.particles.order
+        order = self._current_case().particles.window.order
         if order is None:
             return matrix.copy()
         place = (np.argsort(order)[:, None] * width + np.arange(width)).ravel()
         return matrix[place][:, place]
+
+
+def _particle_numbers(rows: ArrayLike, count: int) -> Ints:
+    chosen = np.atleast_1d(rows)
+    if chosen.ndim > 1 or not len(chosen) or not np.isin(chosen, range(count)).all():
+        raise InputError(f"rows: expected particle numbers from 0 to {count - 1}")
+    return chosen.astype(int)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from meshless_nl import Ball, Box
-from meshless_nl.result import BodySurface, Result
+from meshless_nl.report.result_data import BodySurface
+from meshless_nl.result import Result
 
 
 @pytest.fixture(scope="session")

@@ -2,23 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, format_point
 from ..runtime.arrays import Floats
-from .field import Field, as_field
+from .field import Data, Field, as_field
+
+_LEAST_POSITIVE = 1e-300
+_LONGEST_TEXT = 60
 
 
 @dataclass(frozen=True)
 class SampledData:
-    """A field whose values always have the shape (n, width), checked against a lower bound."""
+    """A field whose values always have the shape (n, width), and are at least `lowest`.
+
+    key          what error messages call it
+    is_function  whether it is a Python function, which may answer differently next time
+    """
 
     field: Field
     key: str
     width: int
-    live: bool  # a Python function, which may answer differently next time
+    is_function: bool
     lowest: float = -np.inf
 
     def __call__(self, points: Floats, time: float = 0.0, normals: Floats | None = None) -> Floats:
@@ -32,16 +38,25 @@ class SampledData:
             )
         return values
 
+    @property
+    def may_change(self) -> bool:
+        """Whether it must be sampled afresh at each time and for each solve."""
+        return self.is_function or self.field.depends_on_time
+
     def at_least_zero(self) -> "SampledData":
         return replace(self, lowest=0.0)
 
     def positive(self) -> "SampledData":
-        return replace(self, lowest=1e-300)
+        return replace(self, lowest=_LEAST_POSITIVE)
 
 
 @dataclass(frozen=True)
 class DataSampler:
-    """`components` is None where the unknown is a scalar."""
+    """Checks data against their use, and makes them ready to sample.
+
+    components  of the unknown u; None if it is a scalar
+    particles   gives the positions (N, d) that an array with a value for each particle refers to
+    """
 
     dimension: int
     horizon: float
@@ -53,18 +68,24 @@ class DataSampler:
     def width(self) -> int:
         return self.components or 1
 
-    def unknown(self, data: Any, key: str, on_surface: bool = False) -> SampledData:
+    def unknown(self, data: Data, key: str, on_surface: bool = False) -> SampledData:
         """Data shaped like u."""
         field = as_field(
-            data, key, dimension=self.dimension, horizon=self.horizon, components=self.components,
-            on_surface=on_surface, transient=self.transient, particles=self.particles,
-        )  # fmt: skip
+            data,
+            key,
+            dimension=self.dimension,
+            horizon=self.horizon,
+            components=self.components,
+            on_surface=on_surface,
+            transient=self.transient,
+            particles=self.particles,
+        )
         return SampledData(field, key, self.width, _has_function(data))
 
-    def scalar(self, data: Any, key: str, on_surface: bool = False) -> SampledData:
+    def scalar(self, data: Data, key: str, on_surface: bool = False) -> SampledData:
         return replace(self, components=None).unknown(data, key, on_surface)
 
-    def steady(self, data: Any, key: str, on_surface: bool = False) -> SampledData:
+    def steady(self, data: Data, key: str, on_surface: bool = False) -> SampledData:
         """A scalar that may not change in time."""
         sampled = self.scalar(data, key, on_surface)
         if sampled.field.depends_on_time:
@@ -72,27 +93,30 @@ class DataSampler:
         return sampled
 
 
-def _has_function(data: Any) -> bool:
-    if isinstance(data, list | tuple):
-        return any(map(_has_function, data[:3]))
-    return callable(data) and not _is_ours(data)
-
-
-def _is_ours(data: object) -> bool:
-    package = __name__.partition(".")[0]
-    return type(data).__module__.partition(".")[0] == package
-
-
-def describe(data: Any) -> str:
+def describe(data: object) -> str:
     """Data in a few words, for summaries."""
     if isinstance(data, list | tuple) and len(data) <= 3:
         return "[" + ", ".join(map(describe, data)) + "]"
     if isinstance(data, int | float):
         return f"{data:g}"
     if isinstance(data, np.ndarray | list | tuple):
-        return describe(list(data)) if np.shape(data) in ((2,), (3,)) else "an array"
+        is_vector = np.shape(data) in ((2,), (3,))
+        return describe(list(data)) if is_vector else "an array"
+
     text = getattr(data, "text", data)
     if not isinstance(text, str):
         return "a function" if hasattr(data, "__name__") else "interpolated data"
     text = " ".join(text.split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 3] + "..."
+
+
+def _has_function(data: object) -> bool:
+    if isinstance(data, list | tuple):
+        return any(map(_has_function, data[:3]))
+    return callable(data) and not _is_ours(data)
+
+
+def _is_ours(data: object) -> bool:
+    """Our tables and fields can be called too, but their answers never change."""
+    package = __name__.partition(".")[0]
+    return type(data).__module__.partition(".")[0] == package

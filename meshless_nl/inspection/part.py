@@ -6,20 +6,13 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..geometry.body import Body
-from ..io.case.reader import read_case_and_inputs
-from ..io.case.section import Section
-from ..io.case.toml_text import parse
+from ..io.case.reader import read_case_part
 from ..io.meshes.body_file import read_body
 from ..io.tables.particle_file import read_particles
-from ..io.text import read_text
 from ..particles.adopt import enclose, recognise_lattice
 from ..particles.cloud import Cloud
 
 _PARTICLE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".xyz", ".npz", ".h5", ".hdf5")
-# A case is inspected in order to write these, so their faults must not stand in the way.
-_WITHOUT_CONDITIONS = dict.fromkeys(
-    ("boundary", "local", "exact", "time", "model.source", "model.conductivity", "model.capacity")
-)
 
 
 @dataclass(frozen=True)
@@ -57,14 +50,9 @@ def as_part(given: Body | Cloud | str | os.PathLike[str]) -> Part:
 
 
 def _of_case(path: Path) -> Part:
-    problem, inputs = read_case_and_inputs(path, _WITHOUT_CONDITIONS)
-    particles = parse(read_text(path)).get("particles", {})
-    cloud = None
-    if "file" in particles:
-        sets = {name: _beside(path, file) for name, file in particles.get("sets", {}).items()}
-        cloud = read_particles(_beside(path, particles["file"]), sets)
-    return Part(path.name, problem.body, cloud, tuple(inputs))
-
-
-def _beside(case: Path, name: str) -> Path:
-    return Section("", {"file": name}, case.parent).path("file")
+    body, placement, inputs = read_case_part(path)
+    cloud = placement if isinstance(placement, Cloud) else None
+    if body is None:
+        assert cloud is not None
+        body = enclose(cloud, recognise_lattice(cloud))
+    return Part(path.name, body, cloud, tuple(inputs))

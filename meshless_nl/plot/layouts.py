@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..result import Result
+from ..report.result_data import ResultData
 from ..runtime.arrays import Floats
 from .axes import LONGEST, colour_bar, frame_flat
 from .pixels import Pixels, pixels_of
@@ -17,7 +17,7 @@ from .solid import draw_solid
 
 def draw(
     figure: Figure,
-    result: Result,
+    result: ResultData,
     shown: list[Quantity],
     final: bool,
     frames: Iterable[Floats] = (),
@@ -33,7 +33,7 @@ def draw(
     return [draw_solid(figure, result, shown[0], frames)]
 
 
-def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) -> list[Redraw]:
+def _curves(figure: Figure, result: ResultData, shown: list[Quantity], final: bool) -> list[Redraw]:
     figure.set_size_inches(7.5, 1.6 + 2.2 * len(shown))
     order = np.argsort(result.position[:, 0])
     x, half, region = result.position[order, 0], result.volume[order] / 2, result.region[order]
@@ -49,7 +49,7 @@ def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) 
     along, lines = broken(result.position[:, 0]), []
     for axes, item in zip(panels, shown, strict=True):
         lines += axes.plot(along, broken(item.values), color="#1b2a49", label=item.label)
-        if item.name == "u" and final and result.model == "diffusion":
+        if item.name == "u" and final and not result.has_displacement:
             axes.plot(along, broken(result.u_local), "--", color="#d1495b", label="u_local")
         for code, (name, colour) in enumerate(REGIONS.items()):
             spans = np.column_stack([left, right - left])[region[starts] == code]
@@ -66,7 +66,9 @@ def _curves(figure: Figure, result: Result, shown: list[Quantity], final: bool) 
     return [lambda values: lines[0].set_ydata(broken(values))]
 
 
-def _maps(figure: Figure, result: Result, shown: list[Quantity], isolines: bool) -> list[Redraw]:
+def _maps(
+    figure: Figure, result: ResultData, shown: list[Quantity], isolines: bool
+) -> list[Redraw]:
     cells = pixels_of(result)
     shift, note = exaggerated(result)
     nodes = np.moveaxis(np.indices([n + 1 for n in cells.particle.shape]), 0, -1)

@@ -8,16 +8,17 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..io.atomic import atomic_path
-from ..result import Result, Steps
+from ..physics.models import MODELS
+from ..report.result_data import ResultData, Steps
 from .files import DPI, image_format, save_figure, title_text
 from .layouts import draw
-from .quantities import Quantity, quantity, scale_of, step_index
+from .quantities import Quantity, drawable_fields, quantity, scale_of, step_index
 
 _MOST_FRAMES = 200  # a GIF is assembled in memory
 
 
 def plot(
-    result: Result,
+    result: ResultData,
     path: str | os.PathLike[str] | None = None,
     *,
     field: str | None = None,
@@ -48,23 +49,20 @@ def plot(
     return figure
 
 
-def _names(result: Result, field: str | None) -> list[str]:
+def _names(result: ResultData, field: str | None) -> list[str]:
     if field is not None:
         return [field]
-    if result.model == "diffusion":
-        return ["u", "difference"] if result.dimension < 3 else ["u"]
-    if result.dimension == 1:
-        return ["u_x"] if result.stress is None else ["u_x", "stress_xx"]
-    return ["u" if result.von_mises is None else "von_mises"]
+    pictured = MODELS[result.model].pictured_fields(result.dimension)
+    return [name for name in pictured if name in drawable_fields(result)] or ["u"]
 
 
-def _stored_field(result: Result, field: str | None) -> Quantity:
+def _stored_field(result: ResultData, field: str | None) -> Quantity:
     if field not in (None, "u"):
         raise InputError(f"field: only u is kept at every step; plot {field!r} at the last one")
     return quantity(result, "u")
 
 
-def _set_title(figure: Figure, result: Result, time: float | None) -> None:
+def _set_title(figure: Figure, result: ResultData, time: float | None) -> None:
     title = result.title or f"Nonlocal {result.model}, horizon {result.horizon:g}"
     when = "" if time is None else f", t = {time:.6g}"
     figure.suptitle(title_text(figure, title) + when, parse_math=False, usetex=False)
@@ -86,7 +84,7 @@ def _show(figure: Figure) -> None:
 
 
 def _animate(
-    result: Result, path: str | os.PathLike[str], field: str | None, step: int | None
+    result: ResultData, path: str | os.PathLike[str], field: str | None, step: int | None
 ) -> Figure:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..result import Result
+from ..report.result_data import ResultData
 from ..runtime.arrays import Floats, Ints
 
 _MOST_CELLS = 600_000
@@ -41,7 +41,7 @@ class Pixels:
         return places + total / np.maximum(count, 1)[..., None]
 
 
-def pixels_of(result: Result) -> Pixels:
+def pixels_of(result: ResultData) -> Pixels:
     return _on_lattice(result) or _resampled(result)
 
 
@@ -50,7 +50,7 @@ def _finest(extent: Floats) -> float:
     return max(np.sqrt(extent.prod() / _MOST_CELLS), extent.max() / _MOST_ALONG)
 
 
-def _on_lattice(result: Result) -> Pixels | None:
+def _on_lattice(result: ResultData) -> Pixels | None:
     """The cells of a lattice, jittered or not; None for any other cloud."""
     low = result.position.min(axis=0)
     steps = (result.position - low) / result.spacing
@@ -74,7 +74,7 @@ def _on_lattice(result: Result) -> Pixels | None:
     return Pixels(particle, low + (first + offset - 0.5) * result.spacing, merged * result.spacing)
 
 
-def _resampled(result: Result) -> Pixels:
+def _resampled(result: ResultData) -> Pixels:
     """Each cell takes its nearest particle, unless it lies outside the cloud."""
     from scipy.ndimage import distance_transform_edt
     from scipy.spatial import KDTree

@@ -4,20 +4,19 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import CenteredNorm, Colormap, ListedColormap, Normalize
 
 from ..errors import InputError, unknown_name
-from ..result import Result
+from ..report.result_data import ResultData
 from ..runtime.arrays import Floats
 
 Redraw = Callable[[Floats], object]  # shows other values (N,) of a quantity that is drawn
 
 REGIONS = {"interior": "#e3e6ea", "Neumann layer": "#f0a03c", "Dirichlet layer": "#3f7fbf"}
-_LABELS = {"difference": "u − u_local", "von_mises": "von Mises stress", "layer_load": "layer load"}
+_LABELS = {"difference": "u − u_local", "layer_load": "layer load"}
 # Blue to red, as in stress reports. Most of a part is little stressed, and must be light enough
 # for shading to show its shape.
 _STRESS_COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.07, 0.95, 256)))
@@ -41,19 +40,27 @@ class Quantity:
     smooth: bool = True
 
 
-def quantity(result: Result, name: str) -> Quantity:
-    """A field by name: a scalar, a vector's or tensor's size, or a component such as `flux_x`."""
-    fields: dict[str, Any] = {**result._fields(), "region": result.region, "volume": result.volume}
+def drawable_fields(result: ResultData) -> dict[str, Floats]:
+    """Every field, and each component of the vectors and tensors, such as `flux_x`."""
+    fields = {**result.fields(), "region": result.region.astype(float), "volume": result.volume}
     fields["difference"] = result.u - result.u_local
-    if result.model == "elasticity":
+    if result.has_displacement:
         fields["displacement"] = result.u
     axes = "xyz"[: result.dimension]
     for field, array in list(fields.items()):
         for index in product(range(len(axes)), repeat=array.ndim - 1) if array.ndim > 1 else ():
             fields[f"{field}_{''.join(axes[axis] for axis in index)}"] = array[:, *index]
+    return fields
+
+
+def quantity(result: ResultData, name: str) -> Quantity:
+    """A field by name: a scalar, a vector's or tensor's size, or a component such as `flux_x`."""
+    fields = drawable_fields(result)
     if name not in fields:
         raise unknown_name("field", "field", name, fields)
-    values, label = fields[name], _LABELS.get(name, name)
+    values = fields[name]
+    description = next((each for each in result.descriptions if each.name == name), None)
+    label = _LABELS.get(name, name) if description is None else description.label
     if name == "region":
         colours = ListedColormap(list(REGIONS.values()))
         return Quantity(name, label, values, colours, Normalize(-0.5, 2.5), smooth=False)
@@ -63,8 +70,8 @@ def quantity(result: Result, name: str) -> Quantity:
         components = values.reshape(len(values), -1)
         values = np.linalg.norm(components, axis=1)
         label = f"|{label}|"
-    elif name == "von_mises" and result.dimension == 3 and result.stress is not None:
-        components = _von_mises_components(result.stress)
+    elif description and description.as_norm and result.dimension == 3:
+        components = description.as_norm(result.derived)
         return Quantity(name, label, values, _STRESS_COLOURS, scale_of(values), components)
     elif name.startswith(("difference", "layer_load")):
         floor = _NOISE * np.abs(result.u).max() if name.startswith("difference") else 0
@@ -74,21 +81,14 @@ def quantity(result: Result, name: str) -> Quantity:
     return Quantity(name, label, values, colormaps["viridis"], scale_of(values), components, smooth)
 
 
-def _von_mises_components(stress: Floats) -> Floats:
-    """(N, 6), linear in `stress` (N, 3, 3), whose norm is the von Mises stress."""
-    axis, following = [0, 1, 2], [1, 2, 0]
-    differences = stress[:, axis, axis] - stress[:, following, following]
-    return np.hstack([differences / np.sqrt(2), np.sqrt(3) * stress[:, axis, following]])
-
-
-def exaggerated(result: Result) -> tuple[Floats | None, str]:
+def exaggerated(result: ResultData) -> tuple[Floats | None, str]:
     """The displacement, scaled by a round factor to be seen, and the words that say so."""
     largest = np.abs(result.u).max()
-    if result.model != "elasticity" or not 0 < largest < np.inf:
+    if not result.has_displacement or not 0 < largest < np.inf:
         return None, ""
     wanted = 0.08 * (np.ptp(result.position, axis=0).max() + result.spacing) / largest
-    if result.strain is not None:  # a thin wall must not be turned inside out
-        wanted = min(wanted, 0.4 / (np.quantile(np.abs(result.strain), 0.999) or 1e-300))
+    if "strain" in result.derived:  # a thin wall must not be turned inside out
+        wanted = min(wanted, 0.4 / (np.quantile(np.abs(result.derived["strain"]), 0.999) or 1e-300))
     decade = 10.0 ** np.floor(np.log10(wanted))
     factor = decade * max(step for step in (1, 2, 5) if step <= 1.001 * wanted / decade)
     return factor * result.u, f", displacement × {factor:g}"
@@ -103,7 +103,7 @@ def scale_of(values: Floats) -> Normalize:
     return Normalize(low - margin, high + margin)
 
 
-def step_index(result: Result, step: int) -> int:
+def step_index(result: ResultData, step: int) -> int:
     """`step` counted from 0, checked."""
     if result.steps is None:
         raise InputError("step: this result is steady and has no steps; leave the step out")

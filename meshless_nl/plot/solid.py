@@ -14,7 +14,7 @@ from ..geometry.from_particles.enclose import enclose_lattice
 from ..geometry.surface import bounding_box
 from ..particles.adopt import enclose, recognise_lattice
 from ..particles.cloud import Cloud
-from ..result import Result
+from ..report.result_data import ResultData
 from ..runtime.arrays import Floats, Ints
 from .axes import LONGEST, colour_bar, frame_flat
 from .camera import choose_camera
@@ -81,7 +81,7 @@ class _Outside:
 class _Slice:
     """A cut through the undeformed body, across `axis`; `aspect` is its width over its height."""
 
-    def __init__(self, result: Result, mesh: Triangles, sampler: Sampler, axis: int) -> None:
+    def __init__(self, result: ResultData, mesh: Triangles, sampler: Sampler, axis: int) -> None:
         level = section_level(mesh, axis, result.position[:, axis], result.spacing)
         self._title = f"{'xyz'[axis]} = {coordinate_text(level, result.spacing / 1000)}"
         segments = section(mesh, axis, level)
@@ -135,7 +135,9 @@ class _Slice:
         return painted
 
 
-def draw_solid(figure: Figure, result: Result, shown: Quantity, frames: Iterable[Floats]) -> Redraw:
+def draw_solid(
+    figure: Figure, result: ResultData, shown: Quantity, frames: Iterable[Floats]
+) -> Redraw:
     """Fill `figure`. The colours will also serve for the values (N,) of an animation's `frames`."""
     mesh = Triangles(*result.surface) if result.surface else _rebuilt_surface(result)
     sampler = Sampler(result.position, result.volume, mesh)
@@ -167,7 +169,7 @@ def draw_solid(figure: Figure, result: Result, shown: Quantity, frames: Iterable
     return redraw
 
 
-def _caption(result: Result, shown: Quantity) -> str:
+def _caption(result: ResultData, shown: Quantity) -> str:
     """Says what is drawn beyond what the result holds."""
     remarks = []
     finite = shown.values[np.isfinite(shown.values)]
@@ -179,7 +181,7 @@ def _caption(result: Result, shown: Quantity) -> str:
     return "; ".join(remarks)
 
 
-def _rebuilt_surface(result: Result) -> Triangles:
+def _rebuilt_surface(result: ResultData) -> Triangles:
     """For a result file that has no /surface."""
     cloud = Cloud(result.position, result.volume)
     try:

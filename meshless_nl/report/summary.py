@@ -1,22 +1,19 @@
 """A result's report as a few lines of text."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import format_point
-
-if TYPE_CHECKING:
-    from ..result import Result
+from ..runtime.arrays import Floats
+from .result_data import Report, ResultData
 
 _NORMS = {"l2": "L2", "rms": "RMS", "max": "max", "energy": "energy"}
 _BALANCE = ("source", "surface", "storage", "outflow", "reaction")
+_NOISE = 1e-8  # of a vector's largest component
 
 
-def summarise(result: Result) -> str:
+def summarise(result: ResultData) -> str:
     report = result.report
     rows = {
         "body": body_text(report),
@@ -30,15 +27,14 @@ def summarise(result: Result) -> str:
             residual="residual {:.1e}",
             local_iterations="local solve {} iterations",
         ),
-        "u": _extent(result),
+        "u": _extremes(result),
         "u - u_local": _norms(report, "difference"),
         "error": _norms(report, "error"),
         "balance": _balance(report),
         "outflow": _by_boundary(report, "outflow:"),
         "reaction": _by_boundary(report, "reaction:"),
         "notes": str(report.get("notes", "")),
-        "run time": _joined(report, seconds_total="{:.2f} s")
-        + (f" on {report['ranks']} ranks" if report.get("ranks", 1) > 1 else ""),
+        "run time": _run_time(report),
     }
     kind = f"{result.dimension}D {result.model}"
     return labelled(f"{result.title} ({kind})" if result.title else kind, rows)
@@ -53,26 +49,23 @@ def labelled(heading: str, rows: Mapping[str, str]) -> str:
     return "\n".join(lines)
 
 
-def _joined(report: Mapping[str, Any], **templates: str) -> str:
-    return ", ".join(text.format(report[key]) for key, text in templates.items() if key in report)
-
-
-def in_figures(value: Any) -> str:
+def in_figures(value: float | np.floating | Floats) -> str:
     """A number or a vector; components that are only the solver's noise are shown as zero."""
-    if np.ndim(value) == 0:
-        return f"{value + 0.0:.6g}"
-    is_noise = np.abs(value) < 1e-8 * np.abs(value).max()
-    return "(" + ", ".join(map(in_figures, np.where(is_noise, 0.0, value))) + ")"
+    values = np.asarray(value)
+    if values.ndim == 0:
+        return f"{values + 0.0:.6g}"
+    is_noise = np.abs(values) < _NOISE * np.abs(values).max()
+    return format_point(np.where(is_noise, 0.0, values) + 0.0)
 
 
-def body_text(report: Mapping[str, Any]) -> str:
+def body_text(report: Report) -> str:
     if "bounds" not in report:
         return ""
     low, high = report["bounds"]
     return f"from {format_point(low + 0.0)} to {format_point(high)}, volume {report['volume']:.6g}"
 
 
-def interior_text(report: Mapping[str, Any]) -> str:
+def interior_text(report: Report) -> str:
     """The share of the body that obeys the nonlocal equation, and how to get more."""
     share = report.get("interior_share")
     if share is None:
@@ -87,7 +80,12 @@ def interior_text(report: Mapping[str, Any]) -> str:
     return text
 
 
-def _particles(result: Result) -> str:
+def _joined(report: Report, **templates: str) -> str:
+    """Each template filled with the entry of its name, if the report has that."""
+    return ", ".join(text.format(report[key]) for key, text in templates.items() if key in report)
+
+
+def _particles(result: ResultData) -> str:
     report = result.report
     count = int(report.get("particles", len(result.position)))
     text = f"{count:,}, spacing {result.spacing:.4g}, horizon {result.horizon:.4g}"
@@ -103,28 +101,32 @@ def _particles(result: Result) -> str:
     return text
 
 
-def _steps(result: Result) -> str:
+def _steps(result: ResultData) -> str:
     text = _joined(result.report, step="{}", time="to t = {:g}")
-    return text if result.steps is None else f"{text}, {len(result.steps)} saved".lstrip(", ")
+    if result.steps is None:
+        return text
+    return f"{text}, {len(result.steps)} saved".lstrip(", ")
 
 
-def _extent(result: Result) -> str:
-    # A rank's own rows say nothing of the whole field, and a summary must not need every rank.
+def _extremes(result: ResultData) -> str:
+    # One process's rows say nothing of the whole field, and a summary must not need them all.
     if not 0 < len(result.u) == result.report.get("particles", len(result.u)):
         return ""
-    if result.u.ndim == 1:
-        return f"{in_figures(result.u.min())} to {in_figures(result.u.max())}"
-    text = f"largest displacement {in_figures(np.linalg.norm(result.u, axis=1).max())}"
-    if result.von_mises is not None:
-        text += f", largest von Mises stress {in_figures(result.von_mises.max())}"
+    if result.has_displacement:
+        text = f"largest displacement {in_figures(np.linalg.norm(result.u, axis=1).max())}"
+    else:
+        text = f"{in_figures(result.u.min())} to {in_figures(result.u.max())}"
+    for field in result.descriptions:
+        if field.is_headline:
+            text += f", largest {field.label} {in_figures(result.derived[field.name].max())}"
     return text
 
 
-def _norms(report: Mapping[str, Any], prefix: str) -> str:
+def _norms(report: Report, prefix: str) -> str:
     return _joined(report, **{f"{prefix}_{key}": name + " {:.3e}" for key, name in _NORMS.items()})
 
 
-def _balance(report: Mapping[str, Any]) -> str:
+def _balance(report: Report) -> str:
     names = {f"balance_{name}": name for name in _BALANCE}
     names["removed_imbalance"] = "removed imbalance"
     terms = [f"{name} {in_figures(report[key])}" for key, name in names.items() if key in report]
@@ -133,9 +135,15 @@ def _balance(report: Mapping[str, Any]) -> str:
     return ", ".join(terms)
 
 
-def _by_boundary(report: Mapping[str, Any], prefix: str) -> str:
+def _by_boundary(report: Report, prefix: str) -> str:
     return "\n".join(
         f"{key.removeprefix(prefix)}: {in_figures(value)}"
         for key, value in report.items()
         if key.startswith(prefix)
     )
+
+
+def _run_time(report: Report) -> str:
+    text = _joined(report, seconds_total="{:.2f} s")
+    ranks = report.get("ranks", 1)
+    return f"{text} on {ranks} ranks" if ranks > 1 else text

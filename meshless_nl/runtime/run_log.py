@@ -8,17 +8,23 @@ from .progress import stage
 
 
 class RunLog:
-    def __init__(self, team: Communicator) -> None:
-        self.team = team
+    def __init__(self, communicator: Communicator) -> None:
+        self._communicator = communicator
         self.seconds: dict[str, float] = {}
         self.notes: list[str] = []
 
     def stage(self, name: str) -> AbstractContextManager[None]:
+        """Time a block, and show its name on the terminal if it takes long."""
         return stage(name, self.seconds)
 
     def note(self, message: str) -> None:
         """Warn once, and keep the message for the report."""
-        if message not in self.notes:
-            self.notes.append(message)
-            if self.team.rank == 0:
-                warn(message)
+        if message in self.notes:
+            return
+        self.notes.append(message)
+        if self._communicator.rank == 0:
+            warn(message)
+
+    def agreed_seconds(self) -> dict[str, float]:
+        """`seconds` as the first process measured them, so that all report the same."""
+        return self._communicator.gather(self.seconds)[0]

@@ -1,148 +1,135 @@
 """The method of D'Elia, Tian and Yu: surface data become volume constraints in three steps."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..assembly.bending import report_bent_walls
+from ..assembly.case import AssembledCase
 from ..assembly.loads import Loads
-from ..assembly.workspace import Workspace
+from ..assembly.nonlocal_solver import Correction
 from ..local.solver import LocalSolution
 from ..physics.conditions import Precedence
 from ..runtime.arrays import Floats, Mask
+from .state import Fields, ImplicitStep, State
 
 
-class Fields(NamedTuple):
-    """(N, c) on the particles, and (n, c) on the local grid unless the local solution is known."""
+class VolumeConstraints(NamedTuple):
+    """(N, c) each: u = `value` where it is held, and A u = `load` elsewhere.
 
-    u: Floats
-    u_local: Floats
-    nodal: Floats
+    `local_load` is the load that would give the local solution everywhere.
+    """
 
-
-@dataclass(frozen=True)
-class TimeStep:
-    """An implicit step, in which ∂f/∂t stands for `rate * (f - past)`."""
-
-    rate: float
-    past: Fields
-    guess: Fields
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """A solution at one time. `load` is the right side, wherever a component is not held."""
-
-    time: float
-    step: TimeStep | None
-    loads: Loads
-    fields: Fields
+    value: Floats
     load: Floats
     local_load: Floats
-    iterations: int = 0
-    local_iterations: int = 0
-    residual: float = 0.0
-    from_pins: Floats | None = None  # (pins, c) in the local problem, on this process
 
 
-def solve(work: Workspace, time: float = 0.0, step: TimeStep | None = None) -> State:
-    loads = work.loads(time)
-    local, u_local = solve_local(work, loads, time, step)
-    value, load, local_load = convert(work, loads, u_local, time, step)
-    u, iterations, residual = solve_nonlocal(work, u_local, value, load - local_load, step)
+def solve(case: AssembledCase, time: float = 0.0, step: ImplicitStep | None = None) -> State:
+    """Steps A, B and C at one time."""
+    loads = case.loads.at(time)
+    local, u_local = solve_local(case, loads, time, step)
+    constraints = convert(case, loads, u_local, time, step)
+    correction = solve_nonlocal(case, u_local, constraints, step)
     return State(
         time=time,
         step=step,
         loads=loads,
-        fields=Fields(u, u_local, local.nodal),
-        load=load,
-        local_load=local_load,
-        iterations=iterations,
+        fields=Fields(constraints.value + correction.w, u_local, local.nodal),
+        load=constraints.load,
+        local_load=constraints.local_load,
+        iterations=correction.iterations,
         local_iterations=local.iterations,
-        residual=residual,
+        residual=correction.residual,
         from_pins=local.from_pins,
     )
 
 
 def solve_local(
-    work: Workspace, loads: Loads, time: float, step: TimeStep | None
+    case: AssembledCase, loads: Loads, time: float, step: ImplicitStep | None
 ) -> tuple[LocalSolution, Floats]:
     """A: the local problem with the surface data, on its grid and projected onto the particles."""
-    if work.known_local is not None:
-        nothing = np.empty((0, work.bind.width))
-        return LocalSolution(nothing, 0, nothing), work.known_local(work.space.position, time)
-    with work.journal.stage("local_solve"):
+    problem = case.local_problem
+    if problem.known is not None:
+        nothing = np.empty((0, case.sampler.width))
+        return LocalSolution(nothing, 0, nothing), problem.known(case.particles.position, time)
+
+    with case.domain.log.stage("local_solve"):
         stepping = None
         if step is not None:
-            stepping = (step.rate * work.nodal_capacity[:, 0], step.past.nodal, step.guess.nodal)
-        local = work.local_solver.solve(
+            inertia = step.rate * case.operators.nodal_capacity[:, 0]
+            stepping = (inertia, step.past.nodal, step.guess.nodal)
+        local = problem.solver.solve(
             loads.nodal,
             loads.value,
-            work.pin_values(time),
+            problem.pin_values(time),
             loads.exchange,
-            loads.open,
-            work.tolerance,
+            loads.open_motions,
+            case.tolerance,
             stepping,
         )
-        if work.space.can_bend:
-            report_bent_walls(work.space, local.nodal)
-    return local, work.without_open_motions(work.project(local.nodal), loads)
+        if case.domain.can_bend:
+            report_bent_walls(case.domain, case.grid.cells, local.nodal)
+    return local, problem.without_open_motions(case.projector.values(local.nodal), loads)
 
 
 def convert(
-    work: Workspace, loads: Loads, u_local: Floats, time: float, step: TimeStep | None
-) -> tuple[Floats, Floats, Floats]:
+    case: AssembledCase, loads: Loads, u_local: Floats, time: float, step: ImplicitStep | None
+) -> VolumeConstraints:
     """B: Dirichlet layers take u_local, and Neumann layers the load that would produce it.
 
-    Returns the held values, the right side, and that load everywhere. It comes from the very
-    operator that is then solved, so the surface's truncation of the horizon cancels exactly.
+    That load comes from the very operator that is then solved, so the surface's truncation of the
+    horizon cancels exactly.
     """
-    solver = work.nonlocal_solver
-    with work.journal.stage("conversion"):
+    solver = case.nonlocal_problem.solver
+    with case.domain.log.stage("conversion"):
         local_load = solver.apply(u_local)
         if step is not None:
             local_load += step.rate * solver.capacity * (u_local - step.past.u_local)
-        value = u_local.copy()
-        load = local_load.copy()
-        put_given_data(work, loads, work.regions.interior, time, value, load)
-    return value, load, local_load
+        constraints = VolumeConstraints(u_local.copy(), local_load.copy(), local_load)
+        put_given_data(case, loads, case.layers.regions.interior, time, constraints)
+    return constraints
 
 
 def put_given_data(
-    work: Workspace, loads: Loads, interior: Mask, time: float, value: Floats, load: Floats
+    case: AssembledCase, loads: Loads, interior: Mask, time: float, constraints: VolumeConstraints
 ) -> None:
-    """Overwrite `value` and `load` (N, c) wherever the user gave them, and nothing is converted."""
-    position = work.space.position
-    owner = work.regions.owner
-    load[interior] = work.source(position.compress(interior, axis=0), time)
+    """Overwrite the constraints wherever the user gave them, so that nothing is converted."""
+    position = case.particles.position
+    layers = case.layers
+    constraints.load[interior] = case.loading.source(position.compress(interior, axis=0), time)
     for number, density in loads.spread.items():
-        rows = work.boundaries.volumes[number].rows
-        load[rows[interior[rows]]] += density
-    for number, bound in enumerate(work.bounds):
-        if bound.in_layer is not None:
-            rows = work.boundaries.layers[number].rows
-            rows = rows[(owner[rows] == number).any(axis=1)]
-            target = load if bound.precedence == Precedence.GIVEN_LOAD else value
-            ruled = (owner[rows] == number) & (bound.fixed | (target is load))
-            target[rows] = np.where(ruled, bound.in_layer(position[rows], time), target[rows])
+        rows = layers.boundaries.volumes[number].rows
+        constraints.load[rows[interior[rows]]] += density
+
+    owner = layers.regions.owner
+    for number, condition in enumerate(case.loading.conditions):
+        if condition.in_layer is None:
+            continue
+        rows = layers.claims[number].rows
+        rows = rows[(owner[rows] == number).any(axis=1)]
+        is_load = condition.precedence == Precedence.GIVEN_LOAD
+        target = constraints.load if is_load else constraints.value
+        is_ruled = (owner[rows] == number) & (condition.fixed | is_load)
+        target[rows] = np.where(is_ruled, condition.in_layer(position[rows], time), target[rows])
 
 
 def solve_nonlocal(
-    work: Workspace, u_local: Floats, value: Floats, residual: Floats, step: TimeStep | None
-) -> tuple[Floats, int, float]:
-    """C: the nonlocal problem, as a correction to u_local, which leaves `residual` over."""
-    solver, rate, guess, past = work.nonlocal_solver, 0.0, None, np.zeros((1, 1))
-    with work.journal.stage("nonlocal_solve"):
-        if any(bound.precedence == Precedence.GIVEN_VALUE for bound in work.bounds):
+    case: AssembledCase, u_local: Floats, constraints: VolumeConstraints, step: ImplicitStep | None
+) -> Correction:
+    """C: the nonlocal problem, as a correction to the constraints' `value`."""
+    solver = case.nonlocal_problem.solver
+    value = constraints.value
+    with case.domain.log.stage("nonlocal_solve"):
+        residual = constraints.load - constraints.local_load
+        if any(each.precedence == Precedence.GIVEN_VALUE for each in case.loading.conditions):
             residual -= solver.apply(value - u_local)
-        if step is not None:
-            rate, guess, past = (
-                step.rate,
-                step.guess.u - step.guess.u_local,
-                step.past.u - step.past.u_local,
-            )
-            residual += rate * solver.capacity * past
-        correction, iterations, left = solver.solve(residual, value, work.tolerance, rate, guess)
-        correction = solver.anchored(correction, past)
-    return value + correction, iterations, left
+
+        past: Floats = np.zeros((1, 1))
+        if step is None:
+            correction = solver.solve(residual, value, case.tolerance)
+        else:
+            past = step.past.effect
+            residual += step.rate * solver.capacity * past
+            correction = solver.solve(residual, value, case.tolerance, step.rate, step.guess.effect)
+        return correction._replace(w=solver.anchored(correction.w, past))

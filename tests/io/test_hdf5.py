@@ -13,8 +13,7 @@ from numpy.testing import assert_equal
 
 from meshless_nl import InputError, SolveError, load
 from meshless_nl.io.results import hdf5
-from meshless_nl.result import Steps
-from meshless_nl.runtime.communicator import Communicator
+from meshless_nl.report.result_data import Steps
 
 ROWS = ("position", "volume", "region", "u", "u_local", "layer_load", "flux")
 

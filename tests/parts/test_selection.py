@@ -154,5 +154,5 @@ def test_check_builds_no_bonds_and_draws_the_conditions(tmp_path):
     conditions = {nl.On(at=[4, 0, 3]): nl.Heat(1), nl.On(at=[9, 0, 3]): nl.Value(0)}
     problem = nl.Problem(BUSH, HEAT, conditions, particles=nl.Lattice(jitter=0.2))
     problem.check(tmp_path / "conditions.png")
-    assert "bonds" not in vars(problem._space)
+    assert "bonds" not in vars(problem._assembled.neighbourhoods)
     assert (tmp_path / "conditions.png").stat().st_size > 10_000

@@ -7,7 +7,7 @@ from PIL import Image
 
 from meshless_nl import InputError
 from meshless_nl.plot.pixels import pixels_of
-from meshless_nl.result import Steps
+from meshless_nl.report.result_data import Steps
 
 pytestmark = pytest.mark.usefixtures("headless")
 

@@ -11,7 +11,8 @@ from meshless_nl.plot.quantities import quantity
 from meshless_nl.plot.rendering import Rendering
 from meshless_nl.plot.sampling import Sampler
 from meshless_nl.plot.triangles import Triangles
-from meshless_nl.result import BodySurface, Result, Steps
+from meshless_nl.report.result_data import BodySurface, Steps
+from meshless_nl.result import Result
 
 CUBE = nl.Box([0, 0, 0], [1, 1, 1])
 BORED = CUBE - nl.Cylinder([0.5, 0.5, -1], [0.5, 0.5, 2], 0.25)

@@ -1,128 +1,125 @@
-"""Case files: TOML in, a Problem out. The keys are listed in docs/case-file.md."""
-
-from __future__ import annotations
+"""Case files: TOML in, the arguments of a problem out. The keys are in docs/case-file.md."""
 
 import keyword
-import operator
-import os
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from ...errors import InputError, positive_number, warn
-from ...geometry.shapes import Ball, Box, Cylinder, Polygon
+from ...errors import InputError, positive_number
+from ...fields.field import Data
+from ...geometry.body import Body
+from ...particles.cloud import Cloud
 from ...particles.lattice import Lattice
-from ...physics import conditions, models
-from ...problem import Problem
-from ...quadrature.kernels import Fractional
-from ...solvers.bdf2 import Time
+from ...physics.conditions import Condition
+from ...physics.model import Model
+from ...physics.models import MODELS
+from ...physics.selection import On
+from ...solvers.clock import Time
 from ..text import read_text
+from .part import BODY_KEYS, PARTICLE_KEYS, read_body_entries, read_placement
+from .physics import BOUNDARY_KEYS, MODEL_KEYS, read_condition, read_model, read_selection
 from .section import Section, located
 from .toml_text import Overrides, apply_overrides, dumps, parse
 
-if TYPE_CHECKING:
-    from ...geometry.body import Body
-    from ...particles.cloud import Cloud
-
-
 _SECTIONS = (
-    "title", "constants", "body", "model", "particles", "boundary", "local", "exact", "time",
+    "title",
+    "constants",
+    "body",
+    "model",
+    "particles",
+    "boundary",
+    "local",
+    "exact",
+    "time",
     "solver",
-)  # fmt: skip
-_SHAPES = ("box", "ball", "cylinder", "polygon", "file")
-_OPERATIONS = {"add": operator.add, "subtract": operator.sub, "intersect": operator.and_}
-_DIFFUSION = ("conductivity", "capacity")
-_ELASTICITY = ("young", "poisson", "plane")
-_CONDITIONS = {
-    "diffusion": ("flux", "heat", "robin", "value", "volume_value", "volume_flux"),
-    "elasticity": ("traction", "pressure", "force", "value", "volume_value", "volume_flux"),
-}
-_ANY_CONDITION = tuple(dict.fromkeys(_CONDITIONS["diffusion"] + _CONDITIONS["elasticity"]))
-_RESERVED = [
-    "x",
-    "y",
-    "z",
-    "t",
-    "pi",
-    "horizon",
-    "nx",
-    "ny",
-    "nz",
-    "free",
-    "sin",
-    "cos",
-    "tan",
-    "asin",
-    "acos",
-    "atan",
-    "atan2",
-    "sinh",
-    "cosh",
-    "tanh",
-    "exp",
-    "log",
-    "sqrt",
-    "abs",
-    "min",
-    "max",
-    "where",
-]
+)
+# A constant may not take these names. Functions added since, such as hypot, give way to it instead.
+_VARIABLES = ("x", "y", "z", "t", "pi", "horizon", "nx", "ny", "nz", "free")
+_TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
+_RESERVED = (*_VARIABLES, *_TRIGONOMETRY, "exp", "log", "sqrt", "abs", "min", "max", "where")
+_DEFAULT_TOLERANCE = 1e-10
 
 
-def read_case(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Problem:
-    """The problem in a case file.
+@dataclass(frozen=True, kw_only=True)
+class CaseFile:
+    """The arguments of `Problem`; the case's `text` as run; and the files that it was read from."""
 
-    `overrides` is {"model.horizon": 0.05}, where None removes a key, or ["model.horizon=0.05"].
-    """
-    return read_case_and_inputs(Path(path), overrides)[0]
-
-
-def read_case_and_inputs(path: Path, overrides: Overrides | None) -> tuple[Problem, list[Path]]:
-    """The problem, and every file it was read from."""
-    with located(str(path)):
-        text = read_text(path)
-        document = parse(text)
-        if overrides:
-            apply_overrides(document, overrides)
-        case = Section("", document, path.parent, inputs=[path])
-        problem = _problem(case)
-    problem.case = dumps(document) if overrides else text
-    return problem, case.inputs + [data for file in case.inputs for data in _heavy_data(file)]
+    title: str
+    time: Time | None
+    local_spacing: float | None
+    local_solution: Data | None
+    exact: Data | None
+    tolerance: float
+    model: Model
+    conditions: dict[On, Condition]
+    body: Body | None
+    particles: Lattice | Cloud
+    text: str
+    inputs: list[Path]
 
 
-def _problem(case: Section) -> Problem:
-    case.allow(_SECTIONS)
-    _define_constants(case.table("constants"))
-    model = case.table("model", ("type", "horizon", "kernel", "source", *_DIFFUSION, *_ELASTICITY))
-    kind = model.choice("type", list(_CONDITIONS))
+def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
+    case, text = _open(path, overrides)
+    model = case.table("model", MODEL_KEYS)
+    kind = MODELS[model.choice("type", list(MODELS))]
     case.constants["horizon"] = positive_number("model.horizon", model.number("horizon"))
-    bodies = case.entries("body", ("name", "op", *_SHAPES, "scale"))
-    boundaries = case.entries("boundary", ("on", "at", "where", *_ANY_CONDITION, "convert"))
-    particles = case.table("particles", ("spacing", "jitter", "seed", "file", "sets"))
+
+    bodies = case.entries("body", BODY_KEYS)
+    boundaries = case.entries("boundary", BOUNDARY_KEYS)
+    particles = case.table("particles", PARTICLE_KEYS)
     local = case.table("local", ("spacing", "solution"))
     exact = case.table("exact", ("u",))
     solver = case.table("solver", ("tolerance",))
     time = case.table("time", ("end", "step", "initial", "save_every"))
-
-    if not bodies and "file" not in particles:
-        raise InputError("body: the case has no body; add a [[body]], or give particles.file")
+    _require_a_part(bodies, particles)
     if "solution" in local:
         local.refuse(["spacing"], "there is no local grid when local.solution is given")
-    if kind == "elasticity":
-        case.refuse(["time"], "transient runs are for diffusion only, and elasticity is static")
+    if kind.is_static:
+        transient = " and ".join(name for name, other in MODELS.items() if not other.is_static)
+        case.refuse(["time"], f"transient runs are for {transient} only, and {kind.name} is static")
 
-    options: dict[str, Any] = {
-        "title": case.text("title") if "title" in case else "",
-        "time": _time(time) if "time" in case else None,
-        "local_spacing": local.number("spacing") if "spacing" in local else None,
-        "local_solution": local.data("solution") if "solution" in local else None,
-        "exact": exact.data("u") if "exact" in case else None,
-    }
-    if "tolerance" in solver:
-        options["tolerance"] = solver.number("tolerance")
-    physics = _model(model, kind)
-    chosen: dict[Any, Any] = {_selection(entry): _condition(entry, kind) for entry in boundaries}
-    return Problem(_body(bodies), physics, chosen, particles=_particles(particles), **options)
+    return CaseFile(
+        title=case.text("title") if "title" in case else "",
+        time=_time(time) if "time" in case else None,
+        local_spacing=local.number("spacing") if "spacing" in local else None,
+        local_solution=local.data("solution") if "solution" in local else None,
+        exact=exact.data("u") if "exact" in case else None,
+        tolerance=solver.number("tolerance") if "tolerance" in solver else _DEFAULT_TOLERANCE,
+        model=read_model(model, kind),
+        conditions={read_selection(entry): read_condition(entry, kind) for entry in boundaries},
+        body=read_body_entries(bodies),
+        particles=read_placement(particles),
+        text=text,
+        inputs=_with_heavy_data(case.inputs),
+    )
+
+
+def read_case_part(path: Path) -> tuple[Body | None, Lattice | Cloud, list[Path]]:
+    """A case's body and particles, and the files that they were read from, whatever the rest is."""
+    with located(str(path)):
+        case, _ = _open(path, None)
+        model = case.table("model")
+        if "horizon" in model:
+            case.constants["horizon"] = model.number("horizon")
+        bodies = case.entries("body", BODY_KEYS)
+        particles = case.table("particles", PARTICLE_KEYS)
+        _require_a_part(bodies, particles)
+        body = read_body_entries(bodies)
+        placement = read_placement(particles) if "file" in particles else Lattice()
+    return body, placement, _with_heavy_data(case.inputs)
+
+
+def _open(path: Path, overrides: Overrides | None) -> tuple[Section, str]:
+    """The whole case with its constants defined, and its text with the overrides applied."""
+    text = read_text(path)
+    document = parse(text)
+    if overrides:
+        apply_overrides(document, overrides)
+        text = dumps(document)
+    case = Section("", document, path.parent, inputs=[path])
+    case.allow(_SECTIONS)
+    _define_constants(case.table("constants"))
+    return case, text
 
 
 def _define_constants(section: Section) -> None:
@@ -137,133 +134,22 @@ def _define_constants(section: Section) -> None:
         section.constants[name] = section.number(name)
 
 
-def _model(section: Section, kind: str) -> models.Diffusion | models.Elasticity:
-    options = {name: section.data(name) for name in ("source", *_DIFFUSION) if name in section}
-    if isinstance(section.values.get("kernel"), dict):
-        order = section.table("kernel", ("fractional",)).number("fractional")
-        with located("model"):
-            options["kernel"] = Fractional(order)
-    elif "kernel" in section:
-        options["kernel"] = section.text("kernel")
-    horizon = section.constants["horizon"]
-    with located("model", ("horizon", *section.values, *_ELASTICITY)):
-        if kind == "diffusion":
-            section.refuse(_ELASTICITY, 'it applies only with type = "elasticity"')
-            return models.Diffusion(horizon, **options)
-        section.refuse(_DIFFUSION, "it applies only to diffusion")
-        options["young"] = section.number("young")
-        if "poisson" in section:
-            options["poisson"] = section.number("poisson")
-        if "plane" in section:
-            options["plane"] = section.choice("plane", ("strain", "stress"))
-        return models.Elasticity(horizon, **options)
-
-
-def _body(entries: list[Section]) -> Body | None:
-    body = None
-    for entry in entries:
-        operation = entry.choice("op", list(_OPERATIONS))
-        if body is None and operation != "add":
-            raise InputError(
-                f"{entry.key}.op: there is no earlier shape to {operation}; shapes combine in "
-                "order, so put the main one first"
-            )
-        with located(entry.key, ("name", "scale", *_SHAPES)):
-            shape = _shape(entry)
-            body = shape if body is None else _OPERATIONS[operation](body, shape)
-    return body
-
-
-def _shape(entry: Section) -> Body:
-    kind = entry.one_of(_SHAPES, "shape")
-    name = entry.text("name") if "name" in entry else None
-    if kind == "file":
-        from ..meshes.body_file import read_body
-
-        scale = entry.number("scale") if "scale" in entry else 1.0
-        return read_body(entry.path("file"), name, scale)
-    entry.refuse(["scale"], "it applies only to a body from a file")
-    if kind == "polygon":
-        return Polygon(entry.coordinates("polygon", depth=2), name)
-    if kind == "box":
-        box = entry.table("box", ("min", "max"))
-        return Box(box.coordinates("min"), box.coordinates("max"), name)
-    if kind == "ball":
-        ball = entry.table("ball", ("center", "radius"))
-        return Ball(ball.coordinates("center"), ball.number("radius"), name)
-    tube = entry.table("cylinder", ("start", "end", "radius"))
-    return Cylinder(tube.coordinates("start"), tube.coordinates("end"), tube.number("radius"), name)
-
-
-def _particles(section: Section) -> Lattice | Cloud:
-    if "file" in section:
-        from ..tables.particle_file import read_particles
-
-        section.refuse(("spacing", "jitter", "seed"), "particles.file already places the particles")
-        sets = section.table("sets")
-        path, set_paths = section.path("file"), {name: sets.path(name) for name in sets.values}
-        with located("particles", ["sets"]):
-            return read_particles(path, set_paths)
-    section.refuse(["sets"], "node sets apply only to particles from particles.file")
-    options: dict[str, Any] = {k: section.number(k) for k in ("spacing", "jitter") if k in section}
-    if "seed" in section:
-        options["seed"] = section.integer("seed")
-        if "jitter" not in section:
-            warn("particles.seed has no effect without particles.jitter")
-    with located("particles", section.values):
-        return Lattice(**options)
-
-
-def _selection(entry: Section) -> conditions.On:
-    if not any(key in entry for key in ("on", "at", "where")):
-        raise InputError(f"{entry.key}: it selects no surface; add `on`, `at` or `where`")
-    names = []
-    if "on" in entry:
-        on = entry.get("on")
-        names = on if isinstance(on, list) else [on]
-        if not names or not all(isinstance(name, str) and name for name in names):
-            raise InputError(f"{entry.key}.on: expected a name or a list of names, got {on!r}")
-    where = entry.expression("where") if "where" in entry else None
-    at = entry.coordinates("at", depth=2) if "at" in entry else None
-    with located(entry.key, ("on", "at", "where")):
-        on = conditions.On(*names, where=where, at=at)
-        on._key = entry.key
-        return on
-
-
-def _condition(entry: Section, model: str) -> Any:
-    valid = _CONDITIONS[model]
-    for name in entry.values:
-        if name in _ANY_CONDITION and name not in valid:
-            raise InputError(
-                f"{entry.key}.{name}: it does not apply to {model}; change model.type, or give one "
-                f"of {', '.join(valid)}"
-            )
-    kind = entry.one_of(valid, "condition")
-    options = {}
-    if kind in ("value", "volume_value", "volume_flux"):
-        entry.refuse(["convert"], f"`{kind}` has no choice of conversion")
-    else:
-        options["convert"] = entry.choice("convert", ("neumann", "dirichlet"))
-    if kind == "robin":
-        robin = entry.table("robin", ("coefficient", "ambient"))
-        data = [robin.data("coefficient"), robin.data("ambient")]
-    else:
-        may_be_free = kind in ("value", "volume_value") and model == "elasticity"
-        data = [entry.data(kind, free=may_be_free)]
-    condition = getattr(conditions, kind.title().replace("_", ""))
-    with located(entry.key, entry.values):
-        return condition(*data, **options)
+def _require_a_part(bodies: list[Section], particles: Section) -> None:
+    if not bodies and "file" not in particles:
+        raise InputError("body: the case has no body; add a [[body]], or give particles.file")
 
 
 def _time(section: Section) -> Time:
-    options: dict[str, Any] = {name: section.number(name) for name in ("end", "step")}
-    if "initial" in section:
-        options["initial"] = section.data("initial")
-    if "save_every" in section:
-        options["save_every"] = section.integer("save_every")
+    end = section.number("end")
+    step = section.number("step")
+    initial = section.data("initial") if "initial" in section else 0.0
+    save_every = section.integer("save_every") if "save_every" in section else 1
     with located("time", section.values):
-        return Time(**options)
+        return Time(end, step, initial, save_every)  # type: ignore[arg-type]
+
+
+def _with_heavy_data(inputs: list[Path]) -> list[Path]:
+    return inputs + [data for path in inputs for data in _heavy_data(path)]
 
 
 def _heavy_data(path: Path) -> list[Path]:

@@ -1,1 +1,1 @@
-"""Result files, and exports for other programs."""
+"""ResultData files, and exports for other programs."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, unknown_name
-from ...result import Result
+from ...report.result_data import ResultData
 from ...runtime.arrays import Floats
 from ..atomic import atomic_path, check_output
 
@@ -15,7 +15,7 @@ _FORMATS = ("vtu", "csv", "peridigm", "perilab")
 _ROWS_AT_ONCE = 20_000
 
 
-def export(result: Result, path: str | os.PathLike[str], format: str | None = None) -> None:
+def export(result: ResultData, path: str | os.PathLike[str], format: str | None = None) -> None:
     """Write `result`, at its last step if it is transient."""
     if format is None:
         format = Path(path).suffix.lower().removeprefix(".")
@@ -32,7 +32,7 @@ def export(result: Result, path: str | os.PathLike[str], format: str | None = No
 
         write_particle_text(result, Path(path), format)
         return
-    arrays = {"volume": result.volume, "region": result.region, **result._fields()}
+    arrays = {"volume": result.volume, "region": result.region, **result.fields()}
     with atomic_path(path) as temporary:
         (_write_vtu if format == "vtu" else _write_csv)(temporary, result.position, arrays)
 

@@ -11,7 +11,8 @@ import h5py
 import numpy as np
 
 from ...errors import InputError
-from ...result import BodySurface, Result, Steps
+from ...physics.models import MODELS
+from ...report.result_data import BodySurface, ResultData, Steps
 from ...runtime.arrays import Floats
 from ...runtime.communicator import Communicator
 from ...runtime.version import __version__
@@ -34,7 +35,7 @@ def check_result_path(path: str | os.PathLike[str], inputs: Iterable[Path] = ())
     check_output(xdmf.xdmf_path(Path(path)), sources)
 
 
-def save(result: Result, path: str | os.PathLike[str], team: Communicator) -> None:
+def save(result: ResultData, path: str | os.PathLike[str], team: Communicator) -> None:
     """Write `result` and its XDMF. The ranks of `team` add their rows in turn."""
     with ExitStack() as replace:
         temporary = None
@@ -68,7 +69,7 @@ def replacing(path: Path) -> Iterator[tuple[Path, Path]]:
 
 def write_particles(
     file: h5py.File,
-    result: Result,
+    result: ResultData,
     rank: int = 0,
     counts: tuple[int, ...] = (),
     set_sizes: tuple[Mapping[str, int], ...] = (),
@@ -94,15 +95,15 @@ def write_particles(
 
 
 def write_fields(
-    file: h5py.File, result: Result, rank: int = 0, counts: tuple[int, ...] = ()
+    file: h5py.File, result: ResultData, rank: int = 0, counts: tuple[int, ...] = ()
 ) -> None:
-    for name, values in result._fields().items():
+    for name, values in result.fields().items():
         _write_block(file, f"fields/{name}", np.asarray(values, "f8"), rank, counts)
         if rank == 0:
             xdmf.add_padded_view(file, f"fields/{name}")
 
 
-def write_rest(file: h5py.File, result: Result, name: str) -> bytes:
+def write_rest(file: h5py.File, result: ResultData, name: str) -> bytes:
     """Complete a self-contained file that will be called `name`; returns its XDMF."""
     write_header(file, result)
     steps = result.steps
@@ -117,7 +118,7 @@ def write_rest(file: h5py.File, result: Result, name: str) -> bytes:
     return xdmf.Description(file, name).series(steps.time)
 
 
-def write_header(file: h5py.File, result: Result) -> None:
+def write_header(file: h5py.File, result: ResultData) -> None:
     file.attrs.update(
         format=FORMAT,
         format_version=FORMAT_VERSION,
@@ -143,33 +144,43 @@ def write_histories(file: h5py.File, time: Any, histories: Mapping[str, Any], ru
         group[_link_name(key, safe=":")] = np.asarray(values)
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result file. The steps of a transient run stay on disk until they are indexed."""
+def read_result(path: str | os.PathLike[str]) -> ResultData:
+    """The steps of a transient run stay on disk until they are indexed."""
     with reading(Path(path)) as file:
         position = file["particles/position"][()]
         count, dimension = position.shape
         model = _plain(file.attrs["model"])
-        unknown = (count, dimension) if model == "elasticity" else (count,)
-        tensor = (count, dimension, dimension)
-        optional = {"flux": position.shape, "stress": tensor, "strain": tensor}
-        optional["von_mises"] = (count,)
-        shapes: dict[str, Any] = {"particles/volume": (count,), "particles/region": (count,)}
-        shapes |= {f"fields/{name}": unknown for name in ("u", "u_local", "layer_load")}
-        shapes |= {f"fields/{k}": shape for k, shape in optional.items() if k in file["fields"]}
+        if model not in MODELS:
+            raise InputError(f"{path}: this release has no model {model!r}; upgrade meshless_nl")
+        physics = MODELS[model]
+
+        def read(name: str, rank: int) -> Floats:
+            return _shaped(file, name, (count, *[dimension] * rank))[()]
+
+        unknown_rank = 1 if physics.has_displacement else 0
         sets = file["particles"].get("sets", {})
-        return Result(
+        return ResultData(
             model=model,
             horizon=float(file.attrs["horizon"]),
             spacing=float(file.attrs["spacing"]),
             position=position,
-            **{Path(name).name: _shaped(file, name, shape)[()] for name, shape in shapes.items()},
+            volume=read("particles/volume", 0),
+            region=_shaped(file, "particles/region", (count,))[()],
+            u=read("fields/u", unknown_rank),
+            u_local=read("fields/u_local", unknown_rank),
+            layer_load=read("fields/layer_load", unknown_rank),
+            derived={
+                field.name: read(f"fields/{field.name}", field.rank)
+                for field in physics.derived_fields
+                if field.name in file["fields"]
+            },
             sets={unquote(name): indices[()] for name, indices in sets.items()},
             report={key: _plain(value) for key, value in file["report"].attrs.items()},
             title=_plain(file.attrs.get("title", "")),
             case=_plain(file["case"][()]) if "case" in file else None,
             steps=_read_steps(file, Path(path), count) if "steps" in file else None,
             surface=_read_surface(file) if "surface" in file else None,
-            _loaded=True,
+            is_from_file=True,
         )
 
 

@@ -15,7 +15,7 @@ from ...runtime.arrays import Floats, Ints
 from ..atomic import atomic_path, check_output
 
 if TYPE_CHECKING:
-    from ...result import Result
+    from ...report.result_data import ResultData
 
 
 _REGIONS = ("interior", "neumann_layer", "dirichlet_layer")
@@ -34,7 +34,9 @@ _CONDITIONS = {
 }
 
 
-def write_particle_text(result: "Result", path: str | os.PathLike[str], dialect: str) -> list[Path]:
+def write_particle_text(
+    result: "ResultData", path: str | os.PathLike[str], dialect: str
+) -> list[Path]:
     """Write the particles to `path`, and beside it the sets, loads and held values."""
     if dialect not in _CONDITIONS:
         raise unknown_name("format", "format", dialect, _CONDITIONS)
@@ -76,7 +78,7 @@ def _rows(header: str, row: str, table: Floats) -> Iterator[str]:
         yield f"{row}\n" * len(block) % tuple(block.ravel().tolist())
 
 
-def _particles(result: "Result", dialect: str) -> Iterator[str]:
+def _particles(result: "ResultData", dialect: str) -> Iterator[str]:
     count, dimension = result.position.shape
     axes = "xyz"[: 3 if dialect == "peridigm" else max(dimension, 2)]
     block = np.ones(count)
@@ -89,7 +91,7 @@ def _particles(result: "Result", dialect: str) -> Iterator[str]:
     return _rows(header, row, np.column_stack([position, block, result.volume]))
 
 
-def _values(result: "Result", members: Ints, values: Floats, name: str) -> Iterator[str]:
+def _values(result: "ResultData", members: Ints, values: Floats, name: str) -> Iterator[str]:
     axes = "xyz"[: result.position.shape[1]]
     names = [*axes, *([name] if values.ndim == 1 else [f"{name}_{axis}" for axis in axes])]
     table = np.column_stack([members + 1, result.position[members], values[members]])
@@ -97,10 +99,10 @@ def _values(result: "Result", members: Ints, values: Floats, name: str) -> Itera
 
 
 def _deck(
-    result: "Result", dialect: str, path: Path, files: list[Path], loaded: Ints, held: Ints
+    result: "ResultData", dialect: str, path: Path, files: list[Path], loaded: Ints, held: Ints
 ) -> Iterator[str]:
     """Both codes take one value per node set, so particles are grouped by their values."""
-    elastic = result.model == "elasticity"
+    elastic = result.has_displacement
     sets = {f"Node Set {k}": file.name for k, file in enumerate(files, start=1)}
     conditions: list[str] = []
     kinds = [("displacement" if elastic else "temperature", held, result.u)]

@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 
 from ...errors import InputError, warn
-from ...result import HISTORIES, Result
+from ...report.result_data import HISTORIES, ResultData
 from ...runtime.arrays import Floats
 from ..atomic import atomic_path, remove_temporaries, sync
 from . import hdf5, xdmf
@@ -47,7 +47,7 @@ class StepWriter:
         elif resume:
             warn(f"{path}: there is no run to resume; starting from the beginning")
 
-    def append(self, result: Result, restart: dict[str, Floats]) -> None:
+    def append(self, result: ResultData, restart: dict[str, Floats]) -> None:
         """Save one step, at `result.report["time"]`; it is on the disk when this returns."""
         saved = len(self._time)
         if saved == self._saves:
@@ -77,9 +77,9 @@ class StepWriter:
         if not saved:
             self._remove_leftovers()
 
-    def finish(self) -> Result:
+    def finish(self) -> ResultData:
         """Make the result one self-contained file, and return it."""
-        result = hdf5.load(self._path)
+        result = hdf5.read_result(self._path)
         if self._side.exists():  # the last thing to go, so without it all is done
             with reading(self._path) as file:
                 restart = _read_restart(file)
@@ -100,7 +100,7 @@ class StepWriter:
         return self._path.with_name(f"{self._path.name}.{self._run}.steps")
 
     def _resume(self, path: Path) -> None:
-        steps = hdf5.load(path).steps
+        steps = hdf5.read_result(path).steps
         with reading(path) as file:
             state = file["restart"].attrs if "restart" in file else {}
             if steps is None or state.get("fingerprint") != self._fingerprint:
@@ -122,7 +122,7 @@ class StepWriter:
         self._histories = {key: values.tolist() for key, values in steps.report.items()}
         self._remove_leftovers()
 
-    def _create_side_file(self, result: Result) -> None:
+    def _create_side_file(self, result: ResultData) -> None:
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)

@@ -6,11 +6,11 @@ tolerance on an end face takes a strip of each side as well.
 
 import numpy as np
 
-from ..errors import format_point
-from ..geometry.cut_cells.panels import Panels, Test
-from ..runtime.arrays import Floats, Ints, Mask
-from .discretisation import Discretisation
-from .partition import owned
+from ...errors import format_point
+from ...geometry.cut_cells.panels import Test
+from ...runtime.arrays import Floats, Ints, Mask
+from ..domain import Domain
+from .pick import Pick
 
 _MOST_FITS = 200  # faces, largest first, that are tried for being round
 _DIFFERENT = 1.25  # the ratio of the areas that a test takes of the facets and of the true surface
@@ -20,17 +20,18 @@ _STRIPES = 6  # facets that are taken at their corners and not in the middle
 
 
 class Slivers:
-    """Looks at the `panels` that a `where`, the test `holds`, has `picked` from `among` (P,)."""
+    """Looks at the `pick` that a `where`, the test `holds`, has made from the panels `among`."""
 
-    def __init__(
-        self, space: Discretisation, holds: Test, panels: Panels, picked: Mask, among: Mask
-    ) -> None:
-        self._space = space
+    def __init__(self, domain: Domain, holds: Test, pick: Pick, among: Mask) -> None:
+        panels = pick.panels
+        picked = pick.chosen
+        self._domain = domain
+        self._partition = domain.partition
         self._holds = holds
         self._panels = panels
         self._picked = picked
         self._among = among
-        self._area = panels.area * owned(panels.grid, panels.cell, space.slab)
+        self._area = panels.area * domain.partition.owns(panels.grid, panels.cell)
 
         facets = len(panels.surface.facets)
         taken = self._sum(panels.facet, picked, facets)
@@ -44,12 +45,12 @@ class Slivers:
         return [
             face
             for face, on_facets, truly in self._round()
-            if truly > max(_DIFFERENT * on_facets, _NOTABLE * self._space.faces.areas[face])
+            if truly > max(_DIFFERENT * on_facets, _NOTABLE * self._domain.faces.areas[face])
         ]
 
     def on_true_shape(self, face: int) -> Test:
         """The test, made on the circle, cylinder or sphere that a round face stands for."""
-        shape = self._space.faces.true_shape(face)
+        shape = self._domain.faces.true_shape(face)
         assert shape is not None
         return lambda panels, points: self._holds(panels, shape.foot(points)[0])
 
@@ -57,20 +58,20 @@ class Slivers:
         """A point of a face of which only slivers are taken, if there is one."""
         if self._takes_whole_facets:
             return None
-        faces = self._space.faces
+        faces = self._domain.faces
         suspect = self._narrow() | self._striped()
         for face, on_facets, truly in self._round():
             is_cut = self._cut_facets[faces.of_facet == face].any()
             suspect[face] |= is_cut and on_facets > _DIFFERENT * truly
         rows = np.flatnonzero(self._picked & suspect[faces.of_facet[self._panels.facet]])
-        found = np.concatenate(self._space.team.gather(self._panels.centre[rows[:1]]))
+        found = self._partition.joined(self._panels.centre[rows[:1]])
         return format_point(found[0]) if len(found) else None
 
     def _round(self) -> list[tuple[int, float, float]]:
         """The round faces in doubt, each with the area taken of its facets and its true shape."""
         if self._takes_whole_facets:
             return []
-        faces = self._space.faces
+        faces = self._domain.faces
         surface = faces.surface
         face = faces.of_facet[self._panels.facet]
         taken = self._sum(face, self._picked, faces.count)
@@ -83,21 +84,21 @@ class Slivers:
                 rows = np.flatnonzero(self._among & (face == number))
                 panels = self._panels[rows]
                 truly = self._area[rows] @ self.on_true_shape(number)(panels, panels.centre)
-                found.append((number, taken[number], self._space.team.sum(truly)))
+                found.append((number, taken[number], self._partition.sum(truly)))
         return found
 
     def _narrow(self) -> Mask:
         """(faces,) those with a strip under half a cell wide, beside what is taken elsewhere."""
-        faces = self._space.faces
+        faces = self._domain.faces
         grid = self._panels.grid
         rows = np.flatnonzero(self._picked)
         face = faces.of_facet[self._panels.facet[rows]]
         places, place = np.unique(self._panels.cell[rows] * faces.count + face, return_inverse=True)
         widest = np.zeros(faces.count)
         np.maximum.at(widest, places % faces.count, np.bincount(place, self._area[rows]))
-        widest = np.max(self._space.team.gather(widest), axis=0)
+        widest = self._partition.joined(widest[None]).max(axis=0)
 
-        taken = self._space.team.sum(np.bincount(face, self._area[rows], faces.count))
+        taken = self._partition.sum(np.bincount(face, self._area[rows], faces.count))
         narrow = widest < _NARROW * grid.spacing ** (grid.dimension - 1)
         narrow &= (taken > 0) & (taken < faces.areas / 2)
         is_one_small_patch = np.count_nonzero(taken) == 1
@@ -105,7 +106,7 @@ class Slivers:
 
     def _striped(self) -> Mask:
         """(faces,) curved ones of no known shape whose facets are taken only near their corners."""
-        faces = self._space.faces
+        faces = self._domain.faces
         surface = faces.surface
         facet, example = np.unique(self._panels.facet, return_index=True)
         in_doubt = self._cut_facets[facet] & ~faces.is_flat[faces.of_facet[facet]]
@@ -116,7 +117,7 @@ class Slivers:
         for corner in np.moveaxis(corners, 1, 0):
             hollow &= self._holds(panels, corner)
         is_hollow = np.zeros(len(surface.facets), bool)
-        is_hollow[np.concatenate(self._space.team.gather(facet[hollow]))] = True
+        is_hollow[self._partition.joined(facet[hollow])] = True
 
         striped = np.bincount(faces.of_facet, is_hollow, faces.count) >= _STRIPES
         for face in np.flatnonzero(striped).tolist():
@@ -124,4 +125,4 @@ class Slivers:
         return striped
 
     def _sum(self, group: Ints, chosen: Mask, count: int) -> Floats:
-        return self._space.team.sum(np.bincount(group, self._area * chosen, count))
+        return self._partition.sum(np.bincount(group, self._area * chosen, count))

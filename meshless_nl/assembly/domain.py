@@ -1,0 +1,161 @@
+"""The body, and the lengths that it is discretised with: horizon, layer and spacings."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry.body import Body
+from ..geometry.cut_cells.cells import CutCells
+from ..geometry.faces.smooth_faces import SmoothFaces
+from ..geometry.grid import TIE, Grid
+from ..geometry.surface import Surface
+from ..geometry.walls import Walls
+from ..particles.adopt import enclose, recognise_lattice
+from ..particles.cloud import Cloud
+from ..particles.lattice import Lattice
+from ..physics.model import Model
+from ..runtime.arrays import Floats
+from ..runtime.communicator import Communicator
+from ..runtime.run_log import RunLog
+from .partition import Partition
+
+_PARTICLES_PER_HORIZON = 3.5
+_LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
+_FARTHEST = 1e9  # spacings from the origin: beyond this, rounding blurs the lattice
+
+
+class Domain:
+    """The lengths are found and checked at once; the geometry when it is first needed.
+
+    physics              the kind of model; its data are not kept here
+    placement            how the particles are placed: on a lattice, or as the user's cloud
+    thickness            of a layer
+    is_regular           whether the particles sit on a lattice of cubes
+    has_rebuilt_body     whether the body was rebuilt from the user's particles
+    given_local_spacing  the user's, if any
+    """
+
+    def __init__(
+        self,
+        body: Body | None,
+        model: Model,
+        placement: Lattice | Cloud,
+        local_spacing: float | None,
+        communicator: Communicator,
+    ) -> None:
+        self._communicator = communicator
+        self.log = RunLog(communicator)
+        self.physics = type(model)
+        self.placement = placement
+        self.horizon = float(model.horizon)
+        self.thickness = model.layer_horizons * self.horizon
+        self.given_local_spacing = local_spacing
+        self.has_rebuilt_body = body is None
+
+        self._lattice_point: Floats | None = None
+        if isinstance(placement, Cloud):
+            communicator.refuse("a case with your own particles")
+            self._measure(body, placement)
+        elif body is None:
+            raise InputError("body: is missing; give a body, or your own particles")
+        else:
+            self.body = body
+            self.spacing = float(placement.spacing or self.horizon / _PARTICLES_PER_HORIZON)
+            self.is_regular = not placement.jitter
+
+        self.dimension = self.body.dimension
+        if self.dimension == 1:
+            communicator.refuse("a 1D case")
+        self.bounds = self.body.bounds
+        self.length = float(np.ptp(self.bounds, axis=0).max())
+        self._check_lengths()
+        # The user was warned when the body was read; the report keeps it too.
+        self.log.notes.extend(self.body.repairs)
+
+    @property
+    def process_count(self) -> int:
+        return self._communicator.size
+
+    @property
+    def can_bend(self) -> bool:
+        return self.physics.has_displacement and self.dimension > 1
+
+    @cached_property
+    def surface(self) -> Surface:
+        """Fine enough for both grids."""
+        return self.body.surface(min(self.spacing, self.given_local_spacing or np.inf))
+
+    @cached_property
+    def partition(self) -> Partition:
+        coarsest = max(self.spacing, self.given_local_spacing or 0)
+        halo = max(self.thickness + 2 * self.spacing, _LOCAL_HALO * coarsest)
+        return Partition(self.surface, self._grid(self.spacing), halo, self._communicator)
+
+    @cached_property
+    def faces(self) -> SmoothFaces:
+        return SmoothFaces(self.surface)
+
+    @cached_property
+    def walls(self) -> Walls:
+        return Walls.of(self.body.surface(np.inf))
+
+    @cached_property
+    def thinnest_wall(self) -> float:
+        return self.walls.thinnest(self.spacing)
+
+    def cut(self, spacing: float) -> CutCells:
+        """The body on this process's window of a grid of `spacing`."""
+        return CutCells(self.surface, self._grid(spacing).window(self.partition.slab))
+
+    def _grid(self, spacing: float) -> Grid:
+        through = self._lattice_point if spacing == self.spacing else None
+        return Grid.covering(self.bounds, spacing, through)
+
+    def _measure(self, body: Body | None, cloud: Cloud) -> None:
+        """Find the spacing of the user's particles and, if none is given, their body."""
+        count, dimension = cloud.position.shape
+        if body is not None and body.dimension != dimension:
+            raise InputError(f"particles: are {dimension}D, but the body is {body.dimension}D")
+        with self.log.stage("geometry"):
+            lattice = recognise_lattice(cloud)
+            self.body = body or enclose(cloud, lattice)
+
+        volume = self.body.surface(np.inf).volume
+        ratio = volume / cloud.volume.sum()
+        if not 0.8 < ratio < 1.25:
+            self.log.note(
+                f"particles: the body's volume is {ratio:.3g} times the sum of theirs, and is the "
+                "one that counts; unless their volumes include a thickness, check that they fill it"
+            )
+
+        self.is_regular = False
+        self.spacing = (volume / count) ** (1 / dimension)
+        if lattice is not None and lattice.regular:
+            self.is_regular = True
+            self.spacing = float(lattice.spacing[0])
+            self._lattice_point = lattice.origin
+
+    def _check_lengths(self) -> None:
+        if self.horizon < self.spacing * (1 - TIE):
+            raise InputError(
+                f"model.horizon: {self.horizon:g} is under the particle spacing {self.spacing:g}, "
+                "so no particle has a neighbour; make the horizon 3 to 4 times the spacing"
+            )
+        if self.horizon > self.length * (1 + TIE):
+            raise InputError(
+                f"model.horizon: {self.horizon:g} is longer than the whole body, {self.length:g}; "
+                "check that both are in the same units"
+            )
+        farthest = np.abs(self.bounds).max()
+        if farthest > _FARTHEST * self.spacing:
+            raise InputError(
+                f"particles.spacing: {self.spacing:g} is lost in the rounding of coordinates as "
+                f"large as {farthest:g} and would need too much memory near the "
+                "origin; use a larger spacing, or move the body nearer the origin"
+            )
+        if self.given_local_spacing is not None and self.given_local_spacing > self.length:
+            raise InputError(
+                f"local.spacing: {self.given_local_spacing:g} is larger than the body; make it "
+                f"about the particle spacing, {self.spacing:g}"
+            )

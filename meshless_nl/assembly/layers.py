@@ -1,0 +1,79 @@
+"""Where each condition acts: on which panels of the surface, and on which particles."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..fields.sampler import DataSampler
+from ..particles.layers import Layer, layer_under
+from .boundaries import Boundaries
+from .loading import Loading
+from .local_grid import LocalGrid
+from .neighbourhoods import Neighbourhoods
+from .regions import Regions
+
+
+class Layers:
+    """Found when first needed. They serve every loading that differs from this one in data only."""
+
+    def __init__(
+        self,
+        loading: Loading,
+        neighbourhoods: Neighbourhoods,
+        grid: LocalGrid,
+        sampler: DataSampler,
+    ) -> None:
+        self._loading = loading
+        self._neighbourhoods = neighbourhoods
+        self._particles = neighbourhoods.particles
+        self._domain = neighbourhoods.particles.domain
+        self._grid = grid
+        self._sampler = sampler
+
+    @cached_property
+    def boundaries(self) -> Boundaries:
+        with self._domain.log.stage("layers"):
+            return Boundaries(self._grid, self._loading, self._sampler)
+
+    @cached_property
+    def claims(self) -> list[Layer]:
+        """The owned particles that each boundary claims. The claims overlap at corners."""
+        with self._domain.log.stage("layers"):
+            return [self._claim(number) for number in range(len(self._loading.conditions))]
+
+    @cached_property
+    def regions(self) -> Regions:
+        with self._domain.log.stage("layers"):
+            return Regions(
+                self._neighbourhoods, self.claims, self._loading.conditions, self.boundaries.volumes
+            )
+
+    @property
+    def pinned(self) -> list[int]:
+        """The boundaries that hold a node set's volume, in the order of the local solver's pins."""
+        conditions = self._loading.conditions
+        return [number for number in self.boundaries.volumes if conditions[number].held.any()]
+
+    def _claim(self, number: int) -> Layer:
+        boundaries = self.boundaries
+        particles = self._particles
+        layer = layer_under(
+            boundaries.panels,
+            (boundaries.label == number) & boundaries.has_area[number],
+            particles.window,
+            particles.layout.own,
+            self._domain.thickness,
+            self._neighbourhoods.visibility,
+        )
+        volume = boundaries.volumes.get(number)
+        if volume is None:
+            return layer
+
+        # A held volume claims itself, and a loaded one the band round its edge, at no depth.
+        rows = volume.rows if number in self.pinned else volume.band
+        others = ~np.isin(layer.rows, rows)
+        return Layer(
+            np.append(layer.rows[others], rows),
+            np.append(layer.depth[others], np.zeros(len(rows))),
+            np.vstack([layer.foot[others], particles.position[rows]]),
+        )

@@ -1,0 +1,92 @@
+"""The loads at any time, each checked against the local problem that is to carry them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..fields.sampler import SampledData
+from ..physics.conditions import Precedence
+from .floating_pieces import require_balance
+from .layers import Layers
+from .loading import Loading
+from .loads import Loads
+from .local_grid import LocalGrid
+from .local_problem import LocalProblem
+from .material_operators import MaterialOperators
+
+_LEAST_INERTIA = 1e-11  # of the stiffness
+_SAMPLE = 1000  # particles, at which a known local solution's size is taken
+_DISAGREEMENT = 0.01  # of that size
+
+
+class LoadHistory:
+    """`typical_rate` is the factor that a typical time step puts on the capacity; 0 if steady."""
+
+    def __init__(
+        self,
+        loading: Loading,
+        layers: Layers,
+        grid: LocalGrid,
+        operators: MaterialOperators,
+        local: LocalProblem,
+        typical_rate: float,
+    ) -> None:
+        self._loading = loading
+        self._layers = layers
+        self._grid = grid
+        self._domain = grid.particles.domain
+        self._operators = operators
+        self._local = local
+        self._typical_rate = typical_rate
+
+    def at(self, time: float) -> Loads:
+        return self._integrated(time) if self._loading.may_change else self._unchanging
+
+    @cached_property
+    def _unchanging(self) -> Loads:
+        return self._integrated(0.0)
+
+    def _integrated(self, time: float) -> Loads:
+        with self._domain.log.stage("loads"):
+            loads = Loads(self._loading, self._layers, self._grid, time)
+            if self._local.known is not None:
+                self._compare_values(self._local.known, loads)
+            elif self._typical_rate:
+                self._require_inertia(loads)
+            else:
+                loads.open_motions = self._local.solver.null_space(loads.exchange)
+            if loads.open_motions is not None:
+                require_balance(self._domain, loads, self._local.solver, loads.open_motions)
+        return loads
+
+    def _require_inertia(self, loads: Loads) -> None:
+        """Only its capacity sets an insulated body's level, so rounding must not swallow that."""
+        share = self._inertia_share
+        if share < _LEAST_INERTIA and self._local.solver.null_space(loads.exchange):
+            raise InputError(
+                "time.step: is so much longer than heat takes to cross a cell that the capacity is "
+                f"lost in rounding; shorten it {_LEAST_INERTIA / share:.2g} times or more"
+            )
+
+    @cached_property
+    def _inertia_share(self) -> float:
+        stiffness = self._operators.local_stiffness.hierarchy.matrix.diagonal()
+        return float(self._typical_rate * self._operators.nodal_capacity.sum() / stiffness.sum())
+
+    def _compare_values(self, known: SampledData, loads: Loads) -> None:
+        """A known local solution overrules a surface's value, so they had better agree."""
+        solver = self._local.solver
+        precedence = np.array([condition.precedence for condition in self._loading.conditions])
+        label = self._layers.boundaries.label[loads.held]
+        overruled = precedence[label] == Precedence.SURFACE_VALUE
+        gap = known(solver.panels.centre[overruled], loads.time) - loads.value[overruled]
+
+        position = self._grid.particles.position
+        sample = known(position[:: 1 + len(position) // _SAMPLE], loads.time)
+        partition = self._domain.partition
+        largest_gap = partition.largest(np.abs(gap * solver.held[overruled]))
+        if largest_gap > _DISAGREEMENT * partition.largest(np.abs(sample)):
+            self._domain.log.note(
+                "local.solution differs from a boundary's value, and is used instead"
+            )

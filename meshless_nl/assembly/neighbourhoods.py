@@ -1,0 +1,44 @@
+"""Each particle's weighted bonds to the others within its horizon, none of them across a void."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry.visibility import Visibility
+from ..operators.bonds import Bonds
+from ..operators.lattice import LatticeBonds
+from ..operators.listed import ScatteredBonds
+from ..particles.neighbours import all_neighbours
+from ..particles.stencil import Stencil
+from ..quadrature.kernels import Kernel
+from .placed_particles import PlacedParticles
+
+
+class Neighbourhoods:
+    """The bonds are built when first needed, so that a check can do without them."""
+
+    def __init__(self, particles: PlacedParticles, kernel: Kernel) -> None:
+        self.particles = particles
+        self.kernel = kernel
+        self._domain = particles.domain
+
+    @cached_property
+    def visibility(self) -> Visibility:
+        domain = self._domain
+        with domain.log.stage("neighbours"):
+            return Visibility(domain.surface, domain.thickness, domain.partition.slab)
+
+    @cached_property
+    def bonds(self) -> Bonds:
+        domain = self._domain
+        particles = self.particles.window
+        visibility = self.visibility
+        elastic = domain.physics.has_displacement
+        with domain.log.stage("neighbours"):
+            if particles.regular:
+                stencil = Stencil(particles, domain.horizon)
+                return LatticeBonds(particles, stencil, self.kernel, visibility, elastic)
+            points = np.vstack([particles.position, particles.ghosts])
+            neighbours = all_neighbours(points, domain.horizon, len(particles))
+        with domain.log.stage("weights"):
+            return ScatteredBonds(particles, neighbours, self.kernel, visibility, elastic)

@@ -1,0 +1,212 @@
+"""The linear peridynamic solid: its conditions, its material and its derived fields."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from ..errors import InputError, finite_number, positive_number, unknown_name
+from ..fields.sampler import DataSampler
+from ..runtime.arrays import Floats
+from .conditions import BoundCondition, ConvertedLoad, TotalLoad, Value, VolumeValue
+from .model import DerivedField, Material, Model, Operator, Words
+
+if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a result
+    from ..geometry.cut_cells.cells import CutCells
+    from ..local.stiffness import Stiffness
+    from ..operators.bonds import Bonds
+
+_PLANE_STATES = ("strain", "stress")
+_NEARLY_INCOMPRESSIBLE = 9.001  # λ/μ, just beyond that of ν = 0.45
+
+
+class Traction(ConvertedLoad):
+    """The force per area, with an entry for each axis."""
+
+    key = "traction"
+
+    def bind(self, sampler: DataSampler, key: str) -> BoundCondition:
+        traction = sampler.unknown(self.data, key, on_surface=True)
+        return replace(self.free_surface(sampler), data=(traction,), load=traction)
+
+
+class Pressure(ConvertedLoad):
+    """A force per area that pushes on the body where it is positive."""
+
+    key = "pressure"
+
+    def bind(self, sampler: DataSampler, key: str) -> BoundCondition:
+        pressure = sampler.scalar(self.data, key, on_surface=True)
+
+        def traction(points: Floats, time: float, normals: Floats) -> Floats:
+            return -pressure(points, time, normals) * normals
+
+        return replace(self.free_surface(sampler), data=(pressure,), load=traction)
+
+
+class Force(TotalLoad):
+    """The total force, with an entry for each axis; in 2D, per unit thickness.
+
+    It is spread evenly over the selected area, or over the volume of a node set that has no face
+    of its own.
+    """
+
+    key = "force"
+
+
+@dataclass(frozen=True)
+class Deformation:
+    """What the derived fields are computed from.
+
+    strain, stress  (N, d, d); in 2D, the parts in the plane
+    stress_across   (N,) the normal stress across the plane, which is zero except in plane strain
+    """
+
+    strain: Floats
+    stress: Floats
+    stress_across: Floats
+
+
+def _von_mises(deformation: Deformation) -> Floats:
+    stress = deformation.stress
+    squares = np.einsum("nij,nij->n", stress, stress) + deformation.stress_across**2
+    trace = np.einsum("nii->n", stress) + deformation.stress_across
+    return np.sqrt(np.maximum(1.5 * squares - trace**2 / 2, 0))
+
+
+def _von_mises_components(fields: Mapping[str, Floats]) -> Floats | None:
+    """(N, 6), linear in a 3D stress, whose norm is the von Mises stress."""
+    stress = fields.get("stress")
+    if stress is None or stress.shape[1] != 3:
+        return None
+    axis = [0, 1, 2]
+    following = [1, 2, 0]
+    differences = stress[:, axis, axis] - stress[:, following, following]
+    return np.hstack([differences / np.sqrt(2), np.sqrt(3) * stress[:, axis, following]])
+
+
+DERIVED_FIELDS: list[DerivedField[Deformation]] = [
+    DerivedField(name="stress", label="stress", rank=2, compute=lambda state: state.stress),
+    DerivedField(name="strain", label="strain", rank=2, compute=lambda state: state.strain),
+    DerivedField(
+        name="von_mises",
+        label="von Mises stress",
+        rank=0,
+        compute=_von_mises,
+        is_headline=True,
+        as_norm=_von_mises_components,
+    ),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Elasticity(Model):
+    """The linear peridynamic solid under the body force `source`.
+
+    In 2D `plane` is "strain" or "stress". In 1D it is a bar, which has no Poisson ratio.
+    """
+
+    _: KW_ONLY
+    young: float
+    poisson: float | None = None
+    plane: str | None = None
+
+    name: ClassVar = "elasticity"
+    layer_horizons: ClassVar = 2  # a force feels its neighbours' dilatations
+    has_displacement: ClassVar = True
+    is_static: ClassVar = True
+    words: ClassVar = Words(
+        load="traction",
+        total="total force",
+        total_key=Force.key,
+        reaction="reaction",
+        reaction_sign=1,
+    )
+    conditions: ClassVar = (Traction, Pressure, Force, Value, VolumeValue)
+    case_keys: ClassVar = {"young": "required number", "poisson": "number", "plane": _PLANE_STATES}
+    derived_fields: ClassVar = DERIVED_FIELDS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        positive_number("model.young", self.young)
+        if self.poisson is not None and not -1 < finite_number("model.poisson", self.poisson) < 0.5:
+            raise InputError(f"model.poisson: must lie between -1 and 0.5, got {self.poisson:g}")
+        if self.plane not in (None, *_PLANE_STATES):
+            raise unknown_name("model.plane", "plane state", self.plane, _PLANE_STATES)
+
+    def material(self, sampler: DataSampler) -> Material:
+        return ElasticSolid(self, sampler.dimension)
+
+    @staticmethod
+    def pictured_fields(dimension: int) -> list[str]:
+        return ["u_x", "stress_xx"] if dimension == 1 else ["von_mises"]
+
+
+class ElasticSolid:
+    """The `Material` of elasticity."""
+
+    def __init__(self, model: Elasticity, dimension: int) -> None:
+        self._lame, self._shear = _lame_constants(model, dimension)
+        self._plane = model.plane
+
+        self.identity = f"{self._lame} {self._shear}"
+        self.varying = False
+        self.warnings = []
+        if dimension == 1 and model.poisson is not None:
+            self.warnings.append("model.poisson has no effect on a 1D bar")
+        if self._lame > _NEARLY_INCOMPRESSIBLE * self._shear:
+            self.warnings.append(
+                f"model.poisson: at {model.poisson:g} the solid is nearly incompressible, and its "
+                "distance from classical elasticity grows with "
+                f"λ/μ = {self._lame / self._shear:.0f}; check the result with a smaller horizon"
+            )
+
+    def operator(self, bonds: Bonds) -> Operator:
+        from ..operators.elasticity import ElasticityOperator
+
+        return ElasticityOperator(bonds, self._lame, self._shear)
+
+    def stiffness(self, cells: CutCells) -> Stiffness:
+        from ..local.stiffness import Hooke
+
+        return Hooke(cells, self._lame, self._shear)
+
+    def capacity(self, points: Floats) -> Floats:
+        return np.zeros((len(points), 1))
+
+    def modulus(self, points: Floats) -> Floats:
+        return np.full(len(points), self._shear)
+
+    def stress(self, gradient: Floats, points: Floats) -> Floats:
+        from_dilatation = self._lame * np.einsum("nii->n", gradient)
+        identity = np.eye(points.shape[1])
+        return self._shear * (gradient + gradient.mT) + from_dilatation[:, None, None] * identity
+
+    def derived(self, gradient: Floats, points: Floats) -> dict[str, Floats]:
+        modulus_across = self._lame if self._plane == "strain" else 0.0
+        deformation = Deformation(
+            strain=(gradient + gradient.mT) / 2,
+            stress=self.stress(gradient, points),
+            stress_across=modulus_across * np.einsum("nii->n", gradient),
+        )
+        return {field.name: field.compute(deformation) for field in DERIVED_FIELDS}
+
+
+def _lame_constants(model: Elasticity, dimension: int) -> tuple[float, float]:
+    """λ and μ as they act in this dimension."""
+    if (model.plane is None) == (dimension == 2):
+        mend = 'give "strain" or "stress"' if dimension == 2 else "remove it"
+        raise InputError(f"model.plane: is needed in 2D and only there; {mend}")
+    if dimension == 1:
+        return model.young / 3, model.young / 3  # no dilatation term, and λ + 2μ = E
+    if model.poisson is None:
+        raise InputError("model.poisson: is needed in 2D and 3D; give the Poisson ratio")
+
+    shear = model.young / (2 + 2 * model.poisson)
+    lame = 2 * shear * model.poisson / (1 - 2 * model.poisson)
+    if model.plane == "stress":
+        lame = 2 * lame * shear / (lame + 2 * shear)
+    return lame, shear

@@ -1,0 +1,34 @@
+"""A digest of a transient case, so that a run is resumed only by the case that began it."""
+
+import hashlib
+
+import numpy as np
+
+from ..assembly.case import AssembledCase
+from .clock import Clock, Time
+
+
+def run_fingerprint(case: AssembledCase, time: Time) -> str:
+    """Changes with anything that changes the answer. Result files keep it, so it must be stable."""
+    loading = case.loading
+    initial = case.sampler.unknown(time.initial, "time.initial")
+    data = [loading.source, case.local_problem.known, initial, *loading.data]
+    facts = [None if datum is None else datum.field.fingerprint for datum in data]
+    facts += [type(condition).__name__ for condition in loading.stated.values()]
+    facts += [case.operators.material.identity]
+    digest = hashlib.sha256(repr(facts).encode())
+
+    numbers = [time.end, Clock(time).count, time.save_every, case.tolerance, case.domain.horizon]
+    kernel = case.neighbourhoods.kernel.share_within(np.linspace(0, 1, 64))
+    boundaries = case.layers.boundaries
+    for array in (
+        np.array(numbers, float),
+        kernel.round(9),
+        case.particles.position,
+        case.particles.volume,
+        case.layers.regions.region,
+        boundaries.label,
+        boundaries.panels.corners.round(6),
+    ):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

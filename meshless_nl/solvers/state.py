@@ -1,0 +1,50 @@
+"""A solution at one time, and what an implicit time step adds to its equations."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..assembly.loads import Loads
+from ..runtime.arrays import Floats
+
+
+class Fields(NamedTuple):
+    """(N, c) on the particles, and (n, c) on the local grid unless the local solution is known."""
+
+    u: Floats
+    u_local: Floats
+    nodal: Floats
+
+    @property
+    def effect(self) -> Floats:
+        """The nonlocal effect."""
+        return self.u - self.u_local
+
+
+@dataclass(frozen=True)
+class ImplicitStep:
+    """A time step in which ∂f/∂t stands for `rate * (f - past)`. Solves start from `guess`."""
+
+    rate: float
+    past: Fields
+    guess: Fields
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A solution at one time.
+
+    load        (N, c) the right side, wherever a component is not held
+    local_load  (N, c) the right side that would give u_local
+    from_pins   (pins, c) what enters the local problem from each held node set, on this process
+    """
+
+    time: float
+    step: ImplicitStep | None
+    loads: Loads
+    fields: Fields
+    load: Floats
+    local_load: Floats
+    iterations: int = 0
+    local_iterations: int = 0
+    residual: float = 0.0
+    from_pins: Floats | None = None

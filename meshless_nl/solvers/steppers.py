@@ -1,0 +1,14 @@
+"""Which time stepper serves which model."""
+
+from ..errors import InputError
+from ..physics.model import Model
+from .bdf2 import Bdf2
+from .clock import Time
+from .stepper import Stepper
+
+
+def stepper_for(model: Model, time: Time) -> Stepper:
+    """A fresh stepper, for one run."""
+    if model.is_static:
+        raise InputError(f"time: {model.name} is static; remove [time], or use diffusion")
+    return Bdf2(time)
