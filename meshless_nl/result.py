@@ -13,8 +13,9 @@ from .errors import InputError
 from .physics.models import MODELS
 from .report.result_data import Report, ResultData
 from .report.summary import summarise
+from .runtime import communicator
 from .runtime.arrays import Floats
-from .runtime.communicator import Communicator, world
+from .runtime.communicator import Communicator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +110,7 @@ class Result(ResultData):
 
     def _holders(self) -> Communicator:
         """The processes that hold its rows between them."""
-        return Communicator() if self.is_from_file else world()
+        return Communicator() if self.is_from_file else communicator.world()
 
     def _require_whole(self, action: str) -> None:
         try:

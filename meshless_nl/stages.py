@@ -1,7 +1,7 @@
 """The stages of a solve, one at a time, so that either solver can be someone else's."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,10 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 from .assembly.case import AssembledCase
 from .errors import InputError
 from .particles.neighbours import some_neighbours
-from .runtime.arrays import Floats, Ints, Mask
+from .runtime.arrays import AnyKind, Floats, Ints, Mask
 from .solvers import conversion
-
-Values = TypeVar("Values", Floats, Mask)
 
 
 class Placement(NamedTuple):
@@ -148,7 +146,7 @@ class Stages:
         array = self._columns(values, len(window), key)
         return array if window.order is None else array[window.order]
 
-    def _outward(self, values: Values) -> Values:
+    def _outward(self, values: AnyKind) -> AnyKind:
         """A field (N, c) in the user's order and shape."""
         case = self._current_case()
         shaped = values if case.domain.physics.has_displacement else values[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import meshless_nl as nl
-from meshless_nl import team
+from meshless_nl.runtime import communicator
 
 TABLES = json.loads((Path(__file__).parents[1] / "data/reference/paper_tables.json").read_text())
 BAR = """
@@ -48,7 +48,7 @@ def power_law(horizon, spacing):
     return SimpleNamespace(
         model=SimpleNamespace(horizon=horizon),
         spacing=spacing,
-        _space=SimpleNamespace(placement=None),
+        domain=SimpleNamespace(placement=None),
         refined=None,
         solve=lambda: SimpleNamespace(report=report),
     )
@@ -173,6 +173,8 @@ def test_own_particles_are_refused():
 
 
 def test_refused_under_mpi(monkeypatch):
-    monkeypatch.setattr(team, "world", lambda: team.Communicator(SimpleNamespace(rank=0, size=2)))
+    monkeypatch.setattr(
+        communicator, "world", lambda: communicator.Communicator(SimpleNamespace(rank=0, size=2))
+    )
     with pytest.raises(nl.InputError, match="not distributed"):
         nl.study(power_law, [0.2, 0.1])

@@ -2,7 +2,7 @@ import io
 import sys
 import threading
 
-from meshless_nl import progress
+from meshless_nl.runtime import progress
 
 
 class Terminal(io.StringIO):

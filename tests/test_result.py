@@ -3,7 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from meshless_nl import InputError, team
+from meshless_nl import InputError
+from meshless_nl.runtime import communicator
 
 
 def test_the_summary_shows_what_the_report_holds(make_result):
@@ -29,6 +30,8 @@ def test_only_elasticity_has_a_displacement(make_result):
 
 @pytest.mark.parametrize("action", ["plot", "export"])
 def test_one_ranks_rows_are_not_passed_off_as_the_whole(make_result, monkeypatch, tmp_path, action):
-    monkeypatch.setattr(team, "world", lambda: team.Communicator(SimpleNamespace(rank=0, size=2)))
+    monkeypatch.setattr(
+        communicator, "world", lambda: communicator.Communicator(SimpleNamespace(rank=0, size=2))
+    )
     with pytest.raises(InputError, match=f"save the result, then {action} from the file"):
         getattr(make_result(), action)(tmp_path / "a")

@@ -23,7 +23,7 @@ def require_balance(domain: Domain, loads: Loads, solver: LocalSolver, motions: 
 
     def size_by_piece(nodal: Floats) -> Floats:
         size = np.abs(nodal[own]).sum(axis=1)
-        return domain.partition.sum(np.bincount(labels[own], size, count))
+        return domain.partition.sum(np.bincount(labels[own], size, count).astype(float))
 
     resultant = motions.resultant(loads.nodal[own].ravel())
     net = np.sqrt(np.bincount(motions.piece, resultant**2, count))

@@ -103,7 +103,7 @@ class Loads:
         layer = self._layers.claims[number]
         is_ruled = self._layers.regions.owner[layer.rows, 0] == number
         points = particles.position[layer.rows[is_ruled]]
-        surplus = load(points, self.time) - self._loading.source(points, self.time)
+        surplus: Floats = load(points, self.time) - self._loading.source(points, self.time)
         surplus *= particles.volume[layer.rows[is_ruled]]
         self.in_layer[number] = surplus.sum(axis=0)
 

@@ -38,15 +38,15 @@ class LocalProblem:
         self._operators = operators
         self._layers = layers
         self._loading = loading
-        self._solver: LocalSolver | None = None if earlier is None else earlier._solver
-        self._is_current = earlier is not None and earlier._is_current and earlier._layers is layers
+        self.last_solver: LocalSolver | None = None if earlier is None else earlier.last_solver
+        self._is_current = False
 
     @property
     def solver(self) -> LocalSolver:
-        if self._solver is None or not self._is_current:
-            self._solver = self._current_solver()
+        if self.last_solver is None or not self._is_current:
+            self.last_solver = self._current_solver()
             self._is_current = True
-        return self._solver
+        return self.last_solver
 
     def pin_values(self, time: float) -> list[PinValues]:
         """What each of the solver's pins is held at."""
@@ -78,8 +78,8 @@ class LocalProblem:
         is_held = held.any(axis=1)
         panels = boundaries.panels[is_held]
         held = held[is_held]
-        if self._solver is not None and self._still_holds(self._solver, panels, held):
-            return self._solver
+        if self.last_solver is not None and self._still_holds(self.last_solver, panels, held):
+            return self.last_solver
 
         if self._domain.can_bend and self.known is None:
             report_coarse_walls(self._domain, self._grid.cells)

@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry.visibility import Visibility
 from ..operators.bonds import Bonds
 from ..operators.lattice import LatticeBonds
-from ..operators.listed import ScatteredBonds
+from ..operators.scattered import ScatteredBonds
 from ..particles.neighbours import all_neighbours
 from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel

@@ -26,20 +26,20 @@ class NonlocalProblem:
         self._operators = operators
         self._layers = layers
         self._typical_rate = typical_rate
-        self._solver: NonlocalSolver | None = None if earlier is None else earlier._solver
+        self.last_solver: NonlocalSolver | None = None if earlier is None else earlier.last_solver
         self._is_current = False
 
     @property
     def solver(self) -> NonlocalSolver:
-        if self._solver is None or not self._is_current:
-            self._solver = self._current_solver()
+        if self.last_solver is None or not self._is_current:
+            self.last_solver = self._current_solver()
             self._is_current = True
-        return self._solver
+        return self.last_solver
 
     def _current_solver(self) -> NonlocalSolver:
         fixed = self._layers.regions.fixed
         partition = self._particles.domain.partition
-        earlier = self._solver
+        earlier = self.last_solver
         if earlier is not None and not partition.any(not np.array_equal(earlier.fixed, fixed)):
             return earlier
         operators = self._operators

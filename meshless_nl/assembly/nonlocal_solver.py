@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..linalg.krylov import Map, System, multigrid
-from ..linalg.nullspace import NullSpace, find_null_space
+from ..linalg.nullspace import Anchors, NullSpace, find_null_space
 from ..linalg.packed import Packed
 from ..linalg.sparse import diagonal_matrix, from_rows, narrow, per_component
 from ..local.stiffness import Stiffness
@@ -116,10 +116,8 @@ class NonlocalSolver:
         position = self._particles.position
         labels, count = self._operator.bonds.pieces().labels(self._layout)
         is_anchor = self._anchors.any(axis=1)
-        anchors = (position[is_anchor], labels[is_anchor], self._anchors[is_anchor])
-        return find_null_space(
-            lambda: position, labels, count, anchors, self._layout.communicator, self._free
-        )
+        anchors = Anchors(position[is_anchor], labels[is_anchor], self._anchors[is_anchor])
+        return find_null_space(lambda: position, labels, count, anchors, self._layout, self._free)
 
     @cached_property
     def _preconditioner(self) -> Map:

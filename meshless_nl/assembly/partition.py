@@ -9,11 +9,10 @@ from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import EVERYWHERE, Grid, Slab
 from ..geometry.surface import Surface
 from ..linalg.layout import Layout
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import AnyKind, Floats, Ints, Mask
 from ..runtime.communicator import Communicator
 
 Amount = TypeVar("Amount")
-Rows = TypeVar("Rows", Floats, Ints)
 
 _SURVEY_CELLS = 64  # along the longest side of the coarse grid that weighs the body
 _BETWEEN_PLANES = 0.4871  # not the exact middle, where the planes of a finer local grid may lie
@@ -48,7 +47,7 @@ class Partition:
         """The largest of `values` in the whole body, or zero if that is larger."""
         return float(max(self._communicator.gather(values.max(initial=0))))
 
-    def joined(self, rows: Rows) -> Rows:
+    def joined(self, rows: AnyKind) -> AnyKind:
         """Every slab's few `rows`, one after the other."""
         return np.concatenate(self._communicator.gather(rows))
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.box_tree import BoxTree
 from ..runtime.arrays import Floats, Ints
+from ..runtime.box_tree import BoxTree
 
 _FLAT = 1e-13  # a simplex with less volume, for its width, has no barycentric coordinates
 _HOLE = 3  # node spacings: a wider Delaunay simplex lies across a hole

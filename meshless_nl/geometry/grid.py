@@ -81,7 +81,7 @@ class Grid:
         scaled[..., 0] -= self.first
         return scaled
 
-    def points(self, coordinates: Floats) -> Floats:
+    def points(self, coordinates: Floats | Ints) -> Floats:
         """The inverse of `coordinates`."""
         points = coordinates.astype(float)
         points[..., 0] += self.first

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints, Mask
-from .box_tree import BoxTree
+from ..runtime.box_tree import BoxTree
 from .surface import area_vectors, bounding_box, unit
 
 # The surface is scaled to this size: libigl's ray test has an absolute threshold, which small

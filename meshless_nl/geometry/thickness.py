@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints
-from .box_tree import BoxTree
+from ..runtime.box_tree import BoxTree
 from .surface import Surface, bounding_box, dot, rounding, unit
 
 _SIZE = 2.0**24  # libigl's ray test has an absolute threshold, which small facets must clear

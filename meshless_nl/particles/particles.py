@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.grid import Grid
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import AnyKind, Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
@@ -69,7 +69,7 @@ class Particles:
 
         return cKDTree(self.position, balanced_tree=False, compact_nodes=False)
 
-    def in_users_order(self, values: Floats) -> Floats:
+    def in_users_order(self, values: AnyKind) -> AnyKind:
         """Values (N, ...) in the order in which the user gave the particles."""
         if self.order is None:
             return values

@@ -59,7 +59,7 @@ class Robin(ConvertedLoad):
     parts = ("coefficient", "ambient")
 
     def __init__(self, coefficient: Data, ambient: Data, convert: str = "neumann") -> None:
-        super().__init__((coefficient, ambient), convert)
+        super().__init__((coefficient, ambient), convert)  # type: ignore[arg-type]
         self._coefficient = coefficient
         self._ambient = ambient
 

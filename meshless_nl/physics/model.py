@@ -29,7 +29,9 @@ class Operator(Protocol):
     """The nonlocal operator A on (N, c) arrays. `diagonal` (N,) is what it does to short waves."""
 
     bonds: Bonds
-    diagonal: Floats
+
+    @property
+    def diagonal(self) -> Floats: ...
 
     def __call__(self, u: Floats) -> Floats: ...
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from ..geometry.box_tree import BoxTree
 from ..geometry.surface import bounding_box, unit
 from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.box_tree import BoxTree
 from ..runtime.threads import in_threads, thread_count, vectorised
 from .quantities import Quantity
 from .triangles import Triangles

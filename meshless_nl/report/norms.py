@@ -32,7 +32,7 @@ def norms(case: AssembledCase, name: str, v: Floats) -> dict[str, float]:
 def errors(case: AssembledCase, state: State, exact: SampledData) -> dict[str, float]:
     """Of u against `exact`, less any constant or rigid motion that the case leaves open."""
     partition = case.domain.partition
-    error = state.fields.u - exact(case.particles.position, state.time)
+    error: Floats = state.fields.u - exact(case.particles.position, state.time)
     error = case.local_problem.without_open_motions(error, state.loads)
 
     found = norms(case, "error", error)

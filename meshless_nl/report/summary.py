@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import format_point
-from ..runtime.arrays import Floats
 from .result_data import Report, ResultData
 
 _NORMS = {"l2": "L2", "rms": "RMS", "max": "max", "energy": "energy"}
@@ -49,9 +49,9 @@ def labelled(heading: str, rows: Mapping[str, str]) -> str:
     return "\n".join(lines)
 
 
-def in_figures(value: float | np.floating | Floats) -> str:
+def in_figures(value: ArrayLike) -> str:
     """A number or a vector; components that are only the solver's noise are shown as zero."""
-    values = np.asarray(value)
+    values = np.asarray(value, float)
     if values.ndim == 0:
         return f"{values + 0.0:.6g}"
     is_noise = np.abs(values) < _NOISE * np.abs(values).max()

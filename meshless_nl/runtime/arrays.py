@@ -1,8 +1,12 @@
 """The kinds of array, for annotations. Docstrings give the shapes."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
-Ints = NDArray[np.integer]
+# Of any precision, which mypy counts as an Any.
+Floats = NDArray[np.floating]  # type: ignore[explicit-any]
+Ints = NDArray[np.integer]  # type: ignore[explicit-any]
 Mask = NDArray[np.bool_]
+AnyKind = TypeVar("AnyKind", Floats, Ints, Mask)  # for a function that keeps the kind

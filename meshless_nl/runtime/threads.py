@@ -87,7 +87,7 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, stop) for start, stop in ranges(count, parts)]
 
 
-def in_threads(
+def in_threads(  # type: ignore[explicit-any]  # the loop's own arguments may be any
     loop: Callable[Concatenate[int, int, Parameters], None],
     count: int,
     *arguments: object,
@@ -104,6 +104,7 @@ def in_threads(
 def row_starts(counts: Ints) -> Ints:
     """A CSR `indptr` from row lengths, in 32 bits where they suffice."""
     total = int(counts.sum(dtype=np.int64))
-    starts = np.zeros(len(counts) + 1, np.int32 if total < 2**31 else np.int64)
+    size = len(counts) + 1
+    starts: Ints = np.zeros(size, np.int32) if total < 2**31 else np.zeros(size, np.int64)
     np.cumsum(counts, out=starts[1:])
     return starts

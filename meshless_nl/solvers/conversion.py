@@ -8,7 +8,7 @@ from ..assembly.bending import report_bent_walls
 from ..assembly.case import AssembledCase
 from ..assembly.loads import Loads
 from ..assembly.nonlocal_solver import Correction
-from ..local.solver import LocalSolution
+from ..local.solver import LocalSolution, Stepping
 from ..physics.conditions import Precedence
 from ..runtime.arrays import Floats, Mask
 from .state import Fields, ImplicitStep, State
@@ -58,7 +58,7 @@ def solve_local(
         stepping = None
         if step is not None:
             inertia = step.rate * case.operators.nodal_capacity[:, 0]
-            stepping = (inertia, step.past.nodal, step.guess.nodal)
+            stepping = Stepping(inertia, step.past.nodal, step.guess.nodal)
         local = problem.solver.solve(
             loads.nodal,
             loads.value,

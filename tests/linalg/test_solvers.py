@@ -12,7 +12,7 @@ from meshless_nl.geometry.visibility import Visibility
 from meshless_nl.linalg.multigrid import Hierarchy, Multigrid
 from meshless_nl.linalg.packed import Packed
 from meshless_nl.local.held import HeldSurface
-from meshless_nl.operators.listed import ScatteredBonds
+from meshless_nl.operators.scattered import ScatteredBonds
 
 PLATE = nl.Box([0, 0], [1, 1], name="plate") - nl.Ball([0.5, 0.5], 0.2, name="hole")
 ROUGH = "where(sin(40*x) * sin(40*y) > 0, 1e3, -1e3)"

@@ -24,7 +24,7 @@ on_both_kinds = pytest.mark.parametrize("jitter", [0, 0.2])
 def bonds_on(body, spacing, jitter=0.0, ratio=3.1):
     model = nl.Diffusion(ratio * spacing)
     problem = nl.Problem(body, model, particles=nl.Lattice(spacing, jitter))
-    return problem._space.bonds
+    return problem._assembled.neighbourhoods.bonds
 
 
 def bonded_pairs(bonds):
@@ -104,7 +104,9 @@ def test_a_solid_keeps_the_weighted_volume_of_the_unbroken_body(name, jitter):
     d = body.dimension
     options = {1: {}, 2: {"poisson": 0.3, "plane": "strain"}, 3: {"poisson": 0.3}}[d]
     model = nl.Elasticity(2.6 * spacing, young=1, **options)
-    bonds = nl.Problem(body, model, particles=nl.Lattice(spacing, jitter))._space.bonds
+    bonds = nl.Problem(
+        body, model, particles=nl.Lattice(spacing, jitter)
+    )._assembled.neighbourhoods.bonds
     lame = 2.0
     shear = 0.7
     operator = ElasticityOperator(bonds, lame, shear)

@@ -65,7 +65,7 @@ def test_a_bond_takes_the_harmonic_mean_of_the_conductivities():
 
 def test_a_wide_stencil_goes_through_the_fft_with_the_same_answer():
     problem = nl.Problem(nl.Box([0], [1]), nl.Diffusion(0.2), particles=nl.Lattice(0.0005))
-    assert problem._space.bonds._fourier is not None
+    assert problem._assembled.neighbourhoods.bonds._fourier is not None
     v = np.random.default_rng(0).normal(size=2000)
     assert problem.stages.operator() @ v == pytest.approx(problem.stages.matrix() @ v, abs=1e-10)
 

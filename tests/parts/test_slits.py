@@ -109,7 +109,7 @@ def test_two_slits_in_one_cell_leave_a_leaf_that_conducts():
     conditions = {("box.xmin", "box.xmax"): nl.Value(0), leaf: nl.Value(1)}
     with pytest.warns(nl.MeshlessWarning, match="too thin to hold particles"):
         result = nl.Problem(plate, nl.Diffusion(0.175), conditions).solve()
-    assert result.report[f"outflow:{leaf._label}"] == pytest.approx(-0.01, rel=1e-6)
+    assert result.report[f"outflow:{leaf.label}"] == pytest.approx(-0.01, rel=1e-6)
     assert np.abs(result.u).max() < 1e-9
 
 

@@ -66,7 +66,7 @@ class SetSurface:
             return False
         if self.face is None:
             return True
-        return any(self._adjoins(face, is_notable) for face in np.flatnonzero(is_partial))
+        return any(self._adjoins(face, is_notable) for face in np.flatnonzero(is_partial).tolist())
 
     def _beside(self, name: str, pick: Pick) -> tuple[Pick, Ints]:
         if self._set.is_mesh_set:
@@ -90,7 +90,7 @@ class SetSurface:
     @cached_property
     def _area_by_face(self) -> Floats:
         area = np.bincount(self._face_of_panel, self._owned_area, self._domain.faces.count)
-        return self._partition.sum(area)
+        return self._partition.sum(area.astype(float))
 
     @cached_property
     def _whole_face(self) -> Mask | None:

@@ -84,7 +84,7 @@ class Slivers:
                 rows = np.flatnonzero(self._among & (face == number))
                 panels = self._panels[rows]
                 truly = self._area[rows] @ self.on_true_shape(number)(panels, panels.centre)
-                found.append((number, taken[number], self._partition.sum(truly)))
+                found.append((number, float(taken[number]), float(self._partition.sum(truly))))
         return found
 
     def _narrow(self) -> Mask:
@@ -125,4 +125,4 @@ class Slivers:
         return striped
 
     def _sum(self, group: Ints, chosen: Mask, count: int) -> Floats:
-        return self._partition.sum(np.bincount(group, self._area * chosen, count))
+        return self._partition.sum(np.bincount(group, self._area * chosen, count).astype(float))

@@ -2,7 +2,7 @@
 
 import weakref
 
-from ..runtime.arrays import Floats, Ints
+from .arrays import Floats, Ints
 
 
 class BoxTree:
