@@ -120,7 +120,7 @@ class Result(ResultData):
 
 
 class Step:
-    """One time step: its `index`, `time` and `balance`, and `u` and `u_local` (N,) at `position`."""
+    """A time step: its `index`, `time` and `balance`; `u` and `u_local` (N,) at `position`."""
 
     def __init__(
         self,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints, Mask
+from .groups import connected
 from .surface import dot, unit
 
 
@@ -90,8 +91,6 @@ def fans(vertices: Floats, facets: Ints, joints: Joints) -> Ints:
 
     The facets are closed and face outward.
     """
-    from .groups import connected  # late: it loads scipy.sparse
-
     following = next_round_joint(vertices, facets, joints)
     # The turn about a joint leaves these slots by the back, so it passes through solid.
     slot = np.flatnonzero(~joints.forward)

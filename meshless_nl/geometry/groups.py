@@ -1,7 +1,6 @@
 """Whole-array bookkeeping for items that fall into numbered groups."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..runtime.arrays import Floats, Ints, Mask
 
@@ -27,9 +26,10 @@ def connected(count: int, first: Ints, second: Ints) -> Ints:
 
     Sets are numbered in order of their lowest members.
     """
+    from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    links = sp.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
     _, label = connected_components(links, directed=False)
     return label
 

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import numba
 import numpy as np
@@ -81,14 +81,14 @@ def ranges(count: int, parts: int) -> list[tuple[int, int]]:
     return list(pairwise(count * part // parts for part in range(parts + 1)))
 
 
-def chunks(count: int, size: int) -> list[slice]:
+def chunks(count: int, size: int) -> "list[slice[int, int, None]]":
     """range(count) as slices of at most `size`."""
     parts = -(-count // max(size, 1))
     return [slice(start, stop) for start, stop in ranges(count, parts)]
 
 
-def in_threads(  # type: ignore[explicit-any]  # the loop's own arguments may be any
-    loop: Callable[Concatenate[int, int, Parameters], None],
+def in_threads(
+    loop: Callable[Parameters, None],
     count: int,
     *arguments: object,
     cost: float = 10,

@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.arrays import Ints, Mask
 from ..facet_joints import next_round_joint
+from ..groups import connected
 from .repairs import Repair, Repairs
 from .shells import place
 from .soup import Soup
@@ -53,8 +54,6 @@ def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
 
 def _chambers(soup: Soup) -> tuple[Ints, Ints]:
     """The chamber (F,) in front of each facet, and the one behind it."""
-    from ..groups import connected  # late: it loads scipy.sparse
-
     joints = soup.joints
     following = next_round_joint(soup.vertices, soup.facets, joints)
     # Side 2 f is the front of facet f, and side 2 f + 1 its back.

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints, Mask
+from ..groups import sum_in
 from ..surface import area_vectors
 from .repairs import Repair, Repairs
 from .shells import place
@@ -68,8 +69,6 @@ def _only_a_sheet(key: str, soup: Soup) -> InputError:
 
 def _openness(soup: Soup) -> Floats:
     """(sheets,) the length of each sheet's vector area, over its area."""
-    from ..groups import sum_in  # late: it loads scipy.sparse
-
     sheet = soup.sheets.number
     vectors = area_vectors(soup.vertices, soup.sheets.facets)
     summed = sum_in(sheet, vectors, int(sheet.max()) + 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
 from ..booleans.parts import TracedFacets
+from ..groups import connected
 from ..surface import area_vectors, dot, unit
 from .soup import Soup
 from .stitch import (
@@ -67,8 +68,6 @@ def lying_together(vertices: Floats, facets: Ints, label: Ints, tolerance: float
 
 def imprint(soup: Soup) -> Soup:
     """The soup with facets that overlap in a plane cut into common pieces, and these counted."""
-    from ..groups import connected  # late: it loads scipy.sparse
-
     rows = np.unique(_overlapping(soup))
     if len(rows) == 0:
         return soup

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints
+from ..groups import connected
 from ..surface import area_vectors, bounding_box, rounding, unit
 
 HAIRLINE = 1e-6  # of the size: the gap that STL files leave between copies of a vertex
@@ -85,8 +86,6 @@ def nesting(vertices: Floats, shells: list[Ints]) -> tuple[Ints, bool]:
 def hairline_welds(vertices: Floats, loose: Ints) -> Ints:
     """(V,) new vertex numbers that join the `loose` vertices across hairline gaps."""
     from scipy.spatial import KDTree
-
-    from ..groups import connected  # late: it loads scipy.sparse
 
     gap = HAIRLINE * np.ptp(vertices, axis=0).max()
     pairs = loose[KDTree(vertices[loose]).query_pairs(gap, output_type="ndarray")]

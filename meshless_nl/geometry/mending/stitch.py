@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
+from ..groups import connected
 from ..surface import area_vectors, bounding_box, dot, rounding
 from .noise import WIDEST_NOISE
 from .repairs import Repair, Repairs
@@ -73,8 +74,6 @@ def stitch(soup: Soup, repairs: Repairs) -> Soup:
 
 def weld(soup: Soup, pairs: Ints) -> Soup:
     """Make each pair (n, 2) of vertices one, at the place that most facets agree on."""
-    from ..groups import connected  # late: it loads scipy.sparse
-
     if len(pairs) == 0:
         return soup
     label = connected(len(soup.vertices), pairs[:, 0], pairs[:, 1])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
 from ..facet_joints import Joints
+from ..groups import connected
 from ..surface import area_vectors, dot
 
 
@@ -24,8 +25,6 @@ class Sheets:
 
     @classmethod
     def of(cls, facets: Ints, joints: Joints) -> "Sheets":
-        from ..groups import connected  # late: it loads scipy.sparse
-
         count, width = facets.shape
         first, second = joints.pairs()
         # Node f stands for facet f as it is, node f + count for it flipped; links join what agrees.
@@ -43,8 +42,6 @@ class Sheets:
 
 def pieces(joints: Joints) -> Ints:
     """(F,) a number shared by the facets that any joints connect, counted from zero."""
-    from ..groups import connected  # late: it loads scipy.sparse
-
     some_facet = np.empty(len(joints.uses), dtype=np.int64)
     some_facet[joints.number] = joints.facet
     count = len(joints.number) // joints.width
