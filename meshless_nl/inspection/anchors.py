@@ -23,6 +23,7 @@ def anchors(faces: SmoothFaces, wanted: Ints) -> Floats:
     points, facets, clearance = _candidates(faces, wanted)
     owner = faces.of_facet[facets]
     normals = np.abs(surface.normals[facets])
+
     # Along the face a point may move freely; off it only a little, and least off a square plane.
     square = faces.is_flat[owner] & (normals.max(axis=1) > 1 - 1e-9)
     allowed = clearance * np.where(square, 5e-4, 0.1)
@@ -35,6 +36,8 @@ def anchors(faces: SmoothFaces, wanted: Ints) -> Floats:
         along = 0.5 * clearance[rows, None]
         across = allowed[rows, None] * 0.1**level / np.maximum(normals[rows], 1e-12)
         short = rounded(points[rows], power_below(np.minimum(along, across)))
+
+        # Of the rounded points that still select their face, keep the nearest to it.
         face, distance, doubtful = faces.nearest(short)
         good = np.flatnonzero((face == owner[rows]) & ~doubtful)
         good = good[np.argsort(distance[good] // faces.noise, kind="stable")]
@@ -49,6 +52,8 @@ def _candidates(faces: SmoothFaces, wanted: Ints) -> tuple[Floats, Ints, Floats]
     group = np.full(faces.count, -1)
     group[wanted] = np.arange(len(wanted))
     points, facets = spread_over(surface, group[faces.of_facet], _SAMPLES)
+
+    # The natural points replace each face's first samples, and are favoured in their order.
     natural = np.array([_natural_points(faces, face) for face in wanted.tolist()])
     number, rank = np.nonzero(~np.isnan(natural[:, :, 0]))
     _, nearest, closest = nearest_facet(surface.vertices, surface.facets, natural[number, rank])
@@ -62,6 +67,7 @@ def _candidates(faces: SmoothFaces, wanted: Ints) -> tuple[Floats, Ints, Floats]
     owner = faces.of_facet[facets]
     points = surface.snap(points, surface.patch[facets])
     clearance = _clearance(faces, points, owner)
+
     # Along a strip many points are as clear as each other, and the middle one is best.
     aside = np.linalg.norm(points - faces.centres[owner], axis=1)
     score = favour * clearance * (1 - 0.1 * aside / np.ptp(surface.vertices, axis=0).max())

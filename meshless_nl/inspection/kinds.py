@@ -43,6 +43,7 @@ def bores(faces: SmoothFaces) -> Ints:
     surface = faces.surface
     face = faces.of_facet
     areas = surface.areas
+
     # Fitting is slow, so first pick the faces that wrap half way round and face their centroid.
     arms = surface.vertices[surface.facets[:, 0]] - faces.centres[face]
     hollow = np.bincount(face, areas * dot(arms, surface.normals)) < 0
@@ -57,6 +58,7 @@ def _round_kind(shape: Sphere | Tube, facets: Facets) -> Kind:
     convex = facets.areas @ dot(outward, facets.normals) > 0
     precision = max(1e-3 * shape.radius, facets.noise)
     radius = f"radius {amount(shape.radius)}"
+
     if isinstance(shape, Sphere):
         details = f"{radius}, centre {point_text(shape.center, precision)}"
         if vertices.shape[1] == 3:
@@ -72,6 +74,7 @@ def _round_kind(shape: Sphere | Tube, facets: Facets) -> Kind:
         degrees = _degrees_covered((facets.corners - shape.start) @ shape.across().T)
         whole = "shaft" if convex else "bore"
         partial = "cylinder"
+
     if degrees < 360:
         details += f", {degrees}° of it"
     if degrees >= _HALF_TURN:
@@ -85,6 +88,8 @@ def _degrees_covered(corners: Floats) -> int:
     first = np.angle(directions[:, 0])
     relative = np.angle(directions / directions[:, :1])
     start = (first + relative.min(axis=1)) % (2 * np.pi)
+
+    # Sweep round in order of start, and add up the gaps before each next facet.
     order = np.argsort(start)
     start = start[order]
     reached = np.maximum.accumulate(start + np.ptp(relative, axis=1)[order])

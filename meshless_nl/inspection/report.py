@@ -44,6 +44,7 @@ def inspect(
     subject = as_part(part)
     if path is not None:
         check_output(path, subject.inputs)
+
     body = subject.body
     extent = np.ptp(body.bounds, axis=0)
     surface = body.surface(extent.max() / _PARTICLES_ALONG_PART)
@@ -212,11 +213,13 @@ def _face_table(faces: SmoothFaces, shown: Ints, kinds: list[Kind]) -> str:
         at = "none: it touches another" if np.isnan(point[0]) else f"[{listed(point)}]"
         area = amount(faces.areas[face]) if measure else ""
         table.append((str(face + 1), kind.name, area, at, kind.details))
+
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = []
     for row in table:
         cells = zip(row, "><><<", widths, strict=True)
         lines.append("".join(f"  {cell:{side}{width}}" for cell, side, width in cells).rstrip())
+
     rest = np.delete(faces.areas, shown)
     if len(rest):
         share = rest.sum() / faces.areas.sum()

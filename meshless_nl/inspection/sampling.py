@@ -15,9 +15,12 @@ def spread_over(surface: Surface, group: Ints, count: int) -> tuple[Floats, Ints
     rows = rows[np.argsort(group[rows], kind="stable")]
     areas = surface.areas[rows]
     totals = np.bincount(group[rows], areas)
+
     # Group k covers the stretch from k to k + 1.
     reached = np.cumsum(areas / totals[group[rows]])
-    facets = rows[np.searchsorted(reached, (np.arange(len(totals) * count) + 0.5) / count)]
+    marks = (np.arange(len(totals) * count) + 0.5) / count
+    facets = rows[np.searchsorted(reached, marks)]
+
     corners = surface.vertices[surface.facets[facets]]
     shares = np.random.default_rng(0).dirichlet(np.ones(corners.shape[1]), len(facets))
     return np.einsum("nk,nki->ni", shares, corners), facets

@@ -1,6 +1,12 @@
-"""A part's thinnest wall: the least material between two faces that are roughly opposite."""
+"""A part's thinnest wall: the least material between two faces that are roughly opposite.
 
-from typing import NamedTuple
+geometry/walls.py looks only for walls that are long enough to bend. This search also finds a small
+fin, or the neck between two bores.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +20,11 @@ _DEPTH = 0.3  # of its thickness: the least that a wall's middle lies from any s
 _SAMPLES = 10_000
 _KEPT = 12  # the thinnest places so far, round which the search goes on
 _TRIES = 24  # new points round each
+_REACHES = (3.0, 0.6, 0.1, 0.02)  # in thicknesses: how far each round of the search scatters them
 
 
-class Walls(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Walls:
     """Chords through walls.
 
     thickness: (n,). start: (n, d) on the surface. facets: (n, 2) where each begins and ends.
@@ -26,14 +34,18 @@ class Walls(NamedTuple):
     start: Floats
     facets: Ints
 
-    def only(self, rows: Ints | Mask | slice) -> "Walls":
+    def only(self, rows: Ints | Mask | slice[int | None, int | None, None]) -> Walls:
         return Walls(self.thickness[rows], self.start[rows], self.facets[rows])
 
     def middles(self, surface: Surface) -> Floats:
         return self.start - self.thickness[:, None] / 2 * surface.normals[self.facets[:, 0]]
 
-    def plus(self, other: "Walls") -> "Walls":
-        return Walls(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+    def plus(self, other: Walls) -> Walls:
+        return Walls(
+            np.concatenate([self.thickness, other.thickness]),
+            np.concatenate([self.start, other.start]),
+            np.concatenate([self.facets, other.facets]),
+        )
 
 
 class WallSurvey:
@@ -57,7 +69,7 @@ class WallSurvey:
         centres = surface.vertices[surface.facets[facets]].mean(axis=1)
         best = self._thinnest_of(self._even.plus(self._measure(centres, facets)))
         if len(best.thickness) and surface.vertices.shape[1] > 1:
-            for reach in (3.0, 0.6, 0.1, 0.02):
+            for reach in _REACHES:
                 best = self._thinnest_of(best.plus(self._near(best, reach)))
         return self._shortened(best.only(slice(1))) if len(best.thickness) else best
 
@@ -69,12 +81,15 @@ class WallSurvey:
         around = dot(surface.vertices[surface.facets[:, 0]] - middle, surface.normals) > 0
         near = surface.facets[around & (facing > _OPPOSITE)]
         far = surface.facets[around & (facing < -_OPPOSITE)]
+
+        # Hop from side to side, each time to the nearest point.
         point = wall.start
         for side in (far, near, far, near):
             distance, _, point = nearest_facet(surface.vertices, side, point)
-        # Facets explain a tenth or so; a greater gain is a slide to some other place.
+
+        # Faceting explains a gain of a tenth or so; more means that the hops slid elsewhere.
         gained = 0.85 * wall.thickness[0] < distance[0] < wall.thickness[0]
-        return wall._replace(thickness=distance) if gained else wall
+        return replace(wall, thickness=distance) if gained else wall
 
     def _thinnest_of(self, walls: Walls) -> Walls:
         """The few thinnest, leaving out chords that only skim the surface, as across a low step."""
@@ -111,12 +126,14 @@ class WallSurvey:
         slant = far + cosine[:, None] * near
         sine = np.linalg.norm(slant, axis=1)
         rows = np.flatnonzero(sine > 1e-3)
+
         # Three quarters of the way to where the two planes meet, a wedge is a quarter as thick.
         way = 0.75 * walls.thickness[rows] * cosine[rows] / sine[rows]
         aimed = walls.start[rows] + way[:, None] * unit(slant[rows])
         points, facets = self._onto_surface(aimed)
         length, _ = self._chords(points, facets)
         on_face = np.linalg.norm(points - aimed, axis=1) < walls.thickness[rows] / 2
+
         tapers = np.zeros(len(sine), dtype=bool)
         tapers[rows] = on_face & (length < 0.6 * walls.thickness[rows])
         return tapers

@@ -14,7 +14,8 @@ LONGEST = 15  # a flat view more slender than this is not drawn to scale
 
 def frame_flat(axes: Axes, points: Floats, names: str) -> None:
     """Fit the axes, which have two `names`, round `points` (n, 2)."""
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     width, height = high - low
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=names[0], ylabel=names[1])
     axes.set_aspect(np.clip(height / width, 1 / LONGEST, LONGEST) * width / height)

@@ -35,7 +35,10 @@ def choose_camera(corners: Floats) -> Camera:
     bounds = bounding_box(corners.reshape(-1, 3))
     extent = bounds[1] - bounds[0]
     upright = 1 if extent[2] > 2.5 * extent[:2].max() else 2  # a long part lies along the page
-    along, across = (upright + 1) % 3, (upright + 2) % 3
+    along = (upright + 1) % 3
+    across = (upright + 2) % 3
+
+    # A slender body is turned less, and a flat one is seen from higher up.
     longer, shorter = np.sort(extent[[along, across]])[::-1]
     turn = np.radians(24 if longer > 3 * shorter else 32)
     if extent[across] > 1.2 * extent[along]:
@@ -47,7 +50,9 @@ def choose_camera(corners: Floats) -> Camera:
         eye = np.full(3, np.sin(tilt))
         eye[[along, across]] = np.cos(tilt) * np.array([np.sin(turn), np.cos(turn)]) * signs
         right = unit(np.cross(np.eye(3)[upright], eye))
-        cameras.append(Camera(np.array([right, np.cross(eye, right), eye]), bounds.mean(axis=0)))
+        up = np.cross(eye, right)
+        cameras.append(Camera(np.array([right, up, eye]), bounds.mean(axis=0)))
+
     normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
     size = float(np.linalg.norm(extent))
     areas = np.array([_visible_area(camera, corners, normals, size) for camera in cameras])
@@ -55,7 +60,7 @@ def choose_camera(corners: Floats) -> Camera:
 
 
 def _visible_area(camera: Camera, corners: Floats, normals: Floats, size: float) -> float:
-    """The area in visibility, in pixels of a small picture that is `size` wide."""
+    """The area that is seen, in pixels of a small picture that is `size` wide."""
     pixels = 300
     facet, _ = rasterise((camera.project(corners) / size + 0.5) * pixels, (pixels, pixels))
     slant = normals[facet[facet >= 0]] @ camera.eye

@@ -35,18 +35,25 @@ def draw_labels(axes: Axes, labels: list[Label], inch: Floats | float, middle: F
     """
     point = np.broadcast_to(inch, 2) / 72
     anchors = np.array([label.anchor / point for label in labels]).reshape(-1, 2)
+
     # Boxes to keep clear of, in points: first every anchor, then also the labels as placed.
-    centres, halves = anchors.copy(), np.full(anchors.shape, 2.0)
+    centres = anchors.copy()
+    halves = np.full(anchors.shape, 2.0)
     for number in np.argsort([-label.room for label in labels], kind="stable"):
-        label, anchor = labels[number], anchors[number]
+        label = labels[number]
+        anchor = anchors[number]
         half = _half_size(label.text)
+
+        # Places to try, best first: the anchor itself, then ever wider rings round it.
         away = _DIRECTIONS[np.argsort(-_DIRECTIONS @ (anchor - middle / point), kind="stable")]
         rings = [anchor + away * (half + gap) for gap in range(12, 200, 8)]
         fits = label.room / point[0] > max(half[1], 0.5 * half[0])
         places = np.vstack([anchor, *rings] if fits else rings)
+
         clashes = (np.abs(places[:, None] - centres) < half + halves).all(axis=2)
         clashes[:, number] = False
         place = places[np.argmin(clashes.sum(axis=1))]
+
         centres = np.vstack([centres, place])
         halves = np.vstack([halves, half])
         _write(axes, label, place * point, pointing=bool((place != anchor).any()))

@@ -1,5 +1,6 @@
 """A body with the parts of its surface coloured and labelled: faces, or boundary conditions."""
 
+import math
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -26,6 +27,7 @@ from .triangles import Triangles
 _UNLABELLED = (0.8, 0.81, 0.83)
 _BODY = "0.93"
 _MOST_DOTS = 4000  # of one part
+_GLIMPSE = 0.08  # inches: a part with less room than this round its anchor is hardly seen
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ def draw_parts(
         _colours(labels),
         {number: np.asarray(dots, float) for number, dots in (points or {}).items() if len(dots)},
     )
+
     figure = Figure(dpi=DPI)
     draw = {1: _draw_rod, 2: _draw_outline, 3: _draw_solid}[parts.corners.shape[2]]
     draw(figure, parts)
@@ -99,7 +102,8 @@ def _colours(labels: Sequence[str]) -> Floats:
 
 
 def _draw_legend(figure: Figure, parts: _Parts, legend: Sequence[str]) -> None:
-    handles, texts = [], []
+    handles = []
+    texts = []
     for label, colour, text in zip(parts.labels, parts.colours, legend, strict=True):
         if text:
             whole = text if not label or text.startswith(f"{label}:") else f"{label}: {text}"
@@ -107,18 +111,25 @@ def _draw_legend(figure: Figure, parts: _Parts, legend: Sequence[str]) -> None:
             texts.append(textwrap.fill(printable(whole), 110, max_lines=3))
     if not texts:
         return
-    fitting = int(15 * figure.get_figwidth() / (max(map(len, texts)) + 8))
+
+    columns_that_fit = int(15 * figure.get_figwidth() / (max(map(len, texts)) + 8))
+    columns_of_four = math.ceil(len(texts) / 4)
     box = figure.legend(
         handles,
         texts,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        ncols=max(1, min(fitting, -(-len(texts) // 4))),
+        ncols=max(1, min(columns_that_fit, columns_of_four)),
         fontsize=8.5,
         frameon=False,
     )
     for entry in box.get_texts():
         entry.set(parse_math=False, usetex=False)
+
+
+def _most_central(points: Floats) -> Floats:
+    """The one of `points` (n, d) that is nearest to their mean."""
+    return points[np.argmin(np.linalg.norm(points - points.mean(axis=0), axis=1))]
 
 
 def _draw_dots(axes: Axes, parts: _Parts, on_page: Mapping[int, Floats]) -> list[Label]:
@@ -131,8 +142,7 @@ def _draw_dots(axes: Axes, parts: _Parts, on_page: Mapping[int, Floats]) -> list
         x, y = dots.T
         axes.scatter(x, y, s=area, color=colour, edgecolors=0.5 * colour, lw=0.3, zorder=3)
         if parts.labels[number]:
-            central = np.argmin(np.linalg.norm(dots - dots.mean(axis=0), axis=1))
-            labels.append(parts.label(number, dots[central]))
+            labels.append(parts.label(number, _most_central(dots)))
     return labels
 
 
@@ -154,9 +164,11 @@ def _draw_rod(figure: Figure, parts: _Parts) -> None:
     axes = _flat_axes(figure, page, inches)
     axes.spines["left"].set_visible(False)
     axes.set_yticks([])
+
     starts, stops = np.sort(ends).reshape(-1, 2).T
     axes.barh(0, stops - starts, 0.3, starts, color=_BODY, edgecolor="0.6")
     axes.vlines(ends, -0.25, 0.25, colors=parts.colours[parts.part].tolist(), linewidth=4)
+
     dots = {number: np.pad(x, ((0, 0), (0, 1))) for number, x in parts.points.items()}
     labels = _draw_dots(axes, parts, dots)
     for end, number in zip(ends, parts.part, strict=True):
@@ -174,6 +186,7 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
     page = bounds + 0.55 * np.array([-inch, inch])
     axes = _flat_axes(figure, page, np.ptp(page, axis=0) / inch)
     axes.set_ylabel("y")
+
     inside = scan(parts.corners, bounds, np.ceil(DPI * body_inches).astype(int)).inside
     axes.imshow(
         np.ma.masked_equal(inside, False),
@@ -182,6 +195,7 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
         origin="lower",
         aspect="auto",
     )
+
     labels = _draw_dots(axes, parts, parts.points)
     for number in np.unique(parts.part).tolist():
         segments = parts.corners[parts.part == number]
@@ -192,8 +206,7 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
         axes.plot(*broken.T, color=parts.colours[number], linewidth=3, solid_capstyle="round")
         if number not in parts.points:
             middles = segments.mean(axis=1)
-            central = np.argmin(np.linalg.norm(middles - middles.mean(axis=0), axis=1))
-            labels.append(parts.label(number, middles[central]))
+            labels.append(parts.label(number, _most_central(middles)))
     draw_labels(axes, labels, inch, bounds.mean(axis=0))
 
 
@@ -204,10 +217,16 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
     front = choose_camera(parts.corners)
     cameras = [front, front.opposite()]
     ends = [Rulers(camera, bounds, bounds).ends() for camera in cameras]
-    box = np.vstack([*ends, *(camera.project(mesh.vertices)[:, :2] for camera in cameras)])
-    stacked = np.ptp(box[:, 0]) > 1.9 * np.ptp(box[:, 1])
-    inch, page = fit_page(box, *((10, 4.6) if stacked else (6.4, 6.4)))
-    rows, columns = (2, 1) if stacked else (1, 2)
+    outlines = [camera.project(mesh.vertices)[:, :2] for camera in cameras]
+    drawn = np.vstack([*ends, *outlines])
+
+    if np.ptp(drawn[:, 0]) > 1.9 * np.ptp(drawn[:, 1]):
+        inch, page = fit_page(drawn, width=10, height=4.6)
+        rows = 2
+    else:
+        inch, page = fit_page(drawn, width=6.4, height=6.4)
+        rows = 1
+    columns = len(cameras) // rows
     figure.set_size_inches(*(np.ptp(page, axis=0) / inch * [columns, rows]))
     edge_to_edge = {"left": 0, "right": 1, "bottom": 0, "top": 1, "wspace": 0, "hspace": 0}
     panels = figure.subplots(rows, columns, gridspec_kw=edge_to_edge)
@@ -218,6 +237,7 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
         rendering.show(axes, parts.colours[parts.part[rendering.facet]])
         Rulers(camera, bounds, bounds).draw(axes, page, inch)
         seen.append(_visible_labels(parts, rendering, inch / DPI))
+
     for axes, camera, here, there in zip(panels, cameras, seen, seen[::-1], strict=True):
         dots = {number: camera.project(x)[:, :2] for number, x in parts.points.items()}
         labels = _draw_dots(axes, parts, dots)
@@ -227,7 +247,7 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
             if number in here:
                 # A glimpse is not labelled if the other view shows the part better.
                 rival = there[number].room if number in there else 0
-                if here[number].room >= min(rival, 0.08 * inch):
+                if here[number].room >= min(rival, _GLIMPSE * inch):
                     labels.append(here[number])
             elif number not in there and camera is front:
                 labels.append(_hidden_label(parts, number, camera))
@@ -235,7 +255,7 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
 
 
 def _visible_labels(parts: _Parts, rendering: Rendering, pixel: float) -> dict[int, Label]:
-    """A label for each part in visibility, anchored where most of it is to be seen."""
+    """A label for each part that is seen, anchored where most of it is to be seen."""
     from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter
 
     facets = rendering.facets[::SUBPIXELS, ::SUBPIXELS]
@@ -248,13 +268,11 @@ def _visible_labels(parts: _Parts, rendering: Rendering, pixel: float) -> dict[i
             rooms = room[rows, columns]
             places = rendering.place(SUBPIXELS * rows, SUBPIXELS * columns)
             places = places[rooms >= 0.9 * rooms.max()]
-            central = np.argmin(np.linalg.norm(places - places.mean(axis=0), axis=1))
-            labels[number] = parts.label(number, places[central], pixel * rooms.max())
+            labels[number] = parts.label(number, _most_central(places), pixel * rooms.max())
     return labels
 
 
 def _hidden_label(parts: _Parts, number: int, camera: Camera) -> Label:
     """For a part that neither view shows, such as the wall of a cavity."""
     middles = parts.corners[parts.part == number].mean(axis=1)
-    central = np.argmin(np.linalg.norm(middles - middles.mean(axis=0), axis=1))
-    return parts.label(number, camera.project(middles[central])[:2], hidden=True)
+    return parts.label(number, camera.project(_most_central(middles))[:2], hidden=True)

@@ -1,6 +1,10 @@
-"""What can be drawn of a result, and in which colours."""
+"""What can be drawn of a result, and in which colours.
 
-import numbers
+Derived fields come in through the result's `descriptions` and the model's `pictured_fields`, so a
+new one needs no edit here.
+"""
+
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
@@ -10,6 +14,7 @@ from matplotlib import colormaps
 from matplotlib.colors import CenteredNorm, Colormap, ListedColormap, Normalize
 
 from ..errors import InputError, unknown_name
+from ..physics.models import MODELS
 from ..report.result_data import ResultData
 from ..runtime.arrays import Floats
 
@@ -17,10 +22,18 @@ Redraw = Callable[[Floats], object]  # shows other values (N,) of a quantity tha
 
 REGIONS = {"interior": "#e3e6ea", "Neumann layer": "#f0a03c", "Dirichlet layer": "#3f7fbf"}
 _LABELS = {"difference": "u − u_local", "layer_load": "layer load"}
+_UNSMOOTH = ("volume", "layer_load")  # these jump from one particle to the next
+_SIGNED = ("difference", "layer_load")  # their colours are centred on zero
+
+_COLOURS = colormaps["viridis"]
+_SIGNED_COLOURS = colormaps["coolwarm"]
 # Blue to red, as in stress reports. Most of a part is little stressed, and must be light enough
 # for shading to show its shape.
 _STRESS_COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.07, 0.95, 256)))
 _NOISE = 1e-7  # variation below this share of a field's size is the solver's, not the field's
+
+_SHOWN_DISPLACEMENT = 0.08  # the largest as drawn, as a share of the body's size
+_MOST_SHOWN_STRAIN = 0.4  # more could turn a thin wall inside out
 
 
 @dataclass
@@ -46,11 +59,21 @@ def drawable_fields(result: ResultData) -> dict[str, Floats]:
     fields["difference"] = result.u - result.u_local
     if result.has_displacement:
         fields["displacement"] = result.u
-    axes = "xyz"[: result.dimension]
-    for field, array in list(fields.items()):
-        for index in product(range(len(axes)), repeat=array.ndim - 1) if array.ndim > 1 else ():
-            fields[f"{field}_{''.join(axes[axis] for axis in index)}"] = array[:, *index]
+
+    for name, array in list(fields.items()):
+        if array.ndim == 1:
+            continue
+        for index in product(range(result.dimension), repeat=array.ndim - 1):
+            suffix = "".join("xyz"[axis] for axis in index)
+            fields[f"{name}_{suffix}"] = array[:, *index]
     return fields
+
+
+def default_fields(result: ResultData) -> list[str]:
+    """What to draw when the user names no field."""
+    pictured = MODELS[result.model].pictured_fields(result.dimension)
+    drawable = drawable_fields(result)
+    return [name for name in pictured if name in drawable] or ["u"]
 
 
 def quantity(result: ResultData, name: str) -> Quantity:
@@ -59,36 +82,52 @@ def quantity(result: ResultData, name: str) -> Quantity:
     if name not in fields:
         raise unknown_name("field", "field", name, fields)
     values = fields[name]
-    description = next((each for each in result.descriptions if each.name == name), None)
+
+    description = {each.name: each for each in result.descriptions}.get(name)
     label = _LABELS.get(name, name) if description is None else description.label
+    whole_field = re.sub("_[xyz]+$", "", name)
+    smooth = whole_field not in _UNSMOOTH
+
     if name == "region":
         colours = ListedColormap(list(REGIONS.values()))
         return Quantity(name, label, values, colours, Normalize(-0.5, 2.5), smooth=False)
-    smooth = not name.startswith(("volume", "layer_load"))
-    components = None
+
     if values.ndim > 1:
         components = values.reshape(len(values), -1)
-        values = np.linalg.norm(components, axis=1)
-        label = f"|{label}|"
-    elif description and description.as_norm and result.dimension == 3:
-        components = description.as_norm(result.derived)
-        return Quantity(name, label, values, _STRESS_COLOURS, scale_of(values), components)
-    elif name.startswith(("difference", "layer_load")):
-        floor = _NOISE * np.abs(result.u).max() if name.startswith("difference") else 0
-        reach = max(np.abs(values).max(), floor) or 1
-        scale = CenteredNorm(halfrange=reach)
-        return Quantity(name, label, values, colormaps["coolwarm"], scale, smooth=smooth)
-    return Quantity(name, label, values, colormaps["viridis"], scale_of(values), components, smooth)
+        norms = np.linalg.norm(components, axis=1)
+        return Quantity(name, f"|{label}|", norms, _COLOURS, scale_of(norms), components, smooth)
+
+    if description is not None and description.as_norm is not None and result.dimension == 3:
+        parts = description.as_norm(result.derived)
+        return Quantity(name, label, values, _STRESS_COLOURS, scale_of(values), parts)
+
+    if whole_field in _SIGNED:
+        noise = _NOISE * np.abs(result.u).max() if whole_field == "difference" else 0
+        scale = CenteredNorm(halfrange=max(np.abs(values).max(), noise) or 1)
+        return Quantity(name, label, values, _SIGNED_COLOURS, scale, smooth=smooth)
+
+    return Quantity(name, label, values, _COLOURS, scale_of(values), smooth=smooth)
+
+
+def saved_quantity(result: ResultData, field: str | None) -> Quantity:
+    """The quantity that is kept at every step, u. Refuses any other `field`."""
+    if field not in (None, "u"):
+        raise InputError(f"field: only u is kept at every step; plot {field!r} at the last one")
+    return quantity(result, "u")
 
 
 def exaggerated(result: ResultData) -> tuple[Floats | None, str]:
-    """The displacement, scaled by a round factor to be seen, and the words that say so."""
+    """The displacement (N, d), scaled by a round factor to be seen, and the words that say so."""
     largest = np.abs(result.u).max()
     if not result.has_displacement or not 0 < largest < np.inf:
         return None, ""
-    wanted = 0.08 * (np.ptp(result.position, axis=0).max() + result.spacing) / largest
-    if "strain" in result.derived:  # a thin wall must not be turned inside out
-        wanted = min(wanted, 0.4 / (np.quantile(np.abs(result.derived["strain"]), 0.999) or 1e-300))
+
+    body_size = np.ptp(result.position, axis=0).max() + result.spacing
+    wanted = _SHOWN_DISPLACEMENT * body_size / largest
+    if "strain" in result.derived:
+        strain = np.quantile(np.abs(result.derived["strain"]), 0.999)  # not a corner's peak
+        wanted = min(wanted, _MOST_SHOWN_STRAIN / (strain or 1e-300))
+
     decade = 10.0 ** np.floor(np.log10(wanted))
     factor = decade * max(step for step in (1, 2, 5) if step <= 1.001 * wanted / decade)
     return factor * result.u, f", displacement × {factor:g}"
@@ -97,17 +136,10 @@ def exaggerated(result: ResultData) -> tuple[Floats | None, str]:
 def scale_of(values: Floats) -> Normalize:
     """The range of `values`, widened if they are uniform."""
     finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
+    low = finite.min() if finite.size else 0
+    high = finite.max() if finite.size else 0
+
     size = max(abs(low), abs(high))
-    margin = (0.05 * size or 1) if high - low <= _NOISE * size else 0
+    is_uniform = high - low <= _NOISE * size
+    margin = (0.05 * size or 1) if is_uniform else 0
     return Normalize(low - margin, high + margin)
-
-
-def step_index(result: ResultData, step: int) -> int:
-    """`step` counted from 0, checked."""
-    if result.steps is None:
-        raise InputError("step: this result is steady and has no steps; leave the step out")
-    count = len(result.steps)
-    if not isinstance(step, numbers.Integral) or not -count <= step < count:
-        raise InputError(f"step: there is no saved step {step!r}; give 0 to {count - 1}")
-    return step % count

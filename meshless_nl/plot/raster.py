@@ -22,15 +22,20 @@ def rasterise(corners: Floats, shape: tuple[int, int]) -> tuple[Ints, Floats]:
 def _fill(corners: Floats, facet: Ints, weights: Floats, height: Floats) -> None:
     rows, columns = facet.shape
     for number in range(len(corners)):
-        x, y, z = corners[number, :, 0], corners[number, :, 1], corners[number, :, 2]
+        x = corners[number, :, 0]
+        y = corners[number, :, 1]
+        z = corners[number, :, 2]
         area = (x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])
         if not area > 1e-9:
             continue
+
         first_row = max(int(np.ceil(min(y[0], y[1], y[2]) - 0.5)), 0)
         last_row = min(int(np.floor(max(y[0], y[1], y[2]) - 0.5)), rows - 1)
         for row in range(first_row, last_row + 1):
+            # Where the line through this row's centres enters and leaves the triangle.
             level = row + 0.5
-            left, right = np.inf, -np.inf
+            left = np.inf
+            right = -np.inf
             for a in range(3):
                 b = (a + 1) % 3
                 if y[a] < y[b] and y[a] <= level <= y[b]:
@@ -40,14 +45,16 @@ def _fill(corners: Floats, facet: Ints, weights: Floats, height: Floats) -> None
                     left = x[b] + (x[a] - x[b]) * (level - y[b]) / (y[a] - y[b])
             if left > right:
                 continue
+
             first = max(int(np.ceil(left - 0.5)), 0)
             for column in range(first, min(int(np.floor(right - 0.5)) + 1, columns)):
-                across, up = column + 0.5 - x[0], level - y[0]
+                across = column + 0.5 - x[0]
+                up = level - y[0]
                 second = (across * (y[2] - y[0]) - up * (x[2] - x[0])) / area
                 third = (up * (x[1] - x[0]) - across * (y[1] - y[0])) / area
-                here = z[0] + second * (z[1] - z[0]) + third * (z[2] - z[0])
-                if here > height[row, column]:
-                    height[row, column] = here
+                z_here = z[0] + second * (z[1] - z[0]) + third * (z[2] - z[0])
+                if z_here > height[row, column]:
+                    height[row, column] = z_here
                     facet[row, column] = number
                     weights[row, column, 0] = 1 - second - third
                     weights[row, column, 1] = second

@@ -17,6 +17,7 @@ _LIGHT = unit(np.array([-0.22, 0.38, 0.9]))  # from the viewer's upper left
 _INK = np.array([0.05, 0.06, 0.08, 1])
 _PALE_INK = np.array([0.5, 0.5, 0.58, 1])  # for edges where the colour is too dark for ink to show
 _LUMINANCE = np.array([0.3, 0.59, 0.11])
+_DARK = 0.22  # the luminance below which ink does not show
 
 
 class Rendering:
@@ -47,6 +48,8 @@ class Rendering:
         in_subpixels = (projected - self._low) / self._step
         self.facets, weights = rasterise(in_subpixels[mesh.facets], (int(rows), int(columns)))
         self._covered = self.facets >= 0
+
+        # Gather the subpixels into spots.
         row, column = np.nonzero(self._covered)
         in_pixel = (row // SUBPIXELS) * int(columns) + column // SUBPIXELS
         keys = in_pixel * len(mesh.facets) + self.facets[row, column]
@@ -59,6 +62,7 @@ class Rendering:
         )
         lit = np.clip(normals @ (_LIGHT @ camera.basis), 0, 1)
         self._light = (0.66 + 0.42 * lit).clip(max=1).astype(np.float32)
+
         self._ink = self._lines(self.facets, weights, part)
         self._outline = ~binary_erosion(self._covered)[self._ink]
 
@@ -75,10 +79,13 @@ class Rendering:
         layers = np.zeros((*self._covered.shape, 4), np.float32)
         layers[self._covered, :3] = (colours * self._light[:, None])[self._spot]
         layers[..., 3] = self._covered
+
         dark = np.zeros_like(self._covered)
-        dark[self._covered] = (colours @ _LUMINANCE < 0.22)[self._spot]
+        dark[self._covered] = (colours @ _LUMINANCE < _DARK)[self._spot]
         ink = np.where((dark[self._ink] & ~self._outline)[:, None], _PALE_INK, _INK)
         layers[self._ink] = 0.3 * layers[self._ink] + 0.7 * ink
+
+        # Average each pixel's subpixels.
         total = np.zeros_like(layers[::SUBPIXELS, ::SUBPIXELS])
         for row, column in np.ndindex(SUBPIXELS, SUBPIXELS):
             total += layers[row::SUBPIXELS, column::SUBPIXELS]
@@ -100,10 +107,13 @@ class Rendering:
         mesh = self._mesh
         ink = np.zeros(facets.shape, bool)
         for down, across in ((0, 1), (1, 0)):
-            rows, columns = facets.shape[0] - down, facets.shape[1] - across
+            rows = facets.shape[0] - down
+            columns = facets.shape[1] - across
             here = np.nonzero(facets[:rows, :columns] != facets[down:, across:])
             there = here[0] + down, here[1] + across
-            first, second = facets[here], facets[there]
+            first = facets[here]
+            second = facets[there]
+
             step = np.einsum("nk,nkc->nc", weights[there], mesh.corners[second])
             step -= np.einsum("nk,nkc->nc", weights[here], mesh.corners[first])
             # Where one surface passes behind another, each lies well off the other's plane.

@@ -20,7 +20,8 @@ def fit_page(points: Floats, width: float, height: float) -> tuple[float, Floats
 
     Returns the length that an inch stands for, and the corners (2, 2) of the page that is used.
     """
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     inch = float(((high - low) / (np.array([width, height]) - 2 * _BORDER)).max())
     return inch, np.array([low - _BORDER * inch, high + _BORDER * inch])
 
@@ -57,7 +58,8 @@ class Rulers:
         """(2,) where a ruler reads `value`, moved outward by `offset`."""
         corners = np.array(list(product(*self.box.T)))
         corners[:, axis] = value
-        on_page, outward = self.camera.project(corners)[:, :2], self._outward(axis)
+        on_page = self.camera.project(corners)[:, :2]
+        outward = self._outward(axis)
         return on_page[np.argmax(on_page @ outward)] + offset * outward
 
     def _draw_ruler(self, axes: Axes, axis: int, point: float) -> None:
@@ -80,7 +82,9 @@ class Rulers:
         stroke((low, high), (9, 9))
         for tick in ticks:
             stroke((tick, tick), (9, 12))
-        name, middle = "xyz"[axis], (low + high) / 2
+
+        name = "xyz"[axis]
+        middle = (low + high) / 2
         if length < 22:  # no room for two numbers
             write(f"{name}: {texts[0]}\nto {texts[-1]}", middle, 14)
             return

@@ -70,6 +70,8 @@ class Sampler:
         """Points that are close together share one search for neighbours, and its rays."""
         if len(points) == 0:
             return Samples(csr_array((0, len(self._position))), np.empty(0, np.int64))
+
+        # Group the points by zone and by small cell, whose three indices take 21 bits each.
         cell = ((viewpoints - self._low) / (0.6 * self._fine)).astype(np.int64).clip(0, 2**21 - 1)
         _, cell = np.unique(cell @ [1 << 42, 1 << 21, 1], return_inverse=True)
         _, group = np.unique(zone.astype(np.int64) * len(points) + cell, return_inverse=True)
@@ -79,19 +81,32 @@ class Sampler:
         count = np.clip(_RAYS // len(centres), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
         count = min(count, len(self._position))
         distance, near = self._tree.query(centres, range(1, count + 1), workers=thread_count())
+
         visible = np.ones(near.shape, bool)
         by_wall = self._wall_distance(centres) < distance[:, -1]
         if by_wall.any():
             visible[by_wall] = self._visible(centres[by_wall], near[by_wall])
         visible[:, 0] |= ~visible.any(axis=1)  # a wall too thin to have particles of its own
+
         weights = np.zeros((len(points), count))
-        particles = self._position, self._width
-        in_threads(_fit, len(points), points, group, near, visible, *particles, weights, cost=1000)
+        in_threads(
+            _fit,
+            len(points),
+            points,
+            group,
+            near,
+            visible,
+            self._position,
+            self._width,
+            weights,
+            cost=1000,
+        )
 
         columns = near.astype(np.int32)[group]
         starts = count * np.arange(len(points) + 1, dtype=np.int32)
         shape = len(points), len(self._position)
         matrix = csr_array((weights.ravel(), columns.ravel(), starts), shape=shape)
+
         nearest = np.empty(len(points), np.int64)
         in_threads(_nearest, len(points), points, group, near, visible, self._position, nearest)
         return Samples(matrix, nearest)
@@ -123,10 +138,12 @@ def _nearest(
     position: Floats,
     nearest: Ints,
 ) -> None:
+    """Fill `nearest` (n,) with the closest particle that each point can see."""
     for point in range(start, stop):
         least = np.inf
         for k in range(near.shape[1]):
-            particle, squared = near[group[point], k], 0.0
+            particle = near[group[point], k]
+            squared = 0.0
             for axis in range(3):
                 squared += (position[particle, axis] - points[point, axis]) ** 2
             if visible[group[point], k] and squared < least:
@@ -148,12 +165,22 @@ def _fit(
 ) -> None:
     """Fill `weights` (n, k): a Gaussian mean, carried along the fitted slope to the point."""
     count = near.shape[1]
-    arms, squares = np.empty((count, 3)), np.empty(count)
-    mean, pull, lever = np.empty(3), np.empty(3), np.empty(3)
-    spread, damped = np.empty((3, 3)), np.empty((3, 3))
+    arms = np.empty((count, 3))
+    squares = np.empty(count)
+    mean = np.empty(3)
+    right_side = np.empty(3)
+    lever = np.empty(3)
+    spread = np.empty((3, 3))
+    damped = np.empty((3, 3))
+
     for point in range(start, stop):
-        particles, seen, row = near[group[point]], visible[group[point]], weights[point]
-        width, least = 0.0, np.inf
+        particles = near[group[point]]
+        seen = visible[group[point]]
+        row = weights[point]
+
+        # The arms from the point to its particles, in mean particle widths.
+        width = 0.0
+        least = np.inf
         for k in range(count):
             width += widths[particles[k]] / count
         for k in range(count):
@@ -163,10 +190,14 @@ def _fit(
                 squares[k] += arms[k, a] ** 2
             if seen[k]:
                 least = min(least, squares[k])
+
+        # Gaussian weights, relative to the nearest particle's so that they cannot all underflow.
         total = 0.0
         for k in range(count):
             row[k] = np.exp(least - squares[k]) if seen[k] else 0.0
             total += row[k]
+
+        # The weighted mean of the arms, and their covariance about it.
         mean[:] = 0.0
         for k in range(count):
             row[k] /= total
@@ -182,14 +213,14 @@ def _fit(
 
         # lever = spread⁻¹ mean, damped so that it vanishes across a wall one particle thick.
         share = min(1.0, _FARTHEST / np.sqrt(mean[0] ** 2 + mean[1] ** 2 + mean[2] ** 2 + 1e-30))
-        pull[:] = 0.0
+        right_side[:] = 0.0
         for a in range(3):
             for b in range(3):
-                pull[a] += share * spread[a, b] * mean[b]
+                right_side[a] += share * spread[a, b] * mean[b]
                 damped[a, b] = _FLAT**2 if a == b else 0.0
                 for c in range(3):
                     damped[a, b] += spread[a, c] * spread[c, b]
-        _solve(damped, pull, lever)
+        _solve(damped, right_side, lever)
         for k in range(count):
             row[k] *= 1 - (arms[k, 0] * lever[0] + arms[k, 1] * lever[1] + arms[k, 2] * lever[2])
 
@@ -198,10 +229,13 @@ def _fit(
 def _solve(matrix: Floats, right: Floats, solution: Floats) -> None:
     """Cramer's rule for a symmetric `matrix` (3, 3)."""
     for a in range(3):
-        b, c = (a + 1) % 3, (a + 2) % 3
-        determinant, solution[a] = 0.0, 0.0
+        b = (a + 1) % 3
+        c = (a + 2) % 3
+        determinant = 0.0
+        solution[a] = 0.0
         for i in range(3):
-            j, k = (i + 1) % 3, (i + 2) % 3
+            j = (i + 1) % 3
+            k = (i + 2) % 3
             cofactor = matrix[b, j] * matrix[c, k] - matrix[b, k] * matrix[c, j]
             determinant += cofactor * matrix[a, i]
             solution[a] += cofactor * right[i]

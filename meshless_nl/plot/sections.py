@@ -26,11 +26,15 @@ def section(mesh: Triangles, axis: int, level: float) -> Floats:
     """
     above = (mesh.vertices[:, axis] > level)[mesh.facets]
     cut = above.any(axis=1) & ~above.all(axis=1)
-    corners, above = mesh.corners[cut], above[cut]
-    next_corners, next_above = np.roll(corners, -1, axis=1), np.roll(above, -1, axis=1)
+    corners = mesh.corners[cut]
+    above = above[cut]
+    next_corners = np.roll(corners, -1, axis=1)
+    next_above = np.roll(above, -1, axis=1)
+
     ends = []
     for crossing in (above & ~next_above, ~above & next_above):
-        start, run = corners[crossing], next_corners[crossing] - corners[crossing]
+        start = corners[crossing]
+        run = next_corners[crossing] - corners[crossing]
         ends.append(start + run * ((level - start[:, axis]) / run[:, axis])[:, None])
     return np.stack(ends, axis=1)
 
@@ -70,13 +74,17 @@ def polyline(segments: Floats) -> Floats:
 
 def _crossings(segments: Floats, pixels: Ints) -> tuple[Ints, Ints]:
     """The signed and the plain count (rows, columns) of the segments to the left of each pixel."""
-    start, end = segments[:, 0], segments[:, 1]
+    start = segments[:, 0]
+    end = segments[:, 1]
     first, last = np.sort(np.ceil([start[:, 1], end[:, 1]]).astype(int), axis=0)
+
+    # One crossing for each row that each segment spans.
     counts = last - first
     segment = np.repeat(np.arange(len(segments)), counts)
     row = np.arange(counts.sum()) + (first - np.cumsum(counts) + counts)[segment]
     run, rise = (end - start)[segment].T
     column = np.ceil(start[segment, 0] + (row - start[segment, 1]) * run / rise).astype(int)
+
     signed, plain = np.zeros((2, pixels[1], pixels[0] + 1), np.int64)
     np.add.at(signed, (row, column), np.where(rise > 0, 1, -1))
     np.add.at(plain, (row, column), 1)

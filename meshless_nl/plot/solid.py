@@ -58,11 +58,13 @@ class _Outside:
             skin = _Skin(mesh, mesh, np.arange(len(mesh.facets)), mesh.corner_normals)
         else:
             skin = _displaced(mesh, sampler, shift)
+
         moved = skin.moved
         self._rulers = Rulers(camera, bounds, bounding_box(np.vstack([bounds, moved.vertices])))
         on_page = np.vstack([self._rulers.ends(), camera.project(moved.vertices)[:, :2]])
         self._inch, self._page = fit_page(on_page, *_VIEW)
         self.size = np.ptp(self._page, axis=0) / self._inch
+
         self._rendering = Rendering(moved, camera, self._inch / dpi, corner_normals=skin.normals)
         points = self._rendering.blend(skin.at_rest.corners)
         self.samples = sampler.on_surface(mesh, points, skin.parent[self._rendering.facet])
@@ -86,6 +88,8 @@ class _Slice:
         self._title = f"{'xyz'[axis]} = {coordinate_text(level, result.spacing / 1000)}"
         segments = section(mesh, axis, level)
         self._bounds = bounding_box(segments.reshape(-1, 3) if len(segments) else mesh.vertices)
+
+        # A tall cut is laid on its side.
         extent = np.ptp(self._bounds, axis=0)
         in_plane = np.delete(np.arange(3), axis)
         if extent[in_plane[1]] > 2.5 * extent[in_plane[0]]:
@@ -93,6 +97,7 @@ class _Slice:
         self._names = "".join("xyz"[k] for k in in_plane)
         self._segments = segments[..., in_plane]
         self._bounds = self._bounds[:, in_plane]
+
         self.aspect = float(extent[in_plane[0]] / extent[in_plane[1]])
         if self.aspect > 1.001 * LONGEST:
             self._title += ", not to scale"
@@ -118,6 +123,7 @@ class _Slice:
         axes.plot(
             *outline, color="0.15", linewidth=0.7, solid_capstyle="round", clip_on=False, snap=False
         )
+
         frame_flat(axes, self._bounds, self._names)
         lengths = 72 * np.array(axes.bbox.size) / axes.figure.dpi
         for axis, (low, high), length in zip(
@@ -201,6 +207,7 @@ def _displaced(mesh: Triangles, sampler: Sampler, shift: Floats) -> _Skin:
     vertices = fine.vertices.copy()
     vertices[used] += sampler.on_surface(mesh, vertices[used], parent[corner // 3]).weights @ shift
     moved = Triangles(vertices, fine.facets)
+
     # Cut small, a fillet's facets would show as flats: keep its smooth normals, and turn them.
     normals = mesh.smooth_normals(fine.corners.reshape(-1, 3), np.repeat(parent, 3))
     turn = moved.corner_normals - fine.corner_normals
@@ -223,6 +230,7 @@ def _lay_out(figure: Figure, view: Floats, aspects: Floats) -> list[Axes]:
     widths = np.minimum(free * shares, _SLICE_HEIGHT * aspects)
     heights = widths / aspects
     lefts = np.cumsum(widths + _SLICE_GAP) - widths + (free - widths.sum()) / 2
+
     slice_bottom = 0.65
     view_bottom = slice_bottom + heights.max() + 0.45
     view_height = max(view[1], 2.5)
@@ -235,6 +243,7 @@ def _lay_out(figure: Figure, view: Floats, aspects: Floats) -> list[Axes]:
     boxes = [(view_left, centred(view[1]), view[0], view[1])]
     boxes += zip(lefts, slice_bottom + (heights.max() - heights) / 2, widths, heights, strict=True)
     boxes += [(view_left + view[0] + 0.15, centred(bar_height), 0.16, bar_height)]
+
     page = np.array([_WIDTH, view_bottom + view_height + _HEADING])
     figure.set_layout_engine("none")
     figure.set_size_inches(*page)

@@ -48,6 +48,7 @@ class Triangles:
         angles = np.arctan2(twice_area, -dot(sides, np.roll(sides, 1, axis=1)))
         # Weighted by area too, a large flat face is not bent by the fillet beside it.
         weights = (angles * twice_area).ravel()
+
         vertex = self.facets.ravel()
         starts = row_starts(np.bincount(vertex)).astype(np.int64)
         sums = np.zeros((len(vertex), 3))
@@ -66,7 +67,8 @@ class Triangles:
 
         Also returns the facet of this mesh that each new one is part of.
         """
-        mesh, parent = self, np.arange(len(self.facets))
+        mesh = self
+        parent: Ints = np.arange(len(self.facets))
         while True:
             lengths = np.linalg.norm(np.roll(mesh.corners, -1, axis=1) - mesh.corners, axis=2)
             long = lengths > max(longest, 0.6 * lengths.max())
@@ -76,29 +78,35 @@ class Triangles:
 
     def _bisected(self, lengths: Floats, parent: Ints) -> tuple["Triangles", Ints]:
         """Halve the edges that have `lengths` (F, 3), from each corner to the next, above zero."""
-        count, halved = len(self.vertices), lengths > 0
+        count = len(self.vertices)
+        halved = lengths > 0
         ends = np.sort([self.facets[halved], np.roll(self.facets, -1, axis=1)[halved]], axis=0)
         edges, edge = np.unique(ends[0] * count + ends[1], return_inverse=True)
         middles = (self.vertices[edges // count] + self.vertices[edges % count]) / 2
         middle = np.full(lengths.shape, -1)
         middle[halved] = count + edge
+
         facets = self.facets
-        finished, parents = [], []
+        finished = []
+        parents = []
         while len(facets):
             whole = ~lengths.any(axis=1)
             finished.append(facets[whole])
             parents.append(parent[whole])
             parent = np.tile(parent[~whole], 2)
+
             rows = np.flatnonzero(~whole)[:, None]
             longest_first = (np.argmax(lengths[~whole], axis=1)[:, None] + np.arange(3)) % 3
             a, b, c = facets[rows, longest_first].T
             middle = middle[rows, longest_first]
             lengths = lengths[rows, longest_first]
+
             # Each half keeps one old edge, which comes first and may be halved in its turn.
             halves = np.column_stack([b, c, middle[:, 0]]), np.column_stack([c, a, middle[:, 0]])
             facets = np.vstack(halves)
             middle = np.pad(middle[:, 1:].T.reshape(-1, 1), ((0, 0), (0, 2)))
             lengths = np.pad(lengths[:, 1:].T.reshape(-1, 1), ((0, 0), (0, 2)))
+
         vertices = np.vstack([self.vertices, middles])
         return Triangles(vertices, np.vstack(finished)), np.concatenate(parents)
 
@@ -107,6 +115,7 @@ class Triangles:
 def _sum_round_vertices(
     starts: Ints, corners: Ints, normals: Floats, weights: Floats, sums: Floats
 ) -> None:
+    """Add to each corner's `sums` (3 F, 3) the normals round its vertex that are near its own."""
     for vertex in range(len(starts) - 1):
         around = corners[starts[vertex] : starts[vertex + 1]]
         for corner in around:

@@ -50,7 +50,8 @@ def test_every_face_is_labelled_where_its_colour_is_seen(tmp_path):
 def test_sixty_labels_do_not_overlap(tmp_path):
     body = Box([0, 0, 0], [40, 20, 1])
     for k in range(60):
-        x, y = 14 + 1.3 * (k % 10), 7 + 1.3 * (k // 10)
+        x = 14 + 1.3 * (k % 10)
+        y = 7 + 1.3 * (k // 10)
         body -= Box([x, y, -1], [x + 0.6, y + 0.6, 2], name=f"hole{k}")
     figure = draw(tmp_path / "a.png", body, {f"hole{k}": str(k) for k in range(60)})
     figure.draw_without_rendering()

@@ -46,10 +46,12 @@ def test_a_map_puts_values_in_place_and_leaves_the_hole_empty(make_result, tmp_p
 def test_a_scattered_cloud_keeps_its_hole_and_gains_none(make_result):
     result = make_result(cells=30)
     result.position += np.random.default_rng(0).uniform(-0.02, 0.02, result.position.shape)
-    cells = pixels_of(result)
-    radius = np.hypot(*np.meshgrid(*(cells.edges(a)[1:] - 0.5 for a in (0, 1)), indexing="ij"))
-    assert (cells.particle[radius < 0.15] < 0).all()
-    assert (cells.particle[(radius > 0.25) & (radius < 0.45)] >= 0).all()
+    pixels = pixels_of(result)
+    x = pixels.edges(0)[1:] - 0.5
+    y = pixels.edges(1)[1:] - 0.5
+    radius = np.hypot(x[:, None], y)
+    assert (pixels.particle[radius < 0.15] < 0).all()
+    assert (pixels.particle[(radius > 0.25) & (radius < 0.45)] >= 0).all()
 
 
 def test_the_deformed_shape_is_moved_by_the_stated_factor(make_result):

@@ -32,7 +32,8 @@ def result_of(body, spacing, formula, jitter=0.0):
         cells + np.random.default_rng(0).uniform(-jitter, jitter, cells.shape)
     )
     position = position[body.contains(position)]
-    u, mesh = formula(*position.T), mesh_of(body)
+    u = formula(*position.T)
+    mesh = mesh_of(body)
     return Result(
         model="diffusion",
         horizon=3 * spacing,
@@ -169,7 +170,8 @@ def test_the_surface_moves_by_the_stated_factor(tmp_path):
         result.u = result.u_local = np.tile([0, 0, lift], (len(result.u), 1))
         return result.plot(tmp_path / "a.png").axes[0]
 
-    still, lifted = drawn(0.0), drawn(0.003)
+    still = drawn(0.0)
+    lifted = drawn(0.003)
     assert lifted.get_title() == "|u|, displacement × 20"
     rise = lifted.images[0].get_extent()[2] - still.images[0].get_extent()[2]
     up = choose_camera(mesh_of(CUBE).corners).basis[1]
