@@ -23,6 +23,12 @@ def frame_flat(axes: Axes, points: Floats, names: str) -> None:
     style_flat(axes)
 
 
+def image_extent(bounds: Floats) -> tuple[float, float, float, float]:
+    """The lowest and the highest corner (2, 2) of an image, in the order that `imshow` takes."""
+    (left, bottom), (right, top) = bounds
+    return left, right, bottom, top
+
+
 def style_flat(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set(color="0.5")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..report.result_data import ResultData
 from ..runtime.arrays import Floats
-from .axes import LONGEST, colour_bar, frame_flat
+from .axes import LONGEST, colour_bar, frame_flat, image_extent
 from .pixels import Pixels, pixels_of
 from .quantities import Quantity, Redraw, exaggerated
 
@@ -72,17 +72,12 @@ def _bar_beside(axes: Axes, width: float) -> Axes:
     return axes.inset_axes((1 + _BAR_GAP / width, 0, _BAR_WIDTH / width, 1))
 
 
-def _image_extent(pixels: Pixels) -> tuple[float, float, float, float]:
-    (left, bottom), (right, top) = pixels.bounds
-    return left, right, bottom, top
-
-
 def _draw_at_rest(axes: Axes, pixels: Pixels, shown: Quantity) -> Redraw:
     image = axes.imshow(
         pixels.paint(shown.values).T,
         cmap=shown.colours,
         norm=shown.scale,
-        extent=_image_extent(pixels),
+        extent=image_extent(pixels.bounds),
         origin="lower",
         interpolation="nearest",
     )
@@ -94,7 +89,7 @@ def _draw_deformed(axes: Axes, pixels: Pixels, corners: Floats, shown: Quantity)
     """The pixels with their `corners` (n0 + 1, n1 + 1, 2) moved, over the grey body at rest."""
     silhouette = pixels.paint(np.ones(len(shown.values)))
     grey = ListedColormap([_UNDEFORMED_GREY])
-    axes.imshow(silhouette.T, cmap=grey, extent=_image_extent(pixels), origin="lower")
+    axes.imshow(silhouette.T, cmap=grey, extent=image_extent(pixels.bounds), origin="lower")
 
     axes.pcolormesh(
         corners[..., 0],
@@ -110,7 +105,7 @@ def _draw_deformed(axes: Axes, pixels: Pixels, corners: Floats, shown: Quantity)
 def _draw_isolines(axes: Axes, pixels: Pixels, shown: Quantity) -> None:
     painted = pixels.paint(shown.values)
     # Resampled pixels repeat their particle's value, and isolines of that would be staircases.
-    is_resampled = painted.count() > len(shown.values)
+    is_resampled = np.count_nonzero(pixels.particle >= 0) > len(shown.values)
     if is_resampled or min(painted.shape) <= 1:
         return
 

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from ..geometry.surface import bounding_box
 from ..runtime.arrays import Floats, Ints
-from .axes import LONGEST, style_flat
+from .axes import LONGEST, image_extent, style_flat
 from .camera import Camera, choose_camera
 from .files import DPI, image_format, printable, save_figure, title_text
 from .labels import Label, draw_labels
@@ -191,7 +191,7 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
     axes.imshow(
         np.ma.masked_equal(inside, False),
         cmap=ListedColormap([_BODY]),
-        extent=tuple(bounds.T.ravel()),
+        extent=image_extent(bounds),
         origin="lower",
         aspect="auto",
     )

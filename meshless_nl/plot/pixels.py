@@ -44,7 +44,7 @@ class Pixels:
         """(n + 1,) the coordinates of the pixels' sides along `axis`."""
         return self.origin[axis] + self.size * np.arange(self.particle.shape[axis] + 1)
 
-    def paint(self, values: Floats) -> np.ma.MaskedArray:
+    def paint(self, values: Floats) -> Floats:
         """(n0, n1) the particles' `values` (N,), masked where there is no particle."""
         return np.ma.array(values[self.particle], mask=self.particle < 0)
 

@@ -63,9 +63,10 @@ def drawable_fields(result: ResultData) -> dict[str, Floats]:
     for name, array in list(fields.items()):
         if array.ndim == 1:
             continue
+        by_axes = np.moveaxis(array, 0, -1)
         for index in product(range(result.dimension), repeat=array.ndim - 1):
             suffix = "".join("xyz"[axis] for axis in index)
-            fields[f"{name}_{suffix}"] = array[:, *index]
+            fields[f"{name}_{suffix}"] = by_axes[index]
     return fields
 
 

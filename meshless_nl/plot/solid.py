@@ -16,7 +16,7 @@ from ..particles.adopt import enclose, recognise_lattice
 from ..particles.cloud import Cloud
 from ..report.result_data import ResultData
 from ..runtime.arrays import Floats, Ints
-from .axes import LONGEST, colour_bar, frame_flat
+from .axes import LONGEST, colour_bar, frame_flat, image_extent
 from .camera import choose_camera
 from .quantities import Quantity, Redraw, exaggerated
 from .rendering import Rendering
@@ -115,7 +115,7 @@ class _Slice:
             self._painted(shown),
             cmap=shown.colours,
             norm=shown.scale,
-            extent=tuple(self._bounds.T.ravel()),
+            extent=image_extent(self._bounds),
             origin="lower",
             interpolation="nearest",
         )
@@ -135,7 +135,8 @@ class _Slice:
     def recolour(self, shown: Quantity) -> None:
         self._image.set_data(self._painted(shown))
 
-    def _painted(self, shown: Quantity) -> np.ma.MaskedArray:
+    def _painted(self, shown: Quantity) -> Floats:
+        """(rows, columns) the values, masked outside the material."""
         painted = np.ma.array(np.zeros(self._inside.shape), mask=True)
         painted[self._inside] = self.samples.of(shown)
         return painted

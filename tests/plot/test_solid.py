@@ -103,8 +103,9 @@ def test_regions_are_not_blended():
 
 def test_bending_stress_peaks_at_the_faces_of_a_wall_two_particles_thick():
     result = result_of(nl.Box([0, 0, -0.1], [1, 1, 0.1]), 0.1, lambda x, y, z: 10 * z)
-    result.stress = result.u[:, None, None] * np.array([[1, 1, 0], [1, 0, 0], [0, 0, 0]])
-    result.von_mises = 2 * np.abs(result.u)  # √(σ² + 3 τ²), the same at every particle
+    result.model = "elasticity"
+    result.derived["stress"] = result.u[:, None, None] * np.array([[1, 1, 0], [1, 0, 0], [0, 0, 0]])
+    result.derived["von_mises"] = 2 * np.abs(result.u)  # √(σ² + 3 τ²), the same at every particle
     points, values = on_surface(result, "von_mises")
     assert_allclose(values, 20 * np.abs(points[:, 2]), atol=0.01)
 
