@@ -7,18 +7,23 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, TextIO
+from typing import TYPE_CHECKING, NoReturn, TextIO
 
 from .errors import InputError, MeshlessWarning, SolveError
-from .runtime import communicator as team
-from .runtime import progress
+from .runtime import communicator, progress
 from .runtime.version import __version__
 
 if TYPE_CHECKING:
     from .result import Result
+
+_FAILED = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130  # as shells report Ctrl-C
+
+_SECONDS_FOR_MESSAGE = 3  # how long the other ranks give rank 0 to print, if there is no barrier
 
 
 def program() -> int:
@@ -33,6 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0 when done, 2 for bad input, 1 if it failed, 130 on Ctrl-C."""
     if argv is None:  # the process is ours: at exit, skip the slow sweep of the libraries' objects
         atexit.register(gc.freeze)
+
     printer = _WarningPrinter()
     with warnings.catch_warnings():
         warnings.simplefilter("always", MeshlessWarning)
@@ -40,22 +46,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             arguments = _parser().parse_args(argv)
             arguments.warned = printer.shown
-            with team.world().together():
+            with communicator.world().together():
                 arguments.action(arguments)
         except SystemExit as stop:  # --help and --version
             return int(stop.code or 0)
         except KeyboardInterrupt:
             _say("interrupted", sys.stderr)
-            return 130
+            return _INTERRUPTED
         except InputError as error:
-            return _fail(str(error), 2)
+            return _fail(str(error), _BAD_INPUT)
         except SolveError as error:
-            return _fail(str(error), 1)
+            return _fail(str(error), _FAILED)
         except MemoryError:
-            return _fail("out of memory; use a larger spacing (`check` estimates the need)", 1)
+            return _fail(
+                "out of memory; use a larger spacing (`check` estimates the need)", _FAILED
+            )
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            return _fail(f"{place}{error.strerror or error}", 1)
+            return _fail(f"{place}{error.strerror or error}", _FAILED)
     return 0
 
 
@@ -64,7 +72,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
     from .io.atomic import remove_temporaries
     from .io.case.section import located
-    from .io.results.hdf5 import check_result_path
+    from .io.results.hdf5_writer import check_result_path
     from .io.results.xdmf import xdmf_path
     from .problem import read_case_and_inputs
 
@@ -72,13 +80,16 @@ def _run(arguments: argparse.Namespace) -> None:
         _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
 
     output = arguments.output or f"{arguments.case.stem}.h5"
-    with team.world().together():
+    with communicator.world().together():
         problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
-        if team.world().rank == 0:
+        if communicator.world().rank == 0:
             check_result_path(output, inputs)
             remove_temporaries(Path(output))
+
     with located(str(arguments.case)):
         result = problem.solve(output, resume=arguments.resume, on_save=announce)
+
+    # The summary leaves out the notes that have been printed as warnings.
     notes = str(result.report.get("notes", "")).splitlines()
     unseen = "\n".join(note for note in notes if _one_line(note) not in arguments.warned)
     _say(replace(result, report={**result.report, "notes": unseen}).summary())
@@ -91,10 +102,11 @@ def _check(arguments: argparse.Namespace) -> None:
     from .problem import read_case_and_inputs
 
     figure = arguments.output
-    with team.world().together():
+    with communicator.world().together():
         problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
-        if figure is not None and team.world().rank == 0:
+        if figure is not None and communicator.world().rank == 0:
             check_output(figure, inputs)
+
     with located(str(arguments.case)):
         _say(problem.check() if figure is None else problem.check(figure))
     if figure is not None:
@@ -110,20 +122,19 @@ def _inspect(arguments: argparse.Namespace) -> None:
 
 
 def _study(arguments: argparse.Namespace) -> None:
-    team.world().refuse("study")
+    communicator.world().refuse("study")
     from .convergence import study
     from .io.atomic import check_output
     from .io.case.section import located
     from .problem import read_case_and_inputs
 
-    stem = arguments.output or f"{arguments.case.stem}_study"
-    if stem.endswith(("/", os.sep)):
-        raise InputError(f"{stem}: the output is a folder; give a name such as {stem}study")
-    stem = stem[:-4] if stem.lower().endswith((".csv", ".png")) else stem
-    table, figure = f"{stem}.csv", f"{stem}.png"
+    stem = _study_stem(arguments)
+    table = f"{stem}.csv"
+    figure = f"{stem}.png"
     _, inputs = read_case_and_inputs(arguments.case, arguments.set)
     check_output(table, inputs)
     check_output(figure, inputs)
+
     with located(str(arguments.case)):
         outcome = study(
             arguments.case,
@@ -132,26 +143,40 @@ def _study(arguments: argparse.Namespace) -> None:
             spacings=arguments.spacings,
             overrides=arguments.set,
         )
+
     _say(str(outcome))
     outcome.save_csv(table)
     outcome.plot(figure)
     _say(f"wrote {table} and {figure}")
 
 
+def _study_stem(arguments: argparse.Namespace) -> str:
+    """The name of a study's two files, without a suffix."""
+    stem = arguments.output or f"{arguments.case.stem}_study"
+    if stem.endswith(("/", os.sep)):
+        raise InputError(f"{stem}: the output is a folder; give a name such as {stem}study")
+    if stem.lower().endswith((".csv", ".png")):
+        return stem.rpartition(".")[0]
+    return stem
+
+
 def _plot(arguments: argparse.Namespace) -> None:
-    team.world().refuse("plot")
+    communicator.world().refuse("plot")
     output = arguments.output or f"{arguments.result.stem}.png"
-    _load(arguments.result, output).plot(output, field=arguments.field, step=arguments.step)
+    result = _load(arguments.result, output)
+    result.plot(output, field=arguments.field, step=arguments.step)
     _say(f"wrote {output}")
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    team.world().refuse("export")
-    _load(arguments.result, arguments.file).export(arguments.file, arguments.format)
+    communicator.world().refuse("export")
+    result = _load(arguments.result, arguments.file)
+    result.export(arguments.file, arguments.format)
     _say(f"wrote {arguments.file}")
 
 
 def _load(path: Path, output: str) -> "Result":
+    """Read a result, and refuse an `output` that would overwrite it."""
     from .io.atomic import check_output
     from .io.results.xdmf import xdmf_path
     from .result import load
@@ -162,11 +187,14 @@ def _load(path: Path, output: str) -> "Result":
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports mistakes as InputError, and prints from rank 0 only."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
-    def _print_message(self, message: str, file: Any = None) -> None:
-        _say(message.rstrip("\n"), file)
+    def _print_message(self, message: str, file: object = None) -> None:
+        is_error = file is sys.stderr
+        _say(message.rstrip("\n"), sys.stderr if is_error else sys.stdout)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -178,34 +206,60 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, action: Any, text: str) -> Any:
-        sub = commands.add_parser(name, help=text, description=text)
-        sub.set_defaults(action=action)
-        if action in (_plot, _export):
-            sub.add_argument("result", type=Path, metavar="OUT.h5", help="a result file")
-        elif action is _inspect:
-            sub.add_argument(
-                "part", type=Path, metavar="PART", help="a body, particle or case file"
-            )
-        else:
-            sub.add_argument("case", type=Path, metavar="CASE.toml", help="a case file")
-            example = "override a key, as in model.horizon=0.05 or boundary.0.flux=2; repeatable"
-            sub.add_argument("--set", action="append", metavar="KEY=VALUE", help=example)
-        return sub.add_argument
+    def command(
+        name: str, action: Callable[[argparse.Namespace], None], text: str
+    ) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=text, description=text)
+        subparser.set_defaults(action=action)
+        return subparser
 
-    add = command("run", _run, "solve a case; write OUT.h5 and OUT.xdmf")
+    _run_arguments(command("run", _run, "solve a case; write OUT.h5 and OUT.xdmf"))
+    _check_arguments(
+        command("check", _check, "validate a case without solving; show its loads and its size")
+    )
+    _inspect_arguments(
+        command("inspect", _inspect, "describe a part; list and draw its faces, to pick with `at`")
+    )
+    _study_arguments(
+        command("study", _study, "measure convergence; write a table and a log-log plot")
+    )
+    _plot_arguments(command("plot", _plot, "draw a result"))
+    _export_arguments(command("export", _export, "write a result for other programs"))
+    return parser
+
+
+def _case_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE.toml", help="a case file")
+    parser.add_argument(
+        "--set",
+        action="append",
+        metavar="KEY=VALUE",
+        help="override a key, as in model.horizon=0.05 or boundary.0.flux=2; repeatable",
+    )
+
+
+def _run_arguments(parser: argparse.ArgumentParser) -> None:
+    _case_arguments(parser)
+    add = parser.add_argument
     add("-o", "--output", metavar="OUT.h5", help="default: CASE.h5 in the current folder")
     add("--resume", action="store_true", help="continue a transient run from its last saved step")
 
-    add = command("check", _check, "validate a case without solving; show its loads and its size")
+
+def _check_arguments(parser: argparse.ArgumentParser) -> None:
+    _case_arguments(parser)
+    add = parser.add_argument
     add("-o", "--output", metavar="FIG.png", help="also draw the conditions on the body")
 
-    add = command(
-        "inspect", _inspect, "describe a part; list and draw its faces, to pick with `at`"
-    )
+
+def _inspect_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("part", type=Path, metavar="PART", help="a body, particle or case file")
     add("-o", "--output", metavar="FIG.png", help="default: PART_faces.png in the current folder")
 
-    add = command("study", _study, "measure convergence; write a table and a log-log plot")
+
+def _study_arguments(parser: argparse.ArgumentParser) -> None:
+    _case_arguments(parser)
+    add = parser.add_argument
     add("--horizons", nargs="+", type=float, metavar="H", help="the horizons to run")
     add(
         "--limit",
@@ -216,15 +270,20 @@ def _parser() -> argparse.ArgumentParser:
     add("--spacings", nargs="+", type=float, metavar="S", help="spacings to run at one horizon")
     add("-o", "--output", metavar="STEM", help="for STEM.csv and STEM.png; default: CASE_study")
 
-    add = command("plot", _plot, "draw a result")
+
+def _plot_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", type=Path, metavar="OUT.h5", help="a result file")
     add("-o", "--output", metavar="FIG.png", help="default: OUT.png; .gif animates the steps")
     add("--step", type=int, help="a saved step, counted from 0; default: the last")
     add("--field", help="such as u, difference, region, flux, flux_x, von_mises or stress_xy")
 
-    add = command("export", _export, "write a result for other programs")
+
+def _export_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", type=Path, metavar="OUT.h5", help="a result file")
     add("file", metavar="FILE", help="a .vtu or .csv file, or any name with --format")
     add("--format", choices=("vtu", "csv", "peridigm", "perilab"), help="default: by the suffix")
-    return parser
 
 
 class _WarningPrinter:
@@ -233,7 +292,7 @@ class _WarningPrinter:
     def __init__(self) -> None:
         self.shown: set[str] = set()
 
-    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+    def __call__(self, message: Warning | str, *_: object, **__: object) -> None:
         text = _one_line(str(message))
         if text not in self.shown:
             self.shown.add(text)
@@ -245,13 +304,16 @@ def _one_line(text: str) -> str:
 
 
 def _say(text: str, stream: TextIO | None = None) -> None:
+    """Print from rank 0 only, escaping what the stream cannot encode."""
     stream = stream or sys.stdout
-    if team.launched_rank() or stream is None:
+    if communicator.launched_rank() or stream is None:
         return
+
     progress.clear()
     encoding = stream.encoding or "utf-8"
+    printable = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+        stream.write(printable + "\n")
         stream.flush()
     except BrokenPipeError:  # a reader such as `head` has left; the run goes on
         with suppress(OSError), open(os.devnull, "w") as nowhere:
@@ -260,10 +322,11 @@ def _say(text: str, stream: TextIO | None = None) -> None:
 
 def _fail(message: str, status: int) -> int:
     _say(f"error: {message}", sys.stderr)
+
     # mpiexec kills every rank once one exits in error, so the others wait for rank 0's message.
     try:
-        team.world().barrier()
+        communicator.world().barrier()
     except InputError:  # MPI is unusable, so there is no barrier
-        if team.launched_rank():
-            time.sleep(3)
+        if communicator.launched_rank():
+            time.sleep(_SECONDS_FOR_MESSAGE)
     return status

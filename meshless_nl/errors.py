@@ -6,6 +6,9 @@ import numbers
 import warnings
 from collections.abc import Iterable
 
+_MOST_LISTED = 60  # more valid names than this would bury the message
+_LEAST_LIKENESS = 0.5  # below difflib's usual 0.6, so that short names get suggestions too
+
 
 class InputError(ValueError):
     """Bad input: the message names the key or place, the cause and the mend. Exit status 2."""
@@ -20,31 +23,43 @@ class MeshlessWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue a MeshlessWarning, attributed to whoever called the function that warns."""
     warnings.warn(message, MeshlessWarning, stacklevel=3)
 
 
 def format_point(point: Iterable[float]) -> str:
+    """A point as messages show it, such as (0.5, 1)."""
     return "(" + ", ".join(f"{value:.6g}" for value in point) + ")"
 
 
 def unknown_name(key: str, kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name: suggests the nearest and lists the valid ones."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=_LEAST_LIKENESS)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
-    listed = ", ".join(names[:60]) + (f" and {len(names) - 60} more" if len(names) > 60 else "")
+
+    listed = ", ".join(names[:_MOST_LISTED])
+    if len(names) > _MOST_LISTED:
+        listed += f" and {len(names) - _MOST_LISTED} more"
     return InputError(f"{key}: unknown {kind} {name!r}{hint} Valid: {listed or 'none'}")
 
 
 def finite_number(key: str, value: object) -> float:
+    """The user's `value` for `key`, which must be a finite number and not a bool."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{key}: expected a number, got {value!r}")
-    if not -1.8e308 < value < 1.8e308 or not math.isfinite(value):  # type: ignore[operator]
+
+    try:
+        number = float(value)
+    except OverflowError:  # an integer beyond the largest float
+        number = math.inf
+    if not math.isfinite(number):
         raise InputError(f"{key}: {value} is not finite; give a finite number")
-    return float(value)
+    return number
 
 
 def positive_number(key: str, value: object) -> float:
+    """The user's `value` for `key`, which must be finite and above zero."""
     number = finite_number(key, value)
     if number <= 0:
         raise InputError(f"{key}: must be positive, got {number:g}")
@@ -52,6 +67,7 @@ def positive_number(key: str, value: object) -> float:
 
 
 def whole_number(key: str, value: object, least: int) -> int:
+    """The user's `value` for `key`, which must be an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{key}: expected a whole number, {least} or more, got {value!r}")
     return int(value)

@@ -194,7 +194,7 @@ class Problem:
         """
         with self._communicator.together():
             if output is not None:
-                from .io.results.hdf5 import check_result_path
+                from .io.results.hdf5_writer import check_result_path
 
                 check_result_path(output)
             if self._time:

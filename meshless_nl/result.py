@@ -73,7 +73,7 @@ class Result(ResultData):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write HDF5, with XDMF beside it, all or nothing. Under mpiexec every rank must call."""
-        from .io.results.hdf5 import save
+        from .io.results.hdf5_writer import save
 
         save(self, path, self._holders())
 
@@ -162,7 +162,7 @@ class Step:
 
 def load(path: str | PathLike[str]) -> Result:
     """Read a result file. The steps of a transient run stay on disk until they are indexed."""
-    from .io.results.hdf5 import read_result
+    from .io.results.hdf5_reader import read_result
 
     return Result.of(read_result(path))
 

@@ -1,3 +1,5 @@
+"""Fixtures for every folder of tests."""
+
 import numpy as np
 import pytest
 
@@ -17,23 +19,34 @@ def make_result(hollow_cube):
 
     def make(dimension=2, model="diffusion", cells=10, time=None, **changes):
         spacing = 1 / cells
-        position = (np.indices((cells,) * dimension).reshape(dimension, -1).T + 0.5) * spacing
+        indices = np.indices((cells,) * dimension).reshape(dimension, -1).T
+        position = (indices + 0.5) * spacing
         position = position[np.linalg.norm(position - 0.5, axis=1) > 0.2]
         x = position[:, 0]
+
         if model == "diffusion":
             u = position @ [1.0, 2.0, 3.0][:dimension] + (time or 0)
-            fields = {"flux": -(position**2)}
+            derived = {"flux": -(position**2)}
         else:
             u = 1e-3 * position**2
             stress = position[:, :, None] + 10 * position[:, None, :]
-            fields = {"stress": stress, "strain": 1e-4 * stress, "von_mises": 5 + x}
+            derived = {"stress": stress, "strain": 1e-4 * stress, "von_mises": 5 + x}
+
         report = {"particles": len(x), "iterations": 7, "residual": 3e-11, "outflow:a/b": 1.5}
         if time is not None:
             report |= {"time": time, "balance_storage": 2 * time}
-        fields |= {"u": u, "u_local": 0.99 * u, "layer_load": -u, "report": report}
-        fields |= {"position": position, "volume": np.full(len(x), spacing**dimension)}
-        fields["region"] = np.select([x < 0.2, x > 0.8], [2, 1]).astype(np.int8)
-        fields["sets"] = {"left": np.flatnonzero(x < 0.2), "a/b é%": np.flatnonzero(x > 0.8)}
+
+        fields = {
+            "position": position,
+            "volume": np.full(len(x), spacing**dimension),
+            "region": np.select([x < 0.2, x > 0.8], [2, 1]).astype(np.int8),
+            "sets": {"left": np.flatnonzero(x < 0.2), "a/b é%": np.flatnonzero(x > 0.8)},
+            "u": u,
+            "u_local": 0.99 * u,
+            "layer_load": -u,
+            "report": report,
+            **derived,
+        }
         if dimension == 3:
             surface = hollow_cube.surface(np.inf)
             fields["surface"] = BodySurface(surface.vertices, surface.facets)

@@ -35,7 +35,8 @@ def folder(tmp_path, monkeypatch):
 
 def test_check_run_plot_and_export(capsys):
     assert main(["check", "cases/rod.toml"]) == 0
-    assert "rod.xmax" in capsys.readouterr().out and os.listdir() == ["cases"]
+    assert "rod.xmax" in capsys.readouterr().out
+    assert os.listdir() == ["cases"]
     assert main(["run", "cases/rod.toml", "--set", "model.conductivity=2"]) == 0
     assert "wrote rod.h5 and rod.xdmf" in capsys.readouterr().out
     assert "conductivity = 2" in nl.load("rod.h5").case
@@ -53,10 +54,8 @@ def test_check_draws_the_conditions_if_asked(capsys):
 
 def test_study_writes_a_row_for_each_horizon():
     assert main(["study", "cases/rod.toml", "--horizons", "0.2", "0.1"]) == 0
-    assert np.genfromtxt("rod_study.csv", delimiter=",", names=True)["horizon"].tolist() == [
-        0.2,
-        0.1,
-    ]
+    table = np.genfromtxt("rod_study.csv", delimiter=",", names=True)
+    assert table["horizon"].tolist() == [0.2, 0.1]
     assert Path("rod_study.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -79,7 +78,8 @@ def test_study_writes_a_row_for_each_horizon():
 def test_bad_input_is_one_message_and_status_2(capsys, call, message):
     assert main(call.split()) == 2
     (line,) = capsys.readouterr().err.splitlines()
-    assert message in line and line.count("rod.toml") <= 1
+    assert message in line
+    assert line.count("rod.toml") <= 1
     assert os.listdir() == ["cases"]
 
 
@@ -89,7 +89,8 @@ def test_a_mesh_and_its_arrays_are_not_overwritten(capsys, output):
     meshio.write_points_cells("cases/part.xdmf", square, [("quad", [[0, 1, 2, 3]])])
     if output == "part.h5":  # so that only the arrays are at risk
         os.rename("cases/part.xdmf", "cases/part.xmf")
-    body = "body.0={file='%s'}" % next(Path("cases").glob("part.x*")).name  # noqa: UP031
+    mesh = next(Path("cases").glob("part.x*"))
+    body = f"body.0={{file='{mesh.name}'}}"
     call = ["run", "cases/rod.toml", "--set", body, "--set", "boundary=[]"]
     assert main([*call, "-o", f"cases/{output}"]) == 2
     assert "overwrite an input" in capsys.readouterr().err
@@ -113,19 +114,22 @@ def test_failures_and_warnings_are_single_lines(monkeypatch, capsys, error, stat
     monkeypatch.setattr(nl.Problem, "solve", solve)
     assert main(["run", "cases/rod.toml"]) == status
     warning, failure = capsys.readouterr().err.splitlines()
-    assert warning == "warning: mind this" and failure.startswith(message)
+    assert warning == "warning: mind this"
+    assert failure.startswith(message)
 
 
 def test_help_needs_no_numpy():
     script = "import sys, meshless_nl.cli as c; c.main(['--help']); print('numpy' in sys.modules)"
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert "usage: meshless-nl" in out and out.endswith("False\n")
+    assert "usage: meshless-nl" in out
+    assert out.endswith("False\n")
 
 
 def test_a_killed_run_keeps_its_steps_and_resumes_to_the_same_answer(capsys):
     call = ["run", "cases/rod.toml", *TRANSIENT]
     assert main([*call, "-o", "whole.h5"]) == 0
     whole = nl.load("whole.h5").steps
+
     for moment in ("between saves", ".rod.*.tmp.h5", ".rod.*.tmp.xdmf"):
         with subprocess.Popen([*COMMAND, *call, "--resume"], stdout=subprocess.PIPE) as process:
             lines = [process.stdout.readline() for _ in range(2)]
@@ -133,6 +137,7 @@ def test_a_killed_run_keeps_its_steps_and_resumes_to_the_same_answer(capsys):
                 time.sleep(2e-4)  # until that file is half-written
             process.kill()
             lines += process.stdout.readlines()
+
         last = [line for line in lines if line.startswith(b"saved step")][-1:]
         with h5py.File("rod.h5") as file:
             saved = len(file["steps/time"])
@@ -140,8 +145,10 @@ def test_a_killed_run_keeps_its_steps_and_resumes_to_the_same_answer(capsys):
             assert_allclose(file["steps/u"], whole.u[:saved], atol=1e-9)
             assert_allclose(file["fields/u"], whole.u[saved - 1], atol=1e-9)
         assert len(ElementTree.parse("rod.xdmf").findall(".//Time")) >= saved - 1
+
     assert main([*call, "--resume", "--set", "model.conductivity=2"]) == 2
     assert "different case" in capsys.readouterr().err
+
     assert main([*call, "--resume"]) == 0
     resumed = nl.load("rod.h5").steps
     assert_allclose(resumed.time, whole.time)

@@ -1,3 +1,5 @@
+"""Convergence studies, against the paper's tables and norms that are known formulas."""
+
 import json
 from pathlib import Path
 from types import SimpleNamespace
@@ -166,7 +168,8 @@ def test_bad_case(case, arguments, message):
 
 def test_own_particles_are_refused():
     cloud = nl.Cloud((np.arange(50)[:, None] + 0.5) / 50, np.full(50, 0.02))
-    body, conditions = nl.Box([0], [1], name="bar"), {"bar": nl.Value(0.0)}
+    body = nl.Box([0], [1], name="bar")
+    conditions = {"bar": nl.Value(0.0)}
     problem = nl.Problem(body, nl.Diffusion(horizon=0.1), conditions, particles=cloud)
     with pytest.raises(nl.InputError, match="cannot use your own"):
         nl.study(problem, [0.2, 0.1])

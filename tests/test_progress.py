@@ -1,3 +1,5 @@
+"""Stage timing and the status line, on a stand-in terminal and clock."""
+
 import io
 import sys
 import threading
@@ -39,7 +41,8 @@ def test_a_long_stage_is_shown_on_a_terminal_and_then_wiped(monkeypatch):
         progress.detail("iteration 3")
         assert sys.stderr.counted.wait(30)
     *_, shown, wiped = filter(None, sys.stderr.getvalue().split("\r"))
-    assert shown.startswith("local solve") and wiped == " " * len(shown)
+    assert shown.startswith("local solve")
+    assert wiped == " " * len(shown)
 
 
 def test_time_remaining_counts_only_this_runs_steps(monkeypatch):

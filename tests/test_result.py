@@ -1,3 +1,5 @@
+"""What a `Result` shows, and what it refuses."""
+
 from types import SimpleNamespace
 
 import numpy as np

@@ -11,11 +11,14 @@ from time import perf_counter
 from .communicator import launched_rank
 
 _PATIENCE = 0.5  # seconds of work before anything is shown
-_REFRESH = 0.2
+_REFRESH = 0.2  # seconds between updates of the line
+_DEFAULT_COLUMNS = 80  # for a terminal that does not tell its width
 
 
 @dataclass
 class _Stage:
+    """A running stage. `nested` is the seconds spent so far in the stages inside it."""
+
     name: str
     start: float
     nested: float = 0.0
@@ -38,11 +41,8 @@ class _Line:
         self.steps = ""  # takes the place of the stage while a transient run is stepping
 
     def show(self, text: str) -> None:
-        try:
-            columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-        except (OSError, ValueError):
-            columns = 80
-        text = text[: columns - 1]
+        """Replace the line with `text`, padded to cover what was there."""
+        text = text[: _terminal_columns() - 1]
         with self.lock:
             if text or self.width:
                 sys.stderr.write(f"\r{text:<{self.width}}\r")
@@ -54,15 +54,23 @@ _status = _Status()
 _line = _Line()
 
 
+def _terminal_columns() -> int:
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or _DEFAULT_COLUMNS
+    except (OSError, ValueError):
+        return _DEFAULT_COLUMNS
+
+
 def _on_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty() and launched_rank() == 0
 
 
 def _watch(stages: list[_Stage], done: threading.Event) -> None:
+    """Keep the innermost of the `stages` on the line until `done`. Runs in its own thread."""
     wait = _PATIENCE
     while not done.wait(wait):
         wait = _REFRESH
-        for current in stages[-1:]:
+        for current in stages[-1:]:  # a slice, as the other thread may empty the list
             name = current.name.replace("_", " ")
             elapsed = perf_counter() - current.start
             _line.show(_line.steps or f"{name} ... {elapsed:.0f} s  {current.detail}")
@@ -73,10 +81,13 @@ def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
     """Add this block's time, less that of stages inside it, to `seconds[name]`."""
     stages = _status.stages
     current = _Stage(name, perf_counter())
-    done, watcher = threading.Event(), None
+
+    done = threading.Event()
+    watcher = None
     if not stages and _on_terminal():
         watcher = threading.Thread(target=_watch, args=(stages, done), daemon=True)
         watcher.start()
+
     stages.append(current)
     try:
         yield
@@ -89,6 +100,7 @@ def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
         seconds[name] = seconds.get(name, 0.0) + elapsed - current.nested
         if stages:
             stages[-1].nested += elapsed
+
         if watcher:
             done.set()
             watcher.join()
@@ -111,21 +123,24 @@ class StepProgress:
     """Shows the time remaining in a run of `total` steps, of which `first` are already done."""
 
     def __init__(self, total: int, first: int = 0) -> None:
-        self._total, self._first = total, first
+        self._total = total
+        self._first = first
         self._start = perf_counter()
-        self._next = self._start + _PATIENCE
+        self._next_refresh = self._start + _PATIENCE
         _line.steps = ""
 
     def update(self, step: int, time: float) -> None:
+        """Note that `step` is done, at simulated `time`."""
         now = perf_counter()
         if step >= self._total:
             _line.steps = ""
             clear()
-        elif step > self._first and now >= self._next and _on_terminal():
-            left = (now - self._start) * (self._total - step) / (step - self._first)
+        elif step > self._first and now >= self._next_refresh and _on_terminal():
+            elapsed = now - self._start
+            left = elapsed * (self._total - step) / (step - self._first)
             _line.steps = f"step {step} of {self._total}, t = {time:g}, {_duration(left)} remaining"
             _line.show(_line.steps)
-            self._next = now + _REFRESH
+            self._next_refresh = now + _REFRESH
 
 
 def _duration(seconds: float) -> str:

@@ -23,10 +23,9 @@ def seen(reader, name):
     grid = reader.GetOutputDataObject(0)
     grid = grid.GetBlock(0) if grid.IsA("vtkMultiBlockDataSet") else grid
     assert grid.GetNumberOfCells() == grid.GetNumberOfPoints()
-    points = name == "position"
-    return vtk_to_numpy(
-        grid.GetPoints().GetData() if points else grid.GetPointData().GetArray(name)
-    )
+    if name == "position":
+        return vtk_to_numpy(grid.GetPoints().GetData())
+    return vtk_to_numpy(grid.GetPointData().GetArray(name))
 
 
 @pytest.mark.parametrize("name", ["a.xdmf", "a.vtu"])
@@ -37,7 +36,8 @@ def test_vtk_reads_every_field_padded_with_zeros(tmp_path, make_result, dimensio
     result.save(tmp_path / "a.h5")
     result.export(tmp_path / "a.vtu")
     reader = opened(tmp_path / name)
-    for field, values in vars(result).items():
+
+    for field, values in (vars(result) | result.derived).items():
         if isinstance(values, np.ndarray):
             expected = np.zeros((len(values), *[3] * (values.ndim - 1)))
             expected[tuple(map(slice, values.shape))] = values

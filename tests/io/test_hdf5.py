@@ -1,4 +1,4 @@
-"""Expected values are those that `make_result` put in."""
+"""The result file. Expected values are those that `make_result` put in."""
 
 import dataclasses
 import os
@@ -12,14 +12,17 @@ import pytest
 from numpy.testing import assert_equal
 
 from meshless_nl import InputError, SolveError, load
-from meshless_nl.io.results import hdf5
+from meshless_nl.io.results import hdf5_writer
 from meshless_nl.report.result_data import Steps
+from meshless_nl.runtime.communicator import Communicator
 
 ROWS = ("position", "volume", "region", "u", "u_local", "layer_load", "flux")
 
 
 def contents(result):
-    return {key: value for key, value in vars(result).items() if key not in ("steps", "_loaded")}
+    """All that a result holds, derived fields included, but its steps and where it came from."""
+    left_out = ("steps", "is_from_file")
+    return {key: value for key, value in vars(result).items() if key not in left_out}
 
 
 @pytest.mark.parametrize("model", ["diffusion", "elasticity"])
@@ -129,11 +132,13 @@ def test_a_result_cannot_take_its_own_xdmf_name(tmp_path, make_result):
 
 def save_as_ranks(parts, path):
     """Threads stand in for ranks. Returns what each one raised."""
-    barrier, posted = threading.Barrier(len(parts), timeout=30), [None] * len(parts)
+    barrier = threading.Barrier(len(parts), timeout=30)
+    posted = [None] * len(parts)
 
-    class Communicator:
+    class ThreadMpi:
         def __init__(self, rank):
-            self.rank, self.size = rank, len(parts)
+            self.rank = rank
+            self.size = len(parts)
 
         def allgather(self, item):
             posted[self.rank] = item
@@ -144,14 +149,18 @@ def save_as_ranks(parts, path):
 
     with ThreadPoolExecutor(len(parts)) as pool:
         jobs = [
-            pool.submit(hdf5.save, p, path, Communicator(Communicator(k)))
-            for k, p in enumerate(parts)
+            pool.submit(hdf5_writer.save, part, path, Communicator(ThreadMpi(rank)))
+            for rank, part in enumerate(parts)
         ]
     return [job.exception() for job in jobs]
 
 
 def block(result, start, stop):
-    sets = {name: s[(s >= start) & (s < stop)] - start for name, s in result.sets.items()}
+    """The rows that one rank would hold, with its sets counted from its first row."""
+    sets = {
+        name: members[(members >= start) & (members < stop)] - start
+        for name, members in result.sets.items()
+    }
     rows = {name: getattr(result, name)[start:stop] for name in ROWS}
     return dataclasses.replace(result, sets=sets, **rows)
 
@@ -164,9 +173,11 @@ def test_ranks_write_the_surface_once(tmp_path, make_result):
 
 
 def test_ranks_write_the_serial_file_or_all_fail(tmp_path, make_result):
-    whole, path = make_result(), tmp_path / "a.h5"
+    whole = make_result()
+    path = tmp_path / "a.h5"
     parts = [block(whole, *span) for span in [(0, 0), (0, 7), (7, 7), (7, 88)]]
     assert save_as_ranks(parts, path) == [None] * 4
+
     parts[3].flux = np.ones((81, 5))
     assert all(isinstance(error, SolveError) for error in save_as_ranks(parts, path))
     assert_equal(contents(load(path)), contents(whole))

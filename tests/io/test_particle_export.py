@@ -1,4 +1,4 @@
-"""What is written must equal the result it came from."""
+"""Input for Peridigm and PeriLab. What is written must equal the result it came from."""
 
 import re
 
@@ -16,13 +16,16 @@ def test_round_trip(tmp_path, make_result, dimension, dialect):
     result.sets |= {"block_4": np.array([1, 2]), "Left": np.array([3])}
     written = write_particle_text(result, tmp_path / "a.txt", dialect)
     assert sorted(written) == sorted(tmp_path.iterdir())
+
     names = ("left", "Left_", "a_b_", "neumann_layer")
     cloud = read_particles(written[0], {name: tmp_path / f"a_{name}.txt" for name in names})
     np.testing.assert_array_equal(cloud.position, result.position)
     np.testing.assert_array_equal(cloud.volume, result.volume)
+
     layer = np.flatnonzero(result.region == 1)
     expected = [result.sets["left"], [3], result.sets["a/b é%"], layer, [1, 2]]
     assert [list(cloud.sets[name]) for name in (*names, "block_4")] == list(map(list, expected))
+
     loads = np.loadtxt(tmp_path / "a_loads.csv", delimiter=",", skiprows=1)
     np.testing.assert_array_equal(loads[:, [0, -1]].T, [layer + 1, result.layer_load[layer]])
 
@@ -33,10 +36,12 @@ def test_conditions_give_each_particle_its_value(tmp_path, make_result, dialect,
     write_particle_text(result, tmp_path / "a.txt", dialect)
     deck = (tmp_path / "a_conditions.yaml").read_text()
     sets = dict(re.findall(r'(Node Set \d+): "([\d ]+)"', deck))
+
     applied = np.zeros((2, *result.u.shape))
     pattern = r'(.*)\n +Node Set: (.*)\n +Coordinate: "(.)"\n +Value: "(.*)"'
     for kind, name, axis, value in re.findall(pattern, deck):
         rows = np.array(sets[name].split(), dtype=int) - 1
         applied[int(load in kind), rows, "xy".index(axis)] += float(value)
+
     np.testing.assert_allclose(applied[0], result.u * (result.region == 2)[:, None])
     np.testing.assert_allclose(applied[1], result.layer_load * (result.region == 1)[:, None])

@@ -1,4 +1,4 @@
-"""Step k of these runs is `make_result(time=k)`."""
+"""Streaming a transient run to disk. Step k of these runs is `make_result(time=k)`."""
 
 import os
 import pickle
@@ -37,7 +37,8 @@ def saved_steps(path, make_result):
 
 def test_a_stop_at_any_write_leaves_a_run_that_resumes(tmp_path, make_result, monkeypatch):
     """The folder is copied at each change to it, as a kill at that moment would leave it."""
-    folder, copies = tmp_path / "run", []
+    copies = []
+    folder = tmp_path / "run"
     folder.mkdir()
     make_result(title="earlier").save(folder / "a.h5")
 
@@ -52,6 +53,7 @@ def test_a_stop_at_any_write_leaves_a_run_that_resumes(tmp_path, make_result, mo
         for name in ("replace", "link"):
             patch.setattr(os, name, copying(getattr(os, name)))
         run(folder / "a.h5", make_result).finish()
+
     counts = []
     for copy in copies:
         path = copy / "a.h5"
@@ -64,7 +66,9 @@ def test_a_stop_at_any_write_leaves_a_run_that_resumes(tmp_path, make_result, mo
         assert saved_steps(path, make_result) == 3
         assert sorted(os.listdir(copy)) == ["a.h5", "a.xdmf"]
         assert ".steps" not in (copy / "a.xdmf").read_text()
-    assert counts == sorted(counts) and set(counts) == {0, 1, 2, 3}
+
+    assert counts == sorted(counts)
+    assert set(counts) == {0, 1, 2, 3}
 
 
 @pytest.mark.parametrize("begun_with_surface", [True, False])

@@ -1,1 +1,1 @@
-"""ResultData files, and exports for other programs."""
+"""Result files, and exports for other programs."""

@@ -13,6 +13,7 @@ import numpy as np
 
 
 def xdmf_path(path: Path) -> Path:
+    """Where the XDMF of the result file at `path` goes."""
     if path.suffix.lower() in (".h5", ".hdf5", ".hdf", ".he5"):
         return path.with_suffix(".xdmf")
     return path.with_name(path.name + ".xdmf")
@@ -20,7 +21,8 @@ def xdmf_path(path: Path) -> Path:
 
 def add_cells(file: h5py.File, count: int) -> None:
     """One vertex cell for each particle."""
-    file["xdmf/cells"] = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)[:, None]
+    index_type = np.int32 if count < 2**31 else np.int64
+    file["xdmf/cells"] = np.arange(count, dtype=index_type)[:, None]
 
 
 def add_padded_view(file: h5py.File, name: str) -> None:
@@ -28,6 +30,7 @@ def add_padded_view(file: h5py.File, name: str) -> None:
     data = file[name]
     if data.ndim == 1:
         return
+
     count, dimension = data.shape[:2]
     source = h5py.VirtualSource(".", name, data.shape, data.dtype)
     layout = h5py.VirtualLayout((count, 3 ** (data.ndim - 1)), data.dtype)
@@ -46,47 +49,74 @@ class Description:
 
     def __init__(self, file: h5py.File, name: str) -> None:
         self._count = len(file["particles/volume"])
-        # A colon ends the file's name, unless the name follows the "FILE:" domain.
-        location = escape(
-            f"FILE:{name}" if ":" in name else f"./{name}" if name[0] == " " else name
-        )
+        location = _location(name)
 
-        def item(path: str) -> str:
-            data = file[path]
-            kind = "Float" if data.dtype.kind == "f" else "Char" if data.dtype == "i1" else "Int"
-            return (
-                f'<DataItem Dimensions="{" ".join(map(str, data.shape))}" NumberType="{kind}" '
-                f'Precision="{data.dtype.itemsize}" Format="HDF">{location}:/{path}</DataItem>'
-            )
-
-        def attribute(path: str) -> str:
-            label, rank = Path(path).name, file[path].ndim - 1
-            kind = ("Scalar", "Vector", "Tensor")[rank]
-            return _attribute(label, kind, item(f"xdmf/{label}" if rank else path))
-
+        cells = _data_item(file, location, "xdmf/cells")
+        position = _data_item(file, location, "xdmf/position")
+        volume = _dataset_attribute(file, location, "particles/volume")
+        region = _dataset_attribute(file, location, "particles/region")
         self._particles = (
             f'<Topology TopologyType="Polyvertex" NumberOfElements="{self._count}" '
-            f'NodesPerElement="1">{item("xdmf/cells")}</Topology>\n'
-            f'<Geometry GeometryType="XYZ">{item("xdmf/position")}</Geometry>\n'
-            f"{attribute('particles/volume')}{attribute('particles/region')}"
+            f'NodesPerElement="1">{cells}</Topology>\n'
+            f'<Geometry GeometryType="XYZ">{position}</Geometry>\n'
+            f"{volume}{region}"
         )
-        fields = sorted(file.get("fields", ()), key=lambda field: field != "u")
-        self._fields = "".join(attribute(f"fields/{field}") for field in fields)
-        self._rows = item("steps/u") if "steps" in file else ""
+
+        u_first = sorted(file.get("fields", ()), key=lambda field: field != "u")
+        self._fields = "".join(
+            _dataset_attribute(file, location, f"fields/{field}") for field in u_first
+        )
+        self._rows = _data_item(file, location, "steps/u") if "steps" in file else ""
 
     def steady(self) -> bytes:
+        """The particles with every field."""
         return _document(f'<Grid Name="particles">\n{self._particles}{self._fields}</Grid>\n')
 
     def series(self, times: Iterable[float]) -> bytes:
         """The first rows of /steps/u, one for each of `times`."""
-        grids = "".join(
-            f'<Grid Name="particles">\n<Time Value="{float(time)!r}"/>\n{self._particles}'
-            f"{_attribute('u', 'Scalar', _row(self._rows, step, self._count))}</Grid>\n"
-            for step, time in enumerate(times)
-        )
+        grids = "".join(self._step_grid(step, time) for step, time in enumerate(times))
         return _document(
             f'<Grid Name="steps" GridType="Collection" CollectionType="Temporal">\n{grids}</Grid>\n'
         )
+
+    def _step_grid(self, step: int, time: float) -> str:
+        u = _attribute("u", "Scalar", _row(self._rows, step, self._count))
+        stamp = f'<Time Value="{float(time)!r}"/>'
+        return f'<Grid Name="particles">\n{stamp}\n{self._particles}{u}</Grid>\n'
+
+
+def _location(name: str) -> str:
+    """A file's name, in the form that XDMF readers take whole."""
+    if ":" in name:  # a colon ends the name, unless the name follows the "FILE:" domain
+        name = f"FILE:{name}"
+    elif name.startswith(" "):  # a leading space would be stripped
+        name = f"./{name}"
+    return escape(name)
+
+
+def _data_item(file: h5py.File, location: str, path: str) -> str:
+    """A reference to the dataset at `path`."""
+    data = file[path]
+    dimensions = " ".join(map(str, data.shape))
+    if data.dtype.kind == "f":
+        number_type = "Float"
+    elif data.dtype == "i1":
+        number_type = "Char"
+    else:
+        number_type = "Int"
+    return (
+        f'<DataItem Dimensions="{dimensions}" NumberType="{number_type}" '
+        f'Precision="{data.dtype.itemsize}" Format="HDF">{location}:/{path}</DataItem>'
+    )
+
+
+def _dataset_attribute(file: h5py.File, location: str, path: str) -> str:
+    """The dataset at `path` as a field. Vectors and tensors are read from their padded views."""
+    label = Path(path).name
+    rank = file[path].ndim - 1
+    kind = ("Scalar", "Vector", "Tensor")[rank]
+    shown = f"xdmf/{label}" if rank else path
+    return _attribute(label, kind, _data_item(file, location, shown))
 
 
 def _document(grid: str) -> bytes:
@@ -101,6 +131,7 @@ def _attribute(label: str, kind: str, item: str) -> str:
 
 
 def _row(rows: str, step: int, count: int) -> str:
+    """One step of the (T, N) item `rows`. A hyperslab gives each axis's start, stride and count."""
     return (
         f'<DataItem ItemType="HyperSlab" Dimensions="{count}">'
         f'<DataItem Dimensions="3 2" NumberType="Int" Precision="8" Format="XML">'

@@ -1,0 +1,103 @@
+"""Reading the result file, format version 1: see docs/result-file.md."""
+
+import os
+from pathlib import Path
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+
+from ...errors import InputError
+from ...physics.models import MODELS
+from ...report.result_data import BodySurface, ResultData, Steps
+from ...runtime.arrays import Floats
+from .hdf5_access import reading
+from .stored_rows import StoredRows
+
+
+def read_result(path: str | os.PathLike[str]) -> ResultData:
+    """Read a result file. The steps of a transient run stay on disk until they are indexed."""
+    with reading(Path(path)) as file:
+        position = file["particles/position"][()]
+        count, dimension = position.shape
+
+        model = _text(file.attrs["model"])
+        if model not in MODELS:
+            raise InputError(f"{path}: this release has no model {model!r}; upgrade meshless_nl")
+        physics = MODELS[model]
+
+        def read(name: str, rank: int) -> Floats:
+            """A scalar, vector or tensor (`rank` 0, 1 or 2) for each particle."""
+            return _dataset(file, name, (count, *[dimension] * rank))[()]
+
+        rank_of_u = 1 if physics.has_displacement else 0
+        sets = file["particles"].get("sets", {})
+        return ResultData(
+            model=model,
+            horizon=float(file.attrs["horizon"]),
+            spacing=float(file.attrs["spacing"]),
+            position=position,
+            volume=read("particles/volume", 0),
+            region=_dataset(file, "particles/region", (count,))[()],
+            u=read("fields/u", rank_of_u),
+            u_local=read("fields/u_local", rank_of_u),
+            layer_load=read("fields/layer_load", rank_of_u),
+            derived={
+                field.name: read(f"fields/{field.name}", field.rank)
+                for field in physics.derived_fields
+                if field.name in file["fields"]
+            },
+            sets={unquote(name): indices[()] for name, indices in sets.items()},
+            report={key: _plain(value) for key, value in file["report"].attrs.items()},
+            title=_text(file.attrs.get("title", "")),
+            case=_text(file["case"][()]) if "case" in file else None,
+            steps=_read_steps(file, Path(path), count) if "steps" in file else None,
+            surface=_read_surface(file) if "surface" in file else None,
+            is_from_file=True,
+        )
+
+
+def _read_surface(file: h5py.File) -> BodySurface:
+    vertices = _triples(file, "surface/vertices")[()]
+    facets = _triples(file, "surface/facets")[()]
+
+    if not np.isfinite(vertices).all():
+        raise ValueError("/surface/vertices has coordinates that are not finite")
+    if facets.dtype.kind not in "iu" or facets.min() < 0 or facets.max() >= len(vertices):
+        raise ValueError("/surface/facets refers to vertices that are not there")
+    return BodySurface(vertices, facets.astype(np.int64))
+
+
+def _read_steps(file: h5py.File, path: Path, count: int) -> Steps:
+    group = file["steps"]
+    time = group["time"][()]
+    shape = _dataset(file, "steps/u", (len(time), count)).shape
+    u = StoredRows(path, shape, group.attrs.get("run", ""))
+    histories = {unquote(name): group[name][()] for name in group if name not in ("time", "u")}
+    return Steps(time, u, histories)
+
+
+def _triples(file: h5py.File, name: str) -> h5py.Dataset:
+    """A dataset that must have three columns, and any number of rows."""
+    rows = len(file.get(name, ()))
+    return _dataset(file, name, (rows, 3))
+
+
+def _dataset(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
+    """A dataset that must have this shape. `reading` reports a ValueError as a damaged file."""
+    if name not in file:
+        raise ValueError(f"/{name} is missing")
+    if file[name].shape != shape:
+        raise ValueError(f"/{name} has shape {file[name].shape}, not {shape}")
+    return file[name]
+
+
+def _plain(value: object) -> object:
+    """Python's own number or string for what h5py returns; arrays stay as they are."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _text(value: object) -> str:
+    return str(_plain(value))
