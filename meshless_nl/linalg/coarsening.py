@@ -48,7 +48,7 @@ def coarsen(matrix: Packed, index: Ints, components: int) -> tuple[Level, Ints]:
     repeats[one_node:] &= repeats[:-one_node]  # the coarse matrix's period is two nodes as well
 
     def galerkin(rows: Ints) -> sp.csr_array:
-        def block(part: "slice[int, int]") -> sp.csr_array:
+        def block(part: "slice[int, int, None]") -> sp.csr_array:
             return _times(_times(restrict.rows(rows[part]), matrix), extend)
 
         return sp.vstack(map_threads(block, chunks(len(rows), _ROWS_AT_ONCE)), format="csr")
