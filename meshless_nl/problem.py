@@ -15,6 +15,7 @@ from .errors import InputError, positive_number
 from .fields.field import Data
 from .fields.sampler import DataSampler
 from .geometry.body import Body
+from .io.atomic import check_output
 from .io.case.toml_text import Overrides
 from .io.results.recording import Recording
 from .particles.cloud import Cloud
@@ -70,6 +71,7 @@ class Problem:
     ) -> None:
         self.title = title
         self.case: str | None = None
+        self.inputs: tuple[Path, ...] = ()  # internal: the files that it was read from
         self._model = model
         self._time = time
         self._local_solution = local_solution
@@ -171,6 +173,7 @@ class Problem:
         with self._communicator.together():
             if path is not None:
                 self._communicator.refuse("drawing the conditions")
+                check_output(path, self.inputs)
             stepper = stepper_for(self._model, self._time) if self._time else None
             text = check(self._assembled, stepper, self._exact)
             if path is not None:
@@ -196,7 +199,7 @@ class Problem:
             if output is not None:
                 from .io.results.hdf5_writer import check_result_path
 
-                check_result_path(output)
+                check_result_path(output, self.inputs)
             if self._time:
                 return self._solve_in_time(self._time, output, resume, on_save)
             if resume:
@@ -291,6 +294,7 @@ class Problem:
         data = result_data(case, state, self._exact, entries)
         data.title = self.title
         data.case = self.case
+        data.inputs = self.inputs
         return data
 
 
@@ -323,6 +327,7 @@ def read_case_and_inputs(path: Path, overrides: Overrides | None) -> tuple[Probl
             title=case.title,
         )
     problem.case = case.text
+    problem.inputs = tuple(source.absolute() for source in case.inputs)
     return problem, case.inputs
 
 

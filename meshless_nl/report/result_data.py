@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from ..physics.models import MODELS
@@ -66,6 +67,7 @@ class ResultData:
     derived                 the model's derived fields, by name
     sets                    particle indices, from 0
     surface                 for 3D pictures; whole on every process
+    inputs                  the files that its case was read from, which no output may replace
     is_from_file            if so it is whole; otherwise each process holds its own rows
     """
 
@@ -85,6 +87,7 @@ class ResultData:
     case: str | None = None
     steps: Steps | None = None
     surface: BodySurface | None = None
+    inputs: tuple[Path, ...] = ()
     is_from_file: bool = False
 
     @property
