@@ -20,6 +20,7 @@ from ..text import check_input
 from .abaqus import read_abaqus
 from .boundary import boundary
 from .cells import MeshCells, cell_dimension
+from .exodus import read_exodus
 from .meshio_files import FORMATS, read_meshio_cells, read_with_meshio
 from .obj import read_obj
 from .regions import SetRegions
@@ -33,6 +34,11 @@ READERS: dict[str, Callable[[Path], MeshCells]] = {
     ".stl": read_stl,
     ".obj": read_obj,
     ".inp": read_abaqus,
+    ".g": read_exodus,
+    ".e": read_exodus,
+    ".exo": read_exodus,
+    ".gen": read_exodus,
+    ".ex2": read_exodus,
     ".msh": read_meshio_cells,
     ".vtk": read_vtk,
     ".vtu": read_meshio_cells,
