@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from glob import escape
@@ -78,12 +79,19 @@ def remove_temporaries(path: Path) -> None:
     """Delete what killed runs left half-written for `path`."""
     target = Path(os.path.realpath(path))
     any_tag = "[0-9a-f]" * (2 * _RANDOM_BYTES)
-    pattern = f".{escape(target.stem[:_STEM_LENGTH])}.{any_tag}.tmp{escape(target.suffix)}"
+    pattern = f".{escape(short_name(target.stem))}.{any_tag}.tmp{escape(target.suffix)}"
     for leftover in target.parent.glob(pattern):
         leftover.unlink(missing_ok=True)
+
+
+def short_name(name: str) -> str:
+    """A part for a longer file name. Names that differ only at their far end stay different."""
+    if len(name) <= _STEM_LENGTH:
+        return name
+    return f"{name[:_STEM_LENGTH]}{zlib.crc32(os.fsencode(name)):08x}"
 
 
 def _temporary(target: Path) -> Path:
     """A new hidden name beside `target`, so that renaming it stays on one file system."""
     tag = os.urandom(_RANDOM_BYTES).hex()
-    return target.with_name(f".{target.stem[:_STEM_LENGTH]}.{tag}.tmp{target.suffix}")
+    return target.with_name(f".{short_name(target.stem)}.{tag}.tmp{target.suffix}")
