@@ -126,12 +126,14 @@ def _study(arguments: argparse.Namespace) -> None:
     from .convergence import study
     from .io.atomic import check_output
     from .io.case.section import located
+    from .io.linked_files import with_linked_files
     from .problem import read_case_and_inputs
 
     stem = _study_stem(arguments)
     table = f"{stem}.csv"
     figure = f"{stem}.png"
-    _, inputs = read_case_and_inputs(arguments.case, arguments.set)
+    _, named = read_case_and_inputs(arguments.case, arguments.set)
+    inputs = with_linked_files(named)
     check_output(table, inputs)
     check_output(figure, inputs)
 
@@ -162,28 +164,21 @@ def _study_stem(arguments: argparse.Namespace) -> str:
 
 def _plot(arguments: argparse.Namespace) -> None:
     communicator.world().refuse("plot")
+    from .result import load
+
     output = arguments.output or f"{arguments.result.stem}.png"
-    result = _load(arguments.result, output)
+    result = load(arguments.result)
     result.plot(output, field=arguments.field, step=arguments.step)
     _say(f"wrote {output}")
 
 
 def _export(arguments: argparse.Namespace) -> None:
     communicator.world().refuse("export")
-    result = _load(arguments.result, arguments.file)
-    result.export(arguments.file, arguments.format)
-    _say(f"wrote {arguments.file}")
-
-
-def _load(path: Path, output: str) -> "Result":
-    """Read a result, and refuse an `output` that would overwrite it."""
-    from .io.atomic import check_output
-    from .io.results.xdmf import xdmf_path
     from .result import load
 
-    result = load(path)
-    check_output(output, [path, xdmf_path(path)])
-    return result
+    result = load(arguments.result)
+    result.export(arguments.file, arguments.format)
+    _say(f"wrote {arguments.file}")
 
 
 class _Parser(argparse.ArgumentParser):

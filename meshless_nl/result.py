@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import fields
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -39,9 +40,12 @@ class Result(ResultData):
     Under mpiexec each rank holds its own block of rows, and `sets` count within that block.
     """
 
+    __slots__ = ("_saved_at",)  # where it was loaded from or saved, which is no part of its data
+
     def __init__(self, **given: object) -> None:
         derived = {name: given.pop(name) for name in list(given) if _is_derived(name)}
         super().__init__(**given)  # type: ignore[arg-type]
+        self._saved_at: tuple[Path, ...] = ()
         for name, values in derived.items():
             setattr(self, name, values)
 
@@ -76,6 +80,7 @@ class Result(ResultData):
         from .io.results.hdf5_writer import save
 
         save(self, path, self._holders())
+        self._saved_at += (Path(path).absolute(),)
 
     def plot(
         self,
@@ -85,9 +90,12 @@ class Result(ResultData):
         step: int | None = None,
     ) -> Figure:
         """Draw the result: into `path` (a .gif animates the steps), or else on the screen."""
+        from .io.results.case_inputs import check_derived_output
         from .plot import plot
 
         self._require_whole("plot")
+        if path is not None:
+            check_derived_output(path, self, self._own_files())
         return plot(self, path, field=field, step=step)
 
     def export(self, path: str | PathLike[str], format: str | None = None) -> None:
@@ -95,7 +103,7 @@ class Result(ResultData):
         from .io.results.export import export
 
         self._require_whole("export")
-        export(self, path, format)
+        export(self, path, format, self._own_files())
 
     def summary(self) -> str:
         """The report in a few lines."""
@@ -107,6 +115,19 @@ class Result(ResultData):
             f"<Result: {self.dimension}D {self.model}, {len(self.position):,} particles, "
             f"horizon {self.horizon:g}{steps}>"
         )
+
+    def _own_files(self) -> list[Path]:
+        """Its result files, each with its XDMF and the files of an unfinished run."""
+        from .io.results.stored_rows import StoredRows
+        from .io.results.xdmf import xdmf_path
+
+        paths = list(self._saved_at)
+        unfinished = []
+        if self.steps is not None and isinstance(rows := self.steps.u, StoredRows):
+            paths.append(rows.path)
+            unfinished.append(rows.path.with_name(f"{rows.path.name}.{rows.run}.steps"))
+            unfinished.append(rows.path.with_name(f"{rows.path.stem}.previous{rows.path.suffix}"))
+        return [*paths, *map(xdmf_path, paths), *unfinished]
 
     def _holders(self) -> Communicator:
         """The processes that hold its rows between them."""
@@ -164,7 +185,9 @@ def load(path: str | PathLike[str]) -> Result:
     """Read a result file. The steps of a transient run stay on disk until they are indexed."""
     from .io.results.hdf5_reader import read_result
 
-    return Result.of(read_result(path))
+    result = Result.of(read_result(path))
+    result._saved_at = (Path(path).absolute(),)  # noqa: SLF001
+    return result
 
 
 def _is_derived(name: str) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import unknown_name
-from ..io.atomic import atomic_path, check_output
+from ..io.atomic import atomic_path
 from ..runtime.arrays import Floats
 
 if TYPE_CHECKING:
@@ -44,7 +44,6 @@ def plot_norms(
     supported = figure.canvas.get_supported_filetypes()
     if picture_format not in supported:
         raise unknown_name(str(path), "picture format", picture_format, supported)
-    check_output(path)
 
     _draw(figure, columns, varied, norms)
     with atomic_path(path) as temporary:

@@ -67,11 +67,12 @@ def study(
         run_horizons = [base.model.horizon]
     if not run_spacings:
         run_spacings = _spacings_in_limit(limit, run_horizons, base)
-    return _solve(build, _runs(run_horizons, run_spacings))
+    return _solve(build, _runs(run_horizons, run_spacings), base)
 
 
-def _solve(build: Build, runs: list[_Run]) -> Study:
+def _solve(build: Build, runs: list[_Run], base: Problem | None) -> Study:
     problems = [_checked_problem(build, run) for run in runs]  # bad input shows before any solve
+    inputs = {path for problem in [base, *problems] if problem for path in problem.inputs}
 
     reports = []
     while problems:  # let go of each problem's set-up before the next is made
@@ -81,7 +82,7 @@ def _solve(build: Build, runs: list[_Run]) -> Study:
     for name in COUNTS + NORMS:
         if all(name in report for report in reports):
             columns[name] = [report[name] for report in reports]
-    return Study(columns)
+    return Study(columns, inputs)
 
 
 def _lengths(key: str, values: Iterable[float] | None) -> list[float]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import unknown_name
 from ..io.atomic import atomic_path, check_output
+from ..io.linked_files import with_linked_files
 from ..runtime.arrays import Floats
 from .figure import plot_norms
 
@@ -34,7 +36,8 @@ class Study:
     `difference_l2` moved since the run before. Entries that do not exist are NaN.
     """
 
-    def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
+    def __init__(self, columns: Mapping[str, ArrayLike], inputs: Iterable[Path] = ()) -> None:
+        self._inputs = tuple(inputs)  # the files of its case, which it never overwrites
         given = {name: np.asarray(values) for name, values in columns.items()}
         self._varied = "horizon" if np.ptp(given["horizon"]) else "spacing"
         length = given[self._varied]
@@ -64,7 +67,7 @@ class Study:
 
     def save_csv(self, path: str | PathLike[str]) -> None:
         """Write the columns in full precision, leaving missing entries empty."""
-        check_output(path)
+        check_output(path, with_linked_files(self._inputs))
         rows = zip(*(values.tolist() for values in self.columns.values()), strict=True)
         with atomic_path(path) as temporary, temporary.open("w", newline="") as file:
             writer = csv.writer(file)
@@ -74,6 +77,8 @@ class Study:
 
     def plot(self, path: str | PathLike[str] | None = None) -> Figure:
         """Draw the norms on log-log axes: into `path`, or else on the screen."""
+        if path is not None:
+            check_output(path, with_linked_files(self._inputs))
         return plot_norms(self.columns, self._varied, (*NORMS, "change_l2"), path)
 
 

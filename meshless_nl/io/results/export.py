@@ -1,6 +1,7 @@
 """Exporting a result: VTU and CSV for post-processors, and the choice of format."""
 
 import os
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
@@ -9,7 +10,8 @@ import numpy as np
 from ...errors import InputError, unknown_name
 from ...report.result_data import ResultData
 from ...runtime.arrays import Floats, Ints
-from ..atomic import atomic_path, check_output
+from ..atomic import atomic_path
+from .case_inputs import check_derived_output
 from .text_rows import text_rows
 
 _SUFFIX_FORMATS = ("vtu", "csv")
@@ -19,18 +21,23 @@ _FORMATS = _SUFFIX_FORMATS + _SOLVER_FORMATS
 Arrays = dict[str, Floats | Ints]  # by name, each with a row for every particle
 
 
-def export(result: ResultData, path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Write `result`, at its last step if it is transient."""
+def export(
+    result: ResultData,
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    own_files: Sequence[Path] = (),
+) -> None:
+    """Write `result`, at its last step if it is transient, over no input and no `own_files`."""
     if format is None:
         format = _format_of_suffix(path)
     if format not in _FORMATS:
         raise unknown_name("format", "format", format, _FORMATS)
-    check_output(path)
+    check_derived_output(path, result, own_files)
 
     if format in _SOLVER_FORMATS:
         from .particle_export import write_particle_text
 
-        write_particle_text(result, Path(path), format)
+        write_particle_text(result, Path(path), format, own_files)
         return
 
     arrays: Arrays = {"volume": result.volume, "region": result.region, **result.fields()}

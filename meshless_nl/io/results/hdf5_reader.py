@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...physics.models import MODELS
 from ...report.result_data import BodySurface, ResultData, Steps
 from ...runtime.arrays import Floats
+from .case_inputs import found_inputs
 from .hdf5_access import reading
 from .stored_rows import StoredRows
 
@@ -32,6 +33,8 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
 
         rank_of_u = 1 if physics.has_displacement else 0
         sets = file["particles"].get("sets", {})
+        case = _text(file["case"][()]) if "case" in file else None
+        input_names = file["inputs"][()] if "inputs" in file else None
         return ResultData(
             model=model,
             horizon=float(file.attrs["horizon"]),
@@ -50,7 +53,8 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
             sets={unquote(name): indices[()] for name, indices in sets.items()},
             report={key: _plain(value) for key, value in file["report"].attrs.items()},
             title=_text(file.attrs.get("title", "")),
-            case=_text(file["case"][()]) if "case" in file else None,
+            case=case,
+            inputs=found_inputs(input_names, case, Path(path)),
             steps=_read_steps(file, Path(path), count) if "steps" in file else None,
             surface=_read_surface(file) if "surface" in file else None,
             is_from_file=True,

@@ -18,6 +18,7 @@ from ...runtime.communicator import Communicator
 from ...runtime.version import __version__
 from ..atomic import atomic_path, check_output
 from . import xdmf
+from .case_inputs import stored_names
 from .hdf5_access import FORMAT, FORMAT_VERSION, writing
 from .stored_rows import StoredRows
 
@@ -53,7 +54,7 @@ def save(result: ResultData, path: str | os.PathLike[str], communicator: Communi
         temporary = None
         with communicator.together():
             if rank == 0:
-                check_result_path(path)
+                check_result_path(path, result.inputs)
                 description, temporary = replacement.enter_context(replacing(Path(path)))
 
         mine = (temporary, len(result.position), _set_sizes(result))
@@ -68,7 +69,8 @@ def save(result: ResultData, path: str | os.PathLike[str], communicator: Communi
                     write_particles(file, result, share)
                     write_fields(file, result, share)
                     if rank == 0:
-                        description.write_bytes(complete_file(file, result, Path(path).name))
+                        text = complete_file(file, result, Path(path).name, Path(path))
+                        description.write_bytes(text)
 
         with communicator.together():
             replacement.close()
@@ -109,9 +111,11 @@ def write_fields(file: h5py.File, result: ResultData, share: _Share | None = Non
             xdmf.add_padded_view(file, f"fields/{name}")
 
 
-def complete_file(file: h5py.File, result: ResultData, name: str) -> bytes:
+def complete_file(
+    file: h5py.File, result: ResultData, name: str, path: Path | None = None
+) -> bytes:
     """Add the header and any steps to a file that will be called `name`; returns its XDMF."""
-    write_header(file, result)
+    write_header(file, result, path)
     steps = result.steps
     if steps is None:
         return xdmf.Description(file, name).steady()
@@ -127,8 +131,8 @@ def complete_file(file: h5py.File, result: ResultData, name: str) -> bytes:
     return xdmf.Description(file, name).series(steps.time)
 
 
-def write_header(file: h5py.File, result: ResultData) -> None:
-    """Write the root attributes, the text of the case and /report."""
+def write_header(file: h5py.File, result: ResultData, path: Path | None = None) -> None:
+    """Write the root attributes, the case, its inputs as seen from `path`, and /report."""
     file.attrs.update(
         format=FORMAT,
         format_version=FORMAT_VERSION,
@@ -141,6 +145,8 @@ def write_header(file: h5py.File, result: ResultData) -> None:
     )
     if result.case is not None:
         file["case"] = _storable(result.case)
+    if result.inputs:
+        file["inputs"] = stored_names(result.inputs, path)
 
     report = file.create_group("report", track_order=True)
     for key, value in result.report.items():

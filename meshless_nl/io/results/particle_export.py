@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import unknown_name
 from ...report.result_data import ResultData
 from ...runtime.arrays import Floats, Ints
-from ..atomic import atomic_path, check_output
+from ..atomic import atomic_path
+from .case_inputs import check_derived_output
 from .input_deck import DIALECTS, input_deck
 from .text_rows import text_rows
 
@@ -20,7 +21,7 @@ _LONGEST_LABEL = 80  # keeps a file's name within what file systems allow
 
 
 def write_particle_text(
-    result: ResultData, path: str | os.PathLike[str], dialect: str
+    result: ResultData, path: str | os.PathLike[str], dialect: str, own_files: Sequence[Path] = ()
 ) -> list[Path]:
     """Write the particles to `path`, and beside it the sets, loads and held values.
 
@@ -43,6 +44,8 @@ def write_particle_text(
         if len(members)
     ]
     files.add("conditions", ".yaml", input_deck(result, dialect, path, set_files, loaded, held))
+    for planned in files.paths:
+        check_derived_output(planned, result, own_files)
     return files.write()
 
 
@@ -65,16 +68,17 @@ class _Files:
         self._texts[path] = text
         return path
 
-    def write(self) -> list[Path]:
-        for path in self._texts:
-            check_output(path)
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._texts)
 
+    def write(self) -> list[Path]:
         with ExitStack() as stack:  # no file is replaced until all are written
             for path, text in self._texts.items():
                 temporary = stack.enter_context(atomic_path(path))
                 with temporary.open("w", encoding="utf-8", newline="") as stream:
                     stream.writelines(text)
-        return list(self._texts)
+        return self.paths
 
 
 def _particle_table(result: ResultData, dialect: str) -> Iterator[str]:
