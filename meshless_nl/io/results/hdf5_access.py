@@ -1,5 +1,6 @@
 """Opening result files, with HDF5's failures turned into plain errors."""
 
+import errno
 import io
 import os
 import signal
@@ -79,6 +80,21 @@ def writing(path: Path, mode: str = "w") -> Iterator[h5py.File]:
         os.fsync(raw.fileno())  # the next rank may be on another machine
 
 
+def open_hdf5(path: Path) -> h5py.File:
+    """Open any HDF5 file to read, also where the file system has no locks.
+
+    Locks are tried first: HDF5 refuses a file that this process has open with another setting.
+    """
+    try:
+        return h5py.File(path, "r")
+    except BlockingIOError:
+        raise
+    except OSError as error:
+        if "lock" not in str(error):
+            raise
+    return h5py.File(path, "r", locking=False)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     """Open a result file. Whatever is wrong with it, now or in the block, is an InputError."""
@@ -90,7 +106,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path}: not an HDF5 file; give the .h5 file that `run` wrote")
 
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path) as file:
             _check_format(file, path)
             yield file
     except InputError:
@@ -98,6 +114,10 @@ def reading(path: Path) -> Iterator[h5py.File]:
     except BlockingIOError:
         raise InputError(f"{path}: another program is writing to it; close it there") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOLCK, errno.ENOSYS):
+            raise InputError(
+                f"{path}: its file system has no locks; set HDF5_USE_FILE_LOCKING=FALSE"
+            ) from None
         raise InputError(
             f"{path}: the result file is damaged ({error}); copy it again, or rerun the case"
         ) from error

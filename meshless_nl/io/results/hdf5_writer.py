@@ -121,14 +121,15 @@ def complete_file(
         return xdmf.Description(file, name).steady()
 
     run = steps.u.run if isinstance(steps.u, StoredRows) else new_run_id()
-    write_histories(file, steps.time, steps.report, run)
+    write_histories(file, {"time": np.asarray(steps.time, "f8"), **steps.report}, run)
 
     rows = file.create_dataset("steps/u", (len(steps), len(result.u)), "f8")
     steps_at_once = max(1, _VALUES_AT_ONCE // len(result.u))
     for start in range(0, len(steps), steps_at_once):
         block = slice(start, start + steps_at_once)
         rows[block] = steps.u[block]
-    return xdmf.Description(file, name).series(steps.time)
+    xdmf.add_step_views(file, ".", rows.shape, range(len(steps)))
+    return xdmf.Description(file, name).series(steps.time, name)
 
 
 def write_header(file: h5py.File, result: ResultData, path: Path | None = None) -> None:
@@ -153,15 +154,17 @@ def write_header(file: h5py.File, result: ResultData, path: Path | None = None) 
         report.attrs[_storable(key)] = _storable(value) if isinstance(value, str) else value
 
 
-def write_histories(
-    file: h5py.File, time: ArrayLike, histories: Mapping[str, ArrayLike], run: str
-) -> None:
-    """Write all of /steps but u: the times (T,) and the report's histories (T,)."""
+def write_histories(file: h5py.File, histories: Mapping[str, ArrayLike], run: str) -> None:
+    """Make /steps, with the `histories` (T,): the time, and the report's entries."""
     group = file.create_group("steps", track_order=True)
     group.attrs["run"] = run
-    group["time"] = np.asarray(time, "f8")
     for key, values in histories.items():
-        group[_link_name(key, safe=":")] = np.asarray(values)
+        group[history_name(key)] = np.asarray(values)
+
+
+def history_name(key: str) -> str:
+    """The name under /steps of a report's entry."""
+    return _link_name(key, safe=":")
 
 
 def new_run_id() -> str:

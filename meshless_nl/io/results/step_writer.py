@@ -1,14 +1,13 @@
 """Streams a transient run to disk, so that a kill at any moment loses no saved step.
 
-HDF5 cannot be extended safely in place. So the particles, the surface and a preallocated block for
-all steps go once into a side file, whose structure never changes, and each step is a plain write
-into that block. The result file, which shows only the rows already written, is replaced whole at
-each save.
+The particles and the steps go into a side file. The result file, which shows only the steps that
+are already there, is small, and is replaced whole at each save.
 """
 
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from glob import escape
 from itertools import count
 from pathlib import Path
@@ -17,12 +16,15 @@ import h5py
 import numpy as np
 
 from ...errors import InputError, warn
-from ...report.result_data import HISTORIES, ResultData
+from ...report.result_data import ResultData
 from ...runtime.arrays import Floats
-from ..atomic import atomic_path, remove_temporaries, sync
+from ..atomic import atomic_path, remove_temporaries
 from . import hdf5_writer, xdmf
+from .growing_xdmf import VIEWS_SUFFIX, GrowingXdmf
 from .hdf5_access import reading, writing
 from .hdf5_reader import read_result
+from .histories import Histories
+from .side_file import SideFile
 
 
 class StepWriter:
@@ -40,8 +42,7 @@ class StepWriter:
         self._saves = saves
         self._fingerprint = fingerprint
         self._run = hdf5_writer.new_run_id()
-        self._time: list[float] = []
-        self._histories: dict[str, list[float]] = {}
+        self._histories = Histories()
         self._previous = ""  # name under which an earlier result is kept until this run ends
 
         if resume and self._path.exists():
@@ -51,58 +52,77 @@ class StepWriter:
 
     def append(self, result: ResultData, restart: dict[str, Floats]) -> None:
         """Save one step, at `result.report["time"]`; it is on the disk when this returns."""
-        saved = len(self._time)
-        if saved == self._saves:
+        self.extend([result], restart)
+
+    def extend(self, results: Sequence[ResultData], restart: dict[str, Floats]) -> None:
+        """Save several steps for the cost of one. `restart` is the state at the last.
+
+        After a failure the files are sound, but only a new writer can go on with them.
+        """
+        saved = len(self._histories)
+        if saved + len(results) > self._saves:
             raise ValueError(f"all {self._saves} planned steps are already saved")
         is_first = saved == 0
-        histories = self._histories_with(result)
-        time = [*self._time, float(result.report["time"])]
+        for result in results:
+            self._histories.add(result.report)
+        times = self._histories.values["time"]
 
+        with _errors_named(self._path):
+            if is_first:
+                columns = list(self._histories.tabled)
+                self._use(SideFile.create(self._side_path, results[0], self._saves, columns))
+            self._write_row(saved, results)
+            self._xdmf.make_room(len(times))
         if is_first:
-            self._create_side_file(result)
             self._keep_previous()
-        self._write_row(saved, result.u)
 
         with atomic_path(self._path) as temporary:
             with writing(temporary) as file:
-                hdf5_writer.write_header(file, result)
-                hdf5_writer.write_fields(file, result)
-                hdf5_writer.write_histories(file, time, histories, self._run)
-                self._refer_to_side_file(file, len(time), len(result.u))
-                self._write_restart(file, restart, finished=False)
+                self._write_unfinished(file, results[-1], restart)
             if is_first:  # a result file must never be without its XDMF
-                self._write_xdmf(time)
-        if not is_first:
-            self._write_xdmf(time)
+                self._xdmf.show(times)
 
-        self._time = time
-        self._histories = histories
         if is_first:
             self._remove_leftovers()
+        else:
+            with _errors_named(xdmf.xdmf_path(self._path)):
+                self._xdmf.show(times)
 
     def finish(self) -> ResultData:
         """Make the result one self-contained file, and return it."""
         result = read_result(self._path)
-        if self._side.exists():  # the last thing to go, so without it all is done
+        if self._side_path.exists():  # the last thing to go, so without it all is done
             self._write_self_contained(result)
             if self._previous:
                 self._path.with_name(self._previous).unlink(missing_ok=True)
-            self._side.unlink()
+            self._side_path.with_suffix(VIEWS_SUFFIX).unlink(missing_ok=True)
+            self._side_path.unlink()
         self._remove_leftovers()
         return result
 
     @property
-    def _side(self) -> Path:
+    def _side_path(self) -> Path:
         return self._path.with_name(f"{self._path.name}.{self._run}.steps")
 
-    def _histories_with(self, result: ResultData) -> dict[str, list[float]]:
-        """The histories with one more step. An entry that is new has NaN for the earlier steps."""
-        histories = {}
-        for key, value in result.report.items():
-            if key.startswith(HISTORIES):
-                missing = [np.nan * value] * len(self._time)
-                histories[key] = [*self._histories.get(key, missing), value]
-        return histories
+    def _use(self, side: SideFile) -> None:
+        self._side = side
+        self._xdmf = GrowingXdmf(xdmf.xdmf_path(self._path), side)
+
+    def _write_row(self, first: int, results: Sequence[ResultData]) -> None:
+        """A row of the side file for each of `results`, from number `first`."""
+        table = self._histories.table(self._side.columns, first)
+        self._side.write(first, [result.u for result in results], table)
+
+    def _write_unfinished(
+        self, file: h5py.File, last: ResultData, restart: dict[str, Floats]
+    ) -> None:
+        saved = len(self._histories)
+        hdf5_writer.write_header(file, last)
+        hdf5_writer.write_fields(file, last)
+        hdf5_writer.write_histories(file, self._histories.untabled(), self._run)
+        self._side.show_columns(file, saved, self._histories.tabled)
+        self._side.show(file, saved)
+        self._write_restart(file, restart, finished=False)
 
     def _write_self_contained(self, result: ResultData) -> None:
         with reading(self._path) as file:
@@ -133,69 +153,22 @@ class StepWriter:
             self._previous = _previous_name(file, path)
             self._run = file["steps"].attrs.get("run", "")
             if not state["finished"]:
-                if not self._side.exists():
-                    raise InputError(
-                        f"{path}: cannot resume under another name or without {self._side.name}; "
-                        "give the run's files their first names back"
-                    )
-                self._inspect_side_file()
+                self._resume_side_file(path)
 
-        self._time = steps.time.tolist()
-        self._histories = {key: values.tolist() for key, values in steps.report.items()}
+            histories = {"time": steps.time, **steps.report}
+            for key, values in histories.items():
+                self._histories.values[key] = values.tolist()
+                if file["steps"][hdf5_writer.history_name(key)].is_virtual:
+                    self._histories.tabled[key] = values.dtype.type
         self._remove_leftovers()
 
-    def _create_side_file(self, result: ResultData) -> None:
-        # The block of steps gets its place now, and is not filled, so that rows are plain writes.
-        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-
-        try:
-            with writing(self._side) as file:
-                hdf5_writer.write_particles(file, result)
-                shape = (self._saves, len(result.u))
-                file.create_dataset("steps/u", shape, "<f8", dcpl=properties)
-        except OSError as error:
-            self._side.unlink(missing_ok=True)
-            raise _error_at(error, self._path) from error
-
-        with suppress(OSError):
-            sync(self._side.parent)
-        self._inspect_side_file()
-
-    def _inspect_side_file(self) -> None:
-        """Note what every save needs: where the rows begin, the groups, and their XDMF."""
-        with h5py.File(self._side, "r") as file:
-            self._offset = file["steps/u"].id.get_offset()
-            self._unchanging = [name for name in ("particles", "surface") if name in file]
-            self._description = xdmf.Description(file, self._side.name)
-
-    def _write_xdmf(self, time: list[float]) -> None:
-        """The XDMF refers to the side file alone, so it is valid whichever is replaced first."""
-        with atomic_path(xdmf.xdmf_path(self._path)) as temporary:
-            temporary.write_bytes(self._description.series(time))
-
-    def _write_row(self, step: int, u: Floats) -> None:
-        row = np.ascontiguousarray(u, "<f8")
-        try:
-            with self._side.open("r+b") as side:
-                side.seek(self._offset + step * row.nbytes)
-                side.write(row.data)
-                side.flush()
-                os.fsync(side.fileno())
-        except OSError as error:
-            raise _error_at(error, self._path) from error
-
-    def _refer_to_side_file(self, file: h5py.File, saved: int, particles: int) -> None:
-        """Show the side file's groups, and its first `saved` rows, in the result `file`."""
-        for group in self._unchanging:
-            file[group] = h5py.ExternalLink(self._side.name, f"/{group}")
-
-        name = self._side.name.replace("%", "%%")  # HDF5 reads this one as a pattern
-        block = h5py.VirtualSource(name, "steps/u", (self._saves, particles), "<f8")
-        layout = h5py.VirtualLayout((saved, particles), "<f8")
-        layout[...] = block[:saved]
-        file.create_virtual_dataset("steps/u", layout, fillvalue=np.nan)
+    def _resume_side_file(self, path: Path) -> None:
+        if not self._side_path.exists():
+            raise InputError(
+                f"{path}: cannot resume under another name or without {self._side_path.name}; "
+                "give the run's files their first names back"
+            )
+        self._use(SideFile(self._side_path))
 
     def _write_restart(self, file: h5py.File, restart: dict[str, Floats], finished: bool) -> None:
         group = file.create_group("restart")
@@ -225,9 +198,12 @@ class StepWriter:
 
     def _remove_leftovers(self) -> None:
         """Delete the side files and temporary files that killed runs left at this path."""
-        pattern = f"{escape(self._path.name)}.{'[0-9a-f]' * 8}.steps"
-        for side in self._path.parent.glob(pattern):
-            if side != self._side:
+        any_run = f"{escape(self._path.name)}.{'[0-9a-f]' * 8}"
+        for side in self._path.parent.glob(f"{any_run}.steps"):
+            views = side.with_suffix(VIEWS_SUFFIX)
+            remove_temporaries(views)
+            if side != self._side_path:
+                views.unlink(missing_ok=True)
                 side.unlink(missing_ok=True)
         remove_temporaries(self._path)
         remove_temporaries(xdmf.xdmf_path(self._path))
@@ -254,7 +230,11 @@ def _previous_name(file: h5py.File, path: Path) -> str:
     return name if name.startswith(f"{path.stem}.previous") else ""
 
 
-def _error_at(error: OSError, path: Path) -> OSError:
-    """The same error, naming the user's `path` and not the side file."""
-    reason = os.strerror(error.errno) if error.errno else str(error)
-    return OSError(error.errno, reason, str(path))
+@contextmanager
+def _errors_named(path: Path) -> Iterator[None]:
+    """Let a failure name the user's `path`, and not a side file."""
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(error.errno, reason, str(path)) from error

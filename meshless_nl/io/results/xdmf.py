@@ -1,7 +1,8 @@
 """The XDMF file that lets ParaView open a result file.
 
 Viewers want three coordinates, three-vectors and 3 x 3 tensors. The result file's /xdmf group
-holds those as virtual datasets, padded with zeros, which take no space.
+holds those as virtual datasets, padded with zeros, which take no space. It also has one for
+each saved step, since ParaView's Xdmf3 reader cannot take a row out of a dataset.
 """
 
 from collections.abc import Iterable
@@ -10,6 +11,13 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+
+from .views import TableViews
+
+_START = b'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
+_END = b"</Domain>\n</Xdmf>\n"
+_SERIES_START = _START + b'<Grid Name="steps" GridType="Collection" CollectionType="Temporal">\n'
+SERIES_END = b"</Grid>\n" + _END
 
 
 def xdmf_path(path: Path) -> Path:
@@ -44,6 +52,14 @@ def add_padded_view(file: h5py.File, name: str) -> None:
     file.create_virtual_dataset(f"xdmf/{Path(name).name}", layout, fillvalue=0)
 
 
+def add_step_views(file: h5py.File, source: str, shape: tuple[int, int], steps: range) -> None:
+    """Show rows of /steps/u in the file called `source` ("." for this one) as /xdmf/steps/K."""
+    group = file.require_group("xdmf/steps")
+    rows = TableViews(source, "steps/u", shape)
+    for step in steps:
+        rows.add_row(group, str(step), step)
+
+
 class Description:
     """The XDMF of an open result `file`, whose name on disk will be `name`."""
 
@@ -66,21 +82,28 @@ class Description:
         self._fields = "".join(
             _dataset_attribute(file, location, f"fields/{field}") for field in u_first
         )
-        self._rows = _data_item(file, location, "steps/u") if "steps" in file else ""
 
     def steady(self) -> bytes:
         """The particles with every field."""
-        return _document(f'<Grid Name="particles">\n{self._particles}{self._fields}</Grid>\n')
+        grid = f'<Grid Name="particles">\n{self._particles}{self._fields}</Grid>\n'
+        return _START + grid.encode(errors="replace") + _END
 
-    def series(self, times: Iterable[float]) -> bytes:
-        """The first rows of /steps/u, one for each of `times`."""
-        grids = "".join(self._step_grid(step, time) for step, time in enumerate(times))
-        return _document(
-            f'<Grid Name="steps" GridType="Collection" CollectionType="Temporal">\n{grids}</Grid>\n'
+    def series(self, times: Iterable[float], views: str) -> bytes:
+        """A step for each of `times`, whose views are in the file called `views`."""
+        return _SERIES_START + self.step_grids(times, views, first=0) + SERIES_END
+
+    def step_grids(self, times: Iterable[float], views: str, first: int) -> bytes:
+        """The part of a series that begins at step number `first`."""
+        location = _location(views)
+        grids = (self._step_grid(location, *step) for step in enumerate(times, first))
+        return "".join(grids).encode(errors="replace")
+
+    def _step_grid(self, location: str, step: int, time: float) -> str:
+        row = (
+            f'<DataItem Dimensions="{self._count}" NumberType="Float" Precision="8" '
+            f'Format="HDF">{location}:/xdmf/steps/{step}</DataItem>'
         )
-
-    def _step_grid(self, step: int, time: float) -> str:
-        u = _attribute("u", "Scalar", _row(self._rows, step, self._count))
+        u = _attribute("u", "Scalar", row)
         stamp = f'<Time Value="{float(time)!r}"/>'
         return f'<Grid Name="particles">\n{stamp}\n{self._particles}{u}</Grid>\n'
 
@@ -119,21 +142,5 @@ def _dataset_attribute(file: h5py.File, location: str, path: str) -> str:
     return _attribute(label, kind, _data_item(file, location, shown))
 
 
-def _document(grid: str) -> bytes:
-    return (
-        '<?xml version="1.0" encoding="utf-8"?>\n'
-        f'<Xdmf Version="3.0">\n<Domain>\n{grid}</Domain>\n</Xdmf>\n'
-    ).encode(errors="replace")
-
-
 def _attribute(label: str, kind: str, item: str) -> str:
     return f'<Attribute Name="{label}" AttributeType="{kind}" Center="Node">{item}</Attribute>\n'
-
-
-def _row(rows: str, step: int, count: int) -> str:
-    """One step of the (T, N) item `rows`. A hyperslab gives each axis's start, stride and count."""
-    return (
-        f'<DataItem ItemType="HyperSlab" Dimensions="{count}">'
-        f'<DataItem Dimensions="3 2" NumberType="Int" Precision="8" Format="XML">'
-        f"{step} 0 1 1 1 {count}</DataItem>{rows}</DataItem>"
-    )
