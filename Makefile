@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test verify lint test-install install-mpi test-mpi benchmark paper
+.PHONY: demo test verify lint test-install test-lowest install-mpi test-mpi benchmark paper
 
 demo: $(VENV)/.package
 	mkdir -p output
@@ -29,6 +29,9 @@ lint: $(VENV)/.dev
 
 test-install: $(VENV)/.dev
 	sh scripts/check_install.sh $(BIN)/python
+
+test-lowest:
+	sh scripts/check_lowest.sh $(PYTHON)
 
 install-mpi: $(VENV)/.mpi
 
