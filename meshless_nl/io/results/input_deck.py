@@ -1,13 +1,17 @@
 """The YAML that gives Peridigm or PeriLab the exported particles and their conditions."""
 
 import json
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import format_point, warn
 from ...report.result_data import ResultData
 from ...runtime.arrays import Floats, Ints
+from .value_groups import Group, grouped, relative_error
 
 _CONDITIONS = {
     "peridigm": {
@@ -23,86 +27,161 @@ _CONDITIONS = {
 }
 DIALECTS = tuple(_CONDITIONS)
 
-_DIGITS = 12  # values that agree to this many digits of the largest differ only by rounding
+_MOST_LISTED = 10_000  # particle numbers in a deck; with more, its long lists go into files
+_SHORT_LIST = 50
+_NOTABLE_ERROR = 1e-3
 
 
-def input_deck(
-    result: ResultData, dialect: str, mesh: Path, set_files: list[Path], loaded: Ints, held: Ints
-) -> Iterator[str]:
-    """The deck's text, with conditions on the `loaded` and the `held` particles.
+class _Prescribed(NamedTuple):
+    """One kind of condition, as `groups` that miss its values by a relative `error`."""
 
-    Both programs take one value per node set, so each distinct value gets a set of its own.
+    kind: str
+    groups: list[Group]
+    error: float
+
+
+def deck_axes(dialect: str, dimension: int) -> str:
+    """Peridigm is always 3D, and PeriLab 2D or 3D."""
+    return "xyz" if dialect == "peridigm" else "xyz"[: max(dimension, 2)]
+
+
+class InputDeck:
+    """A deck with conditions on the `loaded` and the `held` particles.
+
+    `add_set_file` plans a node-set file, from a label and its particles, and gives its path.
     """
-    node_sets = {f"Node Set {number}": file.name for number, file in enumerate(set_files, start=1)}
-    conditions: list[str] = []
-    for kind, value, members in _prescribed(result, loaded, held):
-        node_set = f"Node Set {len(node_sets) + 1}"
-        node_sets[node_set] = " ".join(map(str, members + 1))
 
-        for axis, component in zip("xyz", value, strict=False):
-            entries = [*_CONDITIONS[dialect][kind], f"Node Set: {node_set}"]
-            if result.has_displacement:
-                entries.append(f'Coordinate: "{axis}"')
-            entries.append(f'Value: "{component!r}"')
+    def __init__(
+        self,
+        result: ResultData,
+        dialect: str,
+        loaded: Ints,
+        held: Ints,
+        set_files: list[Path],
+        add_set_file: Callable[[str, Ints], Path],
+    ) -> None:
+        self._result = result
+        self._dialect = dialect
+        self._node_sets = [self._file_name(path) for path in set_files]
+        self._conditions: list[str] = []
 
-            heading = f"    {kind.title()} {len(conditions) + 1}:\n"
-            conditions.append(heading + "".join(f"      {entry}\n" for entry in entries))
+        held_kind = "displacement" if result.has_displacement else "temperature"
+        self._prescribed = [_prescribed(result, held_kind, held, result.u)]
+        if result.has_displacement:
+            self._prescribed.append(_prescribed(result, "load", loaded, result.layer_load))
+        self._total_load = result.volume[loaded] @ result.layer_load[loaded]
 
-    yield f"# Merge into your input deck. The layers suit a horizon of {result.horizon:g}.\n"
-    if not result.has_displacement:
-        yield "# The layer loads are not in this file: add those in *_loads.csv as a heat source.\n"
+        self._add_groups(add_set_file)
+        spare_axes = deck_axes(dialect, result.dimension)[result.dimension :]
+        if result.has_displacement and spare_axes:  # the body has no stiffness along them
+            everything = add_set_file("all", np.arange(len(result.position)))
+            self._node_sets.append(self._file_name(everything))
+            for axis in spare_axes:
+                self._add_condition("displacement", axis, "0.0")
 
-    yield "Peridigm:\n" if dialect == "peridigm" else "PeriLab:\n"
-    yield "  Discretization:\n"
-    yield "    Type: Text File\n"
-    yield f"    Input Mesh File: {_quoted(mesh.name)}\n"
+    def text(self, mesh: Path) -> Iterator[str]:
+        yield from (f"# {line}\n" for line in self._comments())
+        yield "Peridigm:\n" if self._dialect == "peridigm" else "PeriLab:\n"
+        yield "  Discretization:\n"
+        yield "    Type: Text File\n"
+        yield f"    Input Mesh File: {_quoted(mesh.name)}\n"
 
-    if dialect == "peridigm":
-        yield "  Boundary Conditions:\n"
-        yield from _listed(node_sets, indent=4)
-    else:
-        yield "    Node Sets:\n"
-        yield from _listed(node_sets, indent=6)
-        if conditions:
+        if self._dialect == "peridigm":
             yield "  Boundary Conditions:\n"
-    yield from conditions
+            yield from self._listed_sets(indent=4)
+        else:
+            yield "    Node Sets:\n"
+            yield from self._listed_sets(indent=6)
+            if self._conditions:
+                yield "  Boundary Conditions:\n"
+        yield from self._conditions
+
+    def warn_of_coarse_fits(self, path: Path) -> None:
+        for prescribed in self._prescribed:
+            if prescribed.error > _NOTABLE_ERROR:
+                table = "loads" if prescribed.kind == "load" else "held"
+                warn(f"{path}: {_describe(prescribed)}; *_{table}.csv has each particle's own")
+
+    def _add_groups(self, add_set_file: Callable[[str, Ints], Path]) -> None:
+        groups = [(each.kind, group) for each in self._prescribed for group in each.groups]
+        is_long = sum(len(group.rows) for _, group in groups) > _MOST_LISTED
+
+        for number, (kind, group) in enumerate(groups, start=1):
+            if is_long and len(group.rows) > _SHORT_LIST:
+                path = add_set_file(f"group_{number}", group.rows)
+                self._node_sets.append(self._file_name(path))
+            else:
+                self._node_sets.append(" ".join(map(str, group.rows + 1)))
+
+            for axis, constant, slope in zip("xyz", group.constant, group.slope.T, strict=False):
+                self._add_condition(kind, axis, _formula(float(constant), slope))
+
+    def _add_condition(self, kind: str, axis: str, value: str) -> None:
+        """On the node set that was added last."""
+        entries = [*_CONDITIONS[self._dialect][kind], f"Node Set: Node Set {len(self._node_sets)}"]
+        if self._result.has_displacement:
+            entries.append(f'Coordinate: "{axis}"')
+        entries.append(f'Value: "{value}"')
+
+        heading = f"    {kind.title()} {len(self._conditions) + 1}:\n"
+        self._conditions.append(heading + "".join(f"      {entry}\n" for entry in entries))
+
+    def _file_name(self, path: Path) -> str:
+        """Peridigm would take a name that begins with a number for a list of particles."""
+        is_like_a_list = self._dialect == "peridigm" and re.match(r"[-+]?[0-9]", path.name)
+        return f"./{path.name}" if is_like_a_list else path.name
+
+    def _comments(self) -> Iterator[str]:
+        result = self._result
+        yield f"Merge into your input deck. The layers suit a horizon of {result.horizon:g}."
+        if not result.has_displacement:
+            yield "The layer loads are not in this file: add those in *_loads.csv as a heat source."
+        elif "balance_surface" in result.report:
+            surface = format_point(result.report["balance_surface"])
+            yield f"The loads total {format_point(self._total_load)}; the surface's, {surface}."
+            yield "They include the layer's body force, and make up for its truncated horizons."
+        yield from (f"Fitted: {_describe(each)}." for each in self._prescribed if each.error)
+
+    def _listed_sets(self, indent: int) -> Iterator[str]:
+        for number, text in enumerate(self._node_sets, start=1):
+            yield f"{' ' * indent}Node Set {number}: {_quoted(text)}\n"
 
 
-def _prescribed(
-    result: ResultData, loaded: Ints, held: Ints
-) -> Iterator[tuple[str, list[float], Ints]]:
-    """Each condition's kind, its value's components, and the particles that have that value."""
-    held_kind = "displacement" if result.has_displacement else "temperature"
-    for value, members in _grouped_by_value(held, result.u):
-        yield held_kind, value, members
-
-    if result.has_displacement:
-        for value, members in _grouped_by_value(loaded, result.layer_load):
-            if any(value):
-                yield "load", value, members
-
-
-def _grouped_by_value(members: Ints, values: Floats) -> Iterable[tuple[list[float], Ints]]:
-    """Each distinct value among the `members`, and those that have it."""
+def _prescribed(result: ResultData, kind: str, members: Ints, values: Floats) -> _Prescribed:
     if not len(members):
-        return []
+        return _Prescribed(kind, [], 0.0)
 
-    rows = values[members].reshape(len(members), -1)
-    scale = np.abs(rows).max() or 1.0
-    rounded = np.round(rows / scale, _DIGITS) + 0.0  # adding zero turns -0.0 into 0.0
-    _, first, group = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
-    group = group.reshape(-1)
-    distinct = np.where(rounded[first] == 0, 0.0, rows[first])
+    samples = (
+        result.position[members],
+        result.volume[members],
+        values[members].reshape(len(members), -1),
+    )
+    groups = grouped(*samples)
+    needed = [
+        group._replace(rows=members[group.rows])
+        for group in groups
+        if kind != "load" or group.constant.any() or group.slope.any()
+    ]
+    return _Prescribed(kind, needed, relative_error(groups, *samples))
 
-    order = np.argsort(group, kind="stable")
-    group_ends = np.cumsum(np.bincount(group))
-    groups = np.split(members[order], group_ends[:-1])
-    return zip(distinct.tolist(), groups, strict=True)
+
+def _describe(prescribed: _Prescribed) -> str:
+    count = sum(len(group.rows) for group in prescribed.groups)
+    return (
+        f"the {prescribed.kind}s of {count:,} particles are {len(prescribed.groups)} linear "
+        f"functions, which keep their total and moment and miss by {100 * prescribed.error:.2g}% "
+        "(root mean square)"
+    )
 
 
-def _listed(node_sets: dict[str, str], indent: int) -> Iterator[str]:
-    for name, text in node_sets.items():
-        yield f"{' ' * indent}{name}: {_quoted(text)}\n"
+def _formula(constant: float, slope: Floats) -> str:
+    """Such as 1.5 - 2e-05*x, which both programs read."""
+    terms = [
+        f" {'-' if factor < 0 else '+'} {abs(factor)!r}*{axis}"
+        for axis, factor in zip("xyz", slope.tolist(), strict=False)
+        if factor
+    ]
+    return repr(constant) + "".join(terms)
 
 
 def _quoted(text: str) -> str:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...report.result_data import ResultData
 from ...runtime.arrays import Floats, Ints
 from ..atomic import atomic_path
 from .case_inputs import check_derived_output
-from .input_deck import DIALECTS, input_deck
+from .input_deck import DIALECTS, InputDeck, deck_axes
 from .text_rows import text_rows
 
 _REGIONS = ("interior", "neumann_layer", "dirichlet_layer")  # in the order of their numbers
@@ -35,18 +36,31 @@ def write_particle_text(
     loaded = regions["neumann_layer"]
     held = regions["dirichlet_layer"]
 
+    # Peridigm would take a name with a space for a list of particles. Unlike _, an escape keeps
+    # the sets of "a b.txt" apart from those of "a_b.txt".
+    set_stem = path.stem
+    if dialect == "peridigm":
+        set_stem = re.sub(r"\s", lambda space: quote(space[0]), set_stem)
+
+    def add_set_file(label: str, members: Ints) -> Path:
+        return files.add(set_stem, label, ".txt", _node_set(members, dialect))
+
     files = _Files(path, _particle_table(result, dialect))
-    files.add("loads", ".csv", _value_table(result, loaded, result.layer_load, "load"))
-    files.add("held", ".csv", _value_table(result, held, result.u, "value"))
+    files.add(path.stem, "loads", ".csv", _value_table(result, loaded, result.layer_load, "load"))
+    files.add(path.stem, "held", ".csv", _value_table(result, held, result.u, "value"))
     set_files = [
-        files.add(name, ".txt", _node_set(members, dialect))
+        add_set_file(name, members)
         for name, members in [*regions.items(), *result.sets.items()]
         if len(members)
     ]
-    files.add("conditions", ".yaml", input_deck(result, dialect, path, set_files, loaded, held))
+    deck = InputDeck(result, dialect, loaded, held, set_files, add_set_file)
+    deck_path = files.add(path.stem, "conditions", ".yaml", deck.text(path))
+
     for planned in files.paths:
         check_derived_output(planned, result, own_files)
-    return files.write()
+    files.write()
+    deck.warn_of_coarse_fits(deck_path)
+    return files.paths
 
 
 class _Files:
@@ -56,10 +70,10 @@ class _Files:
         self._main = main
         self._texts = {main: text}
 
-    def add(self, label: str, suffix: str, text: Iterable[str]) -> Path:
+    def add(self, stem: str, label: str, suffix: str, text: Iterable[str]) -> Path:
         """Plan STEM_LABEL.SUFFIX, under a name that is free even where case is ignored."""
         label = re.sub(r"[^A-Za-z0-9-]+", "_", label)[:_LONGEST_LABEL]
-        stem = f"{self._main.stem}_{label}"
+        stem = f"{stem}_{label}"
         taken = {path.name.lower() for path in self._texts}
         while (stem + suffix).lower() in taken:
             stem += "_"
@@ -72,24 +86,19 @@ class _Files:
     def paths(self) -> list[Path]:
         return list(self._texts)
 
-    def write(self) -> list[Path]:
+    def write(self) -> None:
         with ExitStack() as stack:  # no file is replaced until all are written
             for path, text in self._texts.items():
                 temporary = stack.enter_context(atomic_path(path))
-                with temporary.open("w", encoding="utf-8", newline="") as stream:
-                    stream.writelines(text)
-        return self.paths
+                with temporary.open("wb") as stream:  # a file's name may not be UTF-8
+                    stream.writelines(part.encode(errors="surrogateescape") for part in text)
 
 
 def _particle_table(result: ResultData, dialect: str) -> Iterator[str]:
     """Each particle's position, block and volume. A set named block_K is block K; the rest, 1."""
     count, dimension = result.position.shape
-    if dialect == "peridigm":
-        axes = "xyz"
-        header_mark = "#"
-    else:
-        axes = "xyz"[: max(dimension, 2)]
-        header_mark = "header:"
+    axes = deck_axes(dialect, dimension)
+    header_mark = "#" if dialect == "peridigm" else "header:"
     position = np.pad(result.position, [(0, 0), (0, len(axes) - dimension)])
 
     block = np.ones(count)
