@@ -179,7 +179,7 @@ def test_bracket(tmp_path):
         ("b.MSH", "3 2 1 0", "3 2 one 0", "line 12: cannot be read"),
         ("c.inp", "3, 4\n", "3, 9\n", "line 9: no node 9"),
         ("c.inp", "3, 4\n", "3\n", "line 10: a DC2D4 element needs 4 nodes"),
-        ("c.inp", "1, 4, 3", "0, 4, 1", "line 12: no node or set '0'"),
+        ("c.inp", "1, 4, 3", "4, 1, 1", "line 12: expected first, last, step"),
         ("d.obj", "f 1 2 3 4", "f 1 2 3 0", "line 13: no such vertex"),
         ("d.obj", "f 2 3 7 6\nf 1 2 3 4\nf -4 -3 -2 -1\n", "", r"d\.obj: the surface is open"),
         ("e.STL", "0.0e0", "nan", "line 4: 'nan' is not a finite"),
