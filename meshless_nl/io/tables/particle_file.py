@@ -14,6 +14,7 @@ from ...particles.cloud import Cloud, check_particles
 from ...runtime.arrays import Floats, Ints
 from ..text import check_input
 from .columns import Columns
+from .exodus_particles import EXODUS_SUFFIXES, read_exodus
 from .node_sets import read_node_set
 from .spelling import COUNTERS
 
@@ -43,6 +44,7 @@ def read_particles(
 
     path = Path(path)
     binary_readers = {".npz": _read_npz, ".h5": _read_hdf5, ".hdf5": _read_hdf5}
+    binary_readers |= dict.fromkeys(EXODUS_SUFFIXES, lambda path: _Contents(*read_exodus(path)))
     read = binary_readers.get(path.suffix.lower(), _read_text)
     contents = read(path)
     try:
