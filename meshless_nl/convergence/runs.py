@@ -72,7 +72,7 @@ def study(
 
 def _solve(build: Build, runs: list[_Run], base: Problem | None) -> Study:
     problems = [_checked_problem(build, run) for run in runs]  # bad input shows before any solve
-    inputs = {path for problem in [base, *problems] if problem for path in problem.inputs}
+    inputs = {path for problem in [base, *problems] for path in getattr(problem, "inputs", ())}
 
     reports = []
     while problems:  # let go of each problem's set-up before the next is made
