@@ -4,8 +4,9 @@ import codecs
 import os
 import re
 import stat
+from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, warn
 
 MAX_BYTES = 2 * 10**9
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -24,6 +25,16 @@ _ZERO_PATTERNS = {
     "x0x0": "utf-16-le",
     "0x0x": "utf-16-be",
 }
+# What another code page would read as another letter. Signs in units, such as ° and µ, are not.
+_LETTER = re.compile(r"[\x80-\x9fÀ-ÖØ-öø-ÿŒœŠšŽžŸƒ]|[¡-¥³¹¼-¿][a-z]")
+_REMARK = re.compile(r"""^([^"'#\n]*(?:(?:"[^"\n]*"|'[^'\n]*')[^"'#\n]*)*)#.*|^\*\*.*""", re.M)
+
+
+class Decoded(NamedTuple):
+    """A file's text. `is_guess` if it is not Unicode, and so was read as Windows-1252."""
+
+    text: str
+    is_guess: bool
 
 
 def check_input(path: str | os.PathLike[str]) -> None:
@@ -45,7 +56,28 @@ def check_input(path: str | os.PathLike[str]) -> None:
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The file's text, with "\\n" line ends. What is not Unicode is read as Windows-1252."""
+    """The file's text. Warns if letters outside its comments depend on a guessed code page."""
+    text, is_guess = decode_file(path)
+    if is_guess and _LETTER.search(text):
+        mention_code_page(path, _REMARK.sub(r"\1", text))
+    return text
+
+
+def mention_code_page(path: str | os.PathLike[str], text: str) -> None:
+    """Warn if `text`, from a file that is not Unicode, has letters that may have been misread."""
+    letter = _LETTER.search(text)
+    if letter:
+        line_start = text.rfind("\n", 0, letter.start()) + 1
+        start = max(line_start, letter.start() - 20)
+        excerpt = text[start : start + 60].partition("\n")[0].strip()
+        warn(
+            f"{path}: is not UTF-8 and was read as Windows-1252 (Western European), which gives "
+            f"{excerpt!r}; save the file as UTF-8 to be sure of its letters"
+        )
+
+
+def decode_file(path: str | os.PathLike[str]) -> Decoded:
+    """The file's text, with "\\n" line ends, for a reader that knows which of it matters."""
     check_input(path)
     try:
         with open(path, "rb") as file:
@@ -55,24 +87,25 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
     if raw.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{path}: a workbook or an archive, not text; save it as CSV or text")
-    text = _decode(raw, path).replace("\ufeff", "").rstrip("\x1a")  # DOS ends files with Ctrl-Z
+    text, is_guess = _decode(raw, path)
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS ends files with Ctrl-Z
     if "\0" in text or _CONTROL.search(text, 0, _SNIFFED):
         raise InputError(f"{path}: holds binary data, not text; save it as UTF-8 text")
 
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    return Decoded(text, is_guess)
 
 
 def _unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
     return InputError(f"{path}: cannot be read ({error.strerror}); check the file")
 
 
-def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
+def _decode(raw: bytes, path: str | os.PathLike[str]) -> Decoded:
     wide = _wide_encoding(raw)
     if wide:
         try:
-            return raw.decode(wide)
+            return Decoded(raw.decode(wide), is_guess=False)
         except UnicodeDecodeError:
             raise InputError(
                 f"{path}: binary data, or {wide.upper()} text that is cut short or damaged; "
@@ -82,10 +115,10 @@ def _decode(raw: bytes, path: str | os.PathLike[str]) -> str:
     raw = raw.removeprefix(codecs.BOM_UTF8)
     for encoding in ("utf-8", "cp1252"):
         try:
-            return raw.decode(encoding)
+            return Decoded(raw.decode(encoding), is_guess=encoding != "utf-8")
         except UnicodeDecodeError:
             continue
-    return raw.decode("latin-1")  # Windows-1252 leaves five bytes undefined
+    return Decoded(raw.decode("latin-1"), is_guess=True)  # Windows-1252 leaves five bytes undefined
 
 
 def _wide_encoding(raw: bytes) -> str | None:

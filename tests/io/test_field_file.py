@@ -1,5 +1,7 @@
 """Expected values are those written into each file."""
 
+import warnings
+
 import pytest
 
 from meshless_nl.errors import InputError, MeshlessWarning
@@ -86,3 +88,97 @@ def test_time_column(read, header):
 def test_bad_tables_name_the_place_and_cause(read, text, message):
     with pytest.raises(InputError, match=f"data.csv.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Time [min]    Surface load [kW]", "{}   {}"),
+        ("Time (s) Surface load (kW)", "{} {}"),
+        ("time surface load", "{} {}"),
+        ("% Version: 6.1\n% t (s)   Surface load (kW), Point: 2", "{}  {}"),
+        ("Time\tLoad, upper side", "{}\t{}"),
+        ("Time\tSurface load\tNotes", "{}\t{}\t"),
+        ("Time\tNotes\tSurface load", "{}\t\t{}"),
+        ("Time (s),Surface load,Notes", "{},{},"),
+        ("# time,load,notes", "{},{},"),
+        ("Node No.\tElapsed time\tSensor 1", "7\t{}\t{}"),
+        ("Element Label  Time  Load", "7 {} {}"),
+    ],
+)
+def test_headings_of_several_words(read, header, row):
+    warnings.filterwarnings("ignore", ".*units are not converted")
+    table = read(f"{header}\n{row.format(0, 3)}\n{row.format(4, 5)}\n")
+    assert (table.time.tolist(), table.values.tolist()) == ([0, 4], [[3], [5]])
+
+
+@pytest.mark.parametrize(
+    "title", ["# Flux along x", "# T at time = 5", "Y direction flux", "# position flux"]
+)
+def test_titles_above_a_table_with_no_header(read, title):
+    assert read(f"{title}\n0 3\n4 5\n").points.tolist() == [[0], [4]]
+
+
+@pytest.mark.parametrize("title", ["# load versus time", "Distance (m)  Surface load (kW)"])
+def test_a_title_that_may_be_a_header_is_mentioned(read, title):
+    with pytest.warns(MeshlessWarning, match=r"line 1: .* taken as a title.* x, value"):
+        assert read(f"{title}\n0 3\n4 5\n").points.tolist() == [[0], [4]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("% Zeit (s)  Last (kW)\n0 1\n1 2\n", "line 1: .*may be a header, or a title"),
+        ("Time (s)  Load (kW)  Other notes\n0 1\n1 2\n", "line 1: .*may be a header"),
+        ("# load x\n1 0\n2 1\n", "line 1: .*may be a header"),
+        ("x;q\n0;720\n1;2.300\n", "line 3: '2.300' is ambiguous: .* 2.3 or.* 2300"),
+        ("x;q\n0;720\n1;2,300\n", "line 3: '2,300' is ambiguous"),
+        ("x\tq\n0\t720\n1\t2.345\n", "line 3: '2.345' is ambiguous"),
+        ("x;q\n1,000;1.100\n2,000;2.300\n", "ambiguous"),
+        ("x q\n0 1.100\n1 2.300.000\n", "line 2: '1.100' is ambiguous"),
+        ("x;q\n0;1\n########;2\n2;3\n", "line 3: column 'x' .* too wide"),
+        ("x,q\n###,###\n1,2\n2,3\n", "line 2: column 'x' .* too wide"),
+        ("***** 1\n1 2\n2 3\n", "line 1: .* too wide"),
+        ("x q\n0 1\n******-12.50\n2 3\n", "line 3: .* too wide"),
+        ("x;q\n0;1\n#NV;2\n2;3\n", "line 3: column 'x' holds '#NV'"),
+        ("x,q\nnan,nan\n1,2\n2,3\n", "line 2: column 'x' holds 'nan'"),
+        ("x,q,p\n0,###,1\n1,###,2\n", "several columns of values: q, p"),
+        ("0,1\nx,q\n1,2\n2,3\n", "line 1: these numbers above the header"),
+        ("x,q\n0,(3.25)\n1,(4)\n", "line 2: .*minus sign in place of the brackets"),
+        ("x q\n0 2\n1 (4)\n", "line 3: .*minus sign in place of the brackets"),
+        ("x,q\n0,5 W\n1,6 W\n", "line 2: column 'q' holds '5 W'"),
+    ],
+)
+def test_nothing_is_dropped_or_guessed(read, text, message):
+    with pytest.raises(InputError, match=f"data.csv.*{message}"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x;q\n0.5;720\n1;2.125\n",
+        "x,q\n0,720\n1,2.125\n",
+        "x q\n0 0\n1 2.125\n",
+        "x;q\n0;1,000\n1;2,125\n",
+        "########\n### Run 2\nx q\n0 0\n** 7 is left out\n#0.5 9\n********\n1 2.125\n",
+    ],
+)
+def test_decimals_and_comments_that_leave_no_doubt(read, text):
+    assert read(text).values.tolist()[1:] == [[2.125]]
+
+
+def test_a_rare_doubtful_number_in_a_long_file(read):
+    rows = [f"{k};{'1.500' if k == 1001 else 900}" for k in range(3000)]
+    with pytest.raises(InputError, match=r"line 1003: '1.500' is ambiguous"):
+        read("\n".join(["x;q", *rows]))
+
+
+def test_capital_t_is_the_time_only_if_it_numbers_sets_of_readings(read):
+    assert not read("x,T,q\n0,20,1\n1,30,2\n1,30,2\n", "q").depends_on_time
+    assert read("x,T,q\n0,0,1\n0,5,2\n1,0,3\n1,5,4\n", "q").depends_on_time
+    assert read("x,T,q\n0,0,1\n1,0,2\n0,5,3\n2,5,4\n", "q").depends_on_time
+    with pytest.raises(InputError, match=r"line 4: .* the time or a temperature"):
+        read("x,T,q\n0,20,1\n1,30,2\n1,31,2\n2,40,3\n", "q")
+    with pytest.warns(MeshlessWarning, match="'T' is read as the time"):
+        read("T,q\n0,1\n1,2\n")

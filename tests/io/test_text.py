@@ -2,7 +2,8 @@
 
 import pytest
 
-from meshless_nl.errors import InputError
+from meshless_nl.errors import InputError, MeshlessWarning
+from meshless_nl.io.tables.field_file import read_field
 from meshless_nl.io.text import read_text
 
 TEXT = "# 20 °C, µm, €\nx = 1\n"
@@ -31,3 +32,28 @@ def test_what_is_not_a_file(tmp_path):
         read_text(tmp_path / "a")
     with pytest.raises(InputError, match="a folder"):
         read_text(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"), [("Плита", "cp1251"), ("Płyta żelbetowa", "cp1250"), ("平板", "gbk")]
+)
+def test_letters_in_a_guessed_code_page_are_mentioned(tmp_path, title, encoding):
+    (tmp_path / "a").write_bytes(f'x = 1\ntitle = "#1 {title}"\n'.encode(encoding))
+    with pytest.warns(MeshlessWarning, match="read as Windows-1252.*title.*save the file as UTF-8"):
+        read_text(tmp_path / "a")
+
+
+@pytest.mark.filterwarnings("error")
+def test_signs_and_comments_need_no_warning(tmp_path):
+    text = '# Wärme\n** Träger\ntitle = "20 °C, 5 µm²"  # Größe\n'
+    (tmp_path / "a").write_bytes(text.encode("cp1252"))
+    assert read_text(tmp_path / "a") == text
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_the_letters_of_its_header_matter_to_a_table(tmp_path):
+    (tmp_path / "a").write_bytes("Messung für März\nx,°C\n0,1\n".encode("cp1252"))
+    read_field(tmp_path / "a")
+    (tmp_path / "a").write_bytes("x,Поток\n0,1\n".encode("cp1251"))
+    with pytest.warns(MeshlessWarning, match="Windows-1252"):
+        read_field(tmp_path / "a")

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import InputError, unknown_name
+from ...errors import InputError, unknown_name, warn
 from ...fields.field import Datum
 from ...fields.samples import distinct
 from ...fields.table import Table
-from ...runtime.arrays import Floats
+from ...runtime.arrays import Floats, Ints
 from .columns import Columns
-from .spelling import COUNTERS, name_and_unit
+from .own_results import HDF5_SUFFIXES, read_result_arrays, result_behind
+from .spelling import COUNTERS, TIME_UNITS, name_and_unit
+from .workbook import is_workbook
 
 if TYPE_CHECKING:
     import meshio
@@ -22,18 +24,40 @@ _MESHES = (".vtu", ".vtk", ".xdmf", ".xmf", ".msh")  # the mesh files that can h
 _TEMPERATURE_UNITS = ("k", "c", "f", "degc", "degf", "deg c", "deg f")
 
 
-def read_field(path: str | os.PathLike[str], column: str | Sequence[str] | None = None) -> Datum:
-    """The data in a text table, or the point data in a VTU, VTK, XDMF or Gmsh file.
+def read_field(
+    path: str | os.PathLike[str],
+    column: str | Sequence[str] | None = None,
+    *,
+    sheet: str | None = None,
+) -> Datum:
+    """The data in a table (text or .xlsx), a result file, or a VTU, VTK, XDMF or Gmsh file.
 
     `column` picks among several columns or arrays; a list gives the components of a vector.
+    `sheet` picks among a workbook's sheets. Of a transient result, the last step is read.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"file: expected a file name, got {path!r:.60}")
     wanted = _column_names(column)
     file = Path(path)
-    if file.suffix.lower() in _MESHES:
+    _check_sheet(file, sheet)
+
+    suffix = file.suffix.lower()
+    result = result_behind(file) if suffix in (".xdmf", ".xmf") else None
+    if result or suffix in HDF5_SUFFIXES:
+        points, arrays = read_result_arrays(result or file)
+        return _point_field(file, points, [], arrays, wanted)
+    if suffix in _MESHES:
         return _read_mesh_field(file, wanted)
-    return _read_table(file, wanted)
+    return _read_table(file, wanted, sheet)
+
+
+def _check_sheet(path: Path, sheet: object) -> None:
+    if sheet is None:
+        return
+    if not isinstance(sheet, str):
+        raise InputError(f"sheet: expected a sheet's name in quotes, got {sheet!r:.60}")
+    if not is_workbook(path):
+        raise InputError(f"sheet: {path} is not an .xlsx workbook, so it has no sheets; remove it")
 
 
 def _column_names(column: object) -> list[str]:
@@ -45,8 +69,8 @@ def _column_names(column: object) -> list[str]:
     raise InputError(f"column: expected a name or a list of names, got {column!r}")
 
 
-def _read_table(path: Path, wanted: list[str]) -> Table:
-    table = Columns(path)
+def _read_table(path: Path, wanted: list[str], sheet: str | None) -> Table:
+    table = Columns(path, sheet)
     if not table.headings:
         return _read_headless(path, table, wanted)
 
@@ -60,8 +84,7 @@ def _read_table(path: Path, wanted: list[str]) -> Table:
         for column, name in enumerate(table.names)
         if name not in (*"xyz", *COUNTERS) and table.has_numbers(column)
     ]
-    points, _ = distinct(coordinates)
-    time_column = _time_column(table, chosen, others, repeats=len(points) < len(table))
+    time_column = _time_column(table, chosen, others, coordinates)
     if not axes and time_column is None:
         raise InputError(
             f"{path}: no column is a coordinate or the time; head them x, y, z or time "
@@ -70,6 +93,8 @@ def _read_table(path: Path, wanted: list[str]) -> Table:
 
     if not wanted:
         chosen = [column for column in others if column != time_column]
+        if not chosen:
+            _refuse_text_values(table, time_column)
         if len(chosen) != 1:
             choices = [table.headings[column] for column in chosen]
             raise _no_single_choice(path, "column", choices, table.headings)
@@ -81,23 +106,33 @@ def _read_table(path: Path, wanted: list[str]) -> Table:
     return Table(coordinates, values, time, axes="".join(axes), name=str(path))
 
 
+def _refuse_text_values(table: Columns, time_column: int | None) -> None:
+    """Show a column that would be the values, if its cells were numbers."""
+    for column, name in enumerate(table.names):
+        is_candidate = name not in (*"xyz", *COUNTERS) and column != time_column
+        if is_candidate and any(map(str.isdigit, table.first_cell(column))):
+            table.numbers(column)
+
+
 def _read_headless(path: Path, table: Columns, wanted: list[str]) -> Table:
     """Without a header, the columns are one to three coordinates and then the value."""
-    if wanted or not 2 <= table.width <= 4:
+    columns = table.filled_columns()
+    if wanted or not 2 <= len(columns) <= 4:
         raise InputError(
-            f"{path}: has {table.width} column(s) and no header; add a first row that names "
+            f"{path}: has {len(columns)} column(s) and no header; add a first row that names "
             "them, such as `x, y, flux`"
         )
-    *coordinates, values = (table.numbers(column) for column in range(table.width))
+    if columns[-1] - columns[0] >= len(columns):  # a coordinate may be missing
+        columns = list(range(columns[0], columns[-1] + 1))
+    *coordinates, values = (table.numbers(column) for column in columns)
+    table.check_titles(len(columns))
     return Table(np.column_stack(coordinates), values, name=str(path))
 
 
-def _time_column(table: Columns, chosen: list[int], others: list[int], repeats: bool) -> int | None:
-    """The column `time`, or else `t` or `T` unless that is a temperature.
-
-    It is a time if another column can hold the values, and if it is in lower case or some point
-    has several rows (`repeats`).
-    """
+def _time_column(
+    table: Columns, chosen: list[int], others: list[int], coordinates: Floats
+) -> int | None:
+    """The column `time`, or else `t` or `T` if another can hold the values and it is a time."""
     named_time = table.find("time")
     if named_time is not None or len(others) < 2:
         return named_time
@@ -110,10 +145,43 @@ def _time_column(table: Columns, chosen: list[int], others: list[int], repeats: 
     ]
     for column in sorted(candidates, key=is_capital):
         _, unit = name_and_unit(table.headings[column])
-        is_temperature = unit.lower().lstrip("°º ") in _TEMPERATURE_UNITS
-        if not is_temperature and (repeats or not is_capital(column)):
+        if unit.lower().lstrip("°º ") in _TEMPERATURE_UNITS:
+            continue
+        if (
+            not is_capital(column)
+            or unit in TIME_UNITS
+            or _acts_as_time(table, column, coordinates)
+        ):
             return column
     return None
+
+
+def _acts_as_time(table: Columns, column: int, coordinates: Floats) -> bool:
+    """Whether a column `T` numbers sets of readings, as a time does and a temperature does not."""
+    points, point = distinct(coordinates)
+    if len(points) == len(table):
+        return False
+    values = table.numbers(column)
+    times, moment = np.unique(values, return_inverse=True)
+    readings = np.unique(moment * len(points) + point)
+    if len(readings) == len(points):  # each point has one T, however often its row is repeated
+        return False
+
+    heading = table.headings[column]
+    mend = "head it `time` or `temperature`"
+    if not coordinates.size:
+        warn(f"{table.path}: the column {heading!r} is read as the time; to leave no doubt, {mend}")
+    is_grid = len(readings) == len(points) * len(times)
+    is_in_frames = (np.diff(values) >= 0).all() and np.bincount(readings // len(points)).min() > 1
+    if is_grid or is_in_frames:
+        return True
+
+    _, first_rows = np.unique(point, return_index=True)
+    row = int((values != values[first_rows[point]]).argmax())
+    raise InputError(
+        f"{table.path}, {table.line(row)}: this point occurs with another {heading!r} above, so "
+        f"that column may be the time or a temperature; {mend}"
+    )
 
 
 def _match(path: Path, name: str, headings: list[str]) -> int:
@@ -143,13 +211,32 @@ def _no_single_choice(path: Path, kind: str, choices: list[str], found: list[str
 
 
 def _read_mesh_field(path: Path, wanted: list[str]) -> Datum:
-    from ...fields.mesh_field import MeshField
     from ..meshes.body_file import read_mesh
 
     mesh = read_mesh(path)
     points = np.asarray(mesh.points, dtype=float)
     arrays = _point_arrays(mesh)
     _refuse_cell_data(path, mesh, arrays, wanted)
+    cells = [
+        (block.type, block.data)
+        for block in mesh.cells
+        if len(block) and isinstance(block.data, np.ndarray)  # polyhedra come as lists
+    ]
+    if any(nodes.min() < 0 or nodes.max() >= len(points) for _, nodes in cells):
+        raise InputError(f"{path}: a cell uses a node that the file lacks; export it again")
+    return _point_field(path, points, cells, arrays, wanted)
+
+
+def _point_field(
+    path: Path,
+    points: Floats,
+    cells: list[tuple[str, Ints]],
+    arrays: dict[str, Floats],
+    wanted: list[str],
+) -> Datum:
+    """The `wanted` arrays, or the only one, as a field."""
+    from ...fields.mesh_field import MeshField
+
     if not arrays or (not wanted and len(arrays) > 1):
         raise _no_single_choice(path, "point array", list(arrays), [])
 
@@ -161,14 +248,6 @@ def _read_mesh_field(path: Path, wanted: list[str]) -> Datum:
     finite = np.isfinite(np.hstack([points, values])).all(axis=1)
     if not finite.all():
         raise InputError(f"{path}: node {finite.argmin() + 1} is not finite; export it again")
-
-    cells = [
-        (block.type, block.data)
-        for block in mesh.cells
-        if len(block) and isinstance(block.data, np.ndarray)  # polyhedra come as lists
-    ]
-    if any(nodes.min() < 0 or nodes.max() >= len(points) for _, nodes in cells):
-        raise InputError(f"{path}: a cell uses a node that the file lacks; export it again")
     return MeshField(points, cells, values, str(path))
 
 

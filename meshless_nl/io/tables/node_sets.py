@@ -1,4 +1,4 @@
-"""Node-set files of Peridigm and PeriLab: 1-based particle numbers, any count to a line."""
+"""Node-set files: 1-based particle numbers as Peridigm, PeriLab, Abaqus and people list them."""
 
 import os
 import re
@@ -7,39 +7,217 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Ints
-from ..text import read_text
-from .spelling import COMMENT, number
+from ..text import decode_file
+from .spelling import AMBIGUOUS, COMMENT, COUNTERS, name_and_unit, number
 
-_SEPARATORS = str.maketrans(dict.fromkeys(',;"[]', " "))
+_SEPARATORS = str.maketrans(dict.fromkeys(',;|"[]{}', " "))
+_REMARK = re.compile(r"\s(?:#(?!##|N/A|[A-Z/0]+[!?])|//|!|%).*")
+_KEYWORD = re.compile(r"\s*\*(nset|elset|node|element)\s*(?:,(.*))?", re.IGNORECASE)
+_LOST_NUMBER = re.compile(r"#{3,12}|\*{3,12}|#N/A|#[A-Z/0]+[!?]|(?i:nan)")  # longer runs are rules
+_RANGE_MARK = re.compile(
+    r"(?<=\d)(?:[-–]| [-–] | ?\.\. ?| (?:to|thru|through) )(?=\d)", re.IGNORECASE
+)
+_RANGE = re.compile(r"(\d+)-(\d+)")
+_LABELLED = re.compile(r"([^:=]*)[:=](.*)")
+# Labels of a number that describes the set, and is not in it.
+_ABOUT_THE_SET = re.compile(
+    r"(?:.*[ _])?(?:(?:node_?|n)?set|count|total|size|length|n|block|version|date|time|step|run)"
+    r"(?:[ _]id)?|(?:number|num|no\.?)[ _].*",
+    re.IGNORECASE,
+)
+_GROUPED = re.compile(r'"?([1-9]\d{0,2})[,\xa0\u202f](\d{3})"?')
 
 
 def read_node_set(path: str | os.PathLike[str], count: int) -> Ints:
     """0-based indices among `count` particles, each once, in the file's order."""
-    members: list[int] = []
-    for line_number, line in enumerate(read_text(path).split("\n"), start=1):
+    lines = decode_file(path).text.split("\n")
+    _refuse_thousands(path, lines, count)
+    reader = _Reader(count)
+    members = reader.members
+    for line_number, line in enumerate(lines, start=1):
         # The quick way, for the usual line of one valid number.
-        if line.isascii() and line.isdigit() and len(line) < 10 and 0 < int(line) <= count:
-            members.append(int(line))
-            continue
+        is_plain = line.isascii() and line.isdigit() and len(line) < 10
+        if is_plain and not reader.generates and 0 < int(line) <= count:
+            members[int(line)] = None
+        else:
+            reader.read(line, f"{path}, line {line_number}")
 
-        words = line.partition(" #")[0].translate(_SEPARATORS).split()
-        if not words or COMMENT.match(words[0]) or (not members and words[0][0].isalpha()):
-            continue  # blank, a comment, a title or a header
-        place = f"{path}, line {line_number}"
-        if re.search(r"\d,0\d\d", line):
-            raise InputError(f"{place}: {line[:40]!r} has thousands separators; remove them")
-        members += [_particle_number(place, word, count) for word in words]
-
+    reader.check_lone_number()
     if not members:
         raise InputError(f"{path}: the node set is empty; list particle numbers, from 1")
-    return np.array(list(dict.fromkeys(members)), dtype=np.int64) - 1
+    return np.array(list(members), dtype=np.int64) - 1
+
+
+def _refuse_thousands(path: str | os.PathLike[str], lines: list[str], count: int) -> None:
+    """Refuse 1,250 and 1.000 in a file that otherwise has one whole number to a line."""
+    others = [line.strip() for line in lines if not line.isdigit()]
+    numeric = [line for line in others if line.lstrip('"')[:1].isdigit() and not line.isdigit()]
+    if not numeric or not all(_GROUPED.fullmatch(s) or AMBIGUOUS.fullmatch(s) for s in numeric):
+        return
+
+    line = numeric[0]
+    whole = int(re.sub(r"\D", "", line))
+    if whole <= count:
+        line_number = [text.strip() for text in lines].index(line) + 1
+        other = "a decimal" if "." in line else "two particles"
+        raise InputError(
+            f"{path}, line {line_number}: {line!r} may be particle {whole} or {other}; remove "
+            "thousands separators and decimals, and put spaces between particles"
+        )
+
+
+class _Reader:
+    """Gathers `members`, the keys of a dictionary, line by line."""
+
+    def __init__(self, count: int) -> None:
+        self.members: dict[int, None] = {}
+        self.generates = False  # under Abaqus's GENERATE, a line is first, last and step
+        self._count = count
+        self._name: str | None = None
+        self._columns = 0  # that a header names
+        self._lone: tuple[str, str, str] | None = None  # a title's place, text and one number
+
+    def read(self, line: str, place: str) -> None:
+        if keyword := _KEYWORD.fullmatch(line):
+            self._start_abaqus_set(keyword[1].lower(), keyword[2] or "", place)
+            return
+        words = _words(line)
+        if not words:
+            return
+
+        if _LOST_NUMBER.fullmatch(words[0]):
+            has_only_numbers = all(_is_member(w) or _LOST_NUMBER.fullmatch(w) for w in words)
+            if has_only_numbers and (
+                self.members or _is_member(words[-1]) or len(set(words[0])) > 1
+            ):
+                raise InputError(
+                    f"{place}: {words[0]!r} stands for a number that was lost or too wide for its "
+                    "column; save the file again or, if it is a comment, start it with `# `"
+                )
+        if COMMENT.match(words[0]):
+            return
+        if not self.members and words[0][0].isalpha():
+            self._read_title(line, words, place)
+            return
+        if re.search(r"\d,0\d\d", line):
+            raise InputError(f"{place}: {line[:40]!r} has thousands separators; remove them")
+        self._add(words, place)
+
+    def check_lone_number(self) -> None:
+        """Refuse `left: 7` above other numbers, unless it counts them. Alone, it is the set."""
+        if self._lone is None:
+            return
+        place, line, word = self._lone
+        if not self.members and _LABELLED.fullmatch(line):
+            self._add([word], place)
+        elif number(word) != len(self.members):
+            raise _title_or_members(place, line)
+
+    def _start_abaqus_set(self, keyword: str, parameters: str, place: str) -> None:
+        pairs = (parameter.partition("=") for parameter in parameters.lower().split(","))
+        options = {key.strip(): value.strip() for key, _, value in pairs}
+        if keyword in ("node", "element") or (keyword == "nset" and "elset" in options):
+            raise InputError(
+                f"{place}: this keyword does not list particle numbers; give a file with one "
+                "*NSET and its numbers"
+            )
+        name = options.get(keyword, "")
+        if self._name not in (None, name):
+            raise InputError(
+                f"{place}: a second set, {name!r}, follows {self._name!r}; give each set a file, "
+                "or one name to both"
+            )
+        self._name = name
+        self._lone = None  # it was a title
+        self.generates = any(key.startswith("gen") for key in options)
+
+    def _read_title(self, line: str, words: list[str], place: str) -> None:
+        """Text before the first number: a title, a header, or a label with members after it."""
+        if self._name is not None and "generate" in map(str.lower, words):
+            self.generates = True  # the keyword's line is continued
+            return
+
+        labelled = _LABELLED.fullmatch(line.strip())
+        label = labelled[1].strip() if labelled else words[0]
+        rest = _words(labelled[2]) if labelled else words[1:]
+        numbers = [word for word in rest if _is_member(word)]
+        is_one_number = len(rest) == 1 and number(rest[0]) is not None
+        is_dated = re.search(r"\b(?:date|time|created)\b", label, re.IGNORECASE)
+        if is_dated or (is_one_number and _ABOUT_THE_SET.fullmatch(label)):
+            return
+
+        if is_one_number:
+            if self._lone:
+                raise _title_or_members(place, line)
+            self._lone = (place, line, rest[0])
+        elif labelled and numbers and numbers == rest:
+            self._add(rest, place)
+        elif numbers and (numbers == rest or 2 * len(numbers) > max(len(words), 2)):
+            raise _title_or_members(place, line)
+        else:
+            names = [name_and_unit(word)[0] for word in (rest if labelled else words)]
+            is_header = all(name in (*COUNTERS, *"xyz", "volume", "block") for name in names)
+            is_one_name = name_and_unit(" ".join(names))[0] in COUNTERS and not re.search(
+                "[,;\t]", line
+            )
+            if is_header or is_one_name:
+                self._lone = None  # it was a title
+            self._columns = len(names) if is_header and not is_one_name else 0
+
+    def _add(self, words: list[str], place: str) -> None:
+        if len(words) == self._columns > 1:
+            raise InputError(
+                f"{place}: this is a table of {self._columns} columns; keep only the column of "
+                "particle numbers"
+            )
+        if self.generates:
+            if len(words) not in (2, 3):
+                raise InputError(
+                    f"{place}: under GENERATE a line holds first, last and step, but this has "
+                    f"{len(words)} number(s); correct it, or remove GENERATE"
+                )
+            self._add_range(words, place)
+            return
+
+        for word in words:
+            if ends := _RANGE.fullmatch(word):
+                self._add_range(list(ends.groups()), place)
+            else:
+                self.members[_particle_number(place, word, self._count)] = None
+
+    def _add_range(self, words: list[str], place: str) -> None:
+        first, last, *steps = (_particle_number(place, word, self._count) for word in words)
+        step = steps[0] if steps else 1
+        if last < first or (last - first) % step:
+            raise InputError(
+                f"{place}: steps of {step} do not lead from {first} to {last}; correct the range"
+            )
+        self.members.update(dict.fromkeys(range(first, last + 1, step)))
+
+
+def _words(line: str) -> list[str]:
+    """The words before any remark, with each range as one word, such as 1-40."""
+    text = " ".join(_REMARK.sub("", line.strip()).split())
+    return _RANGE_MARK.sub("-", text).translate(_SEPARATORS).split()
+
+
+def _is_member(word: str) -> bool:
+    return number(word) is not None or re.fullmatch(r"\d+(?:[-:]\d+)", word) is not None
+
+
+def _title_or_members(place: str, line: str) -> InputError:
+    return InputError(
+        f"{place}: {line.strip()[:40]!r} may be a title, or a name with particle numbers; start a "
+        "title with #, and put the numbers on lines of their own"
+    )
 
 
 def _particle_number(place: str, word: str, count: int) -> int:
     value = number(word)
     if value is None or not value.is_integer():
         raise InputError(
-            f"{place}: {word[:40]!r} is not a whole number; list particle numbers only"
+            f"{place}: {word[:40]!r} is not a whole number; list particle numbers only, or ranges "
+            "such as 1-40"
         )
     if value == 0:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The user's particles from Peridigm, PeriLab, CSV, NPZ and HDF5 files."""
+"""The user's particles from Peridigm, PeriLab, CSV, XLSX, NPZ and HDF5 files."""
 
 import os
 from collections.abc import Mapping

@@ -5,19 +5,37 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-COUNTERS = ("", "id", "index", "no", "nr", "node", "node_id", "global_id", "point_id", "unnamed_0")
+_COUNTED = ("node", "point", "particle", "element", "row", "global")
+_COUNTS = ("id", "index", "idx", "no", "nr", "label")
+COUNTERS = (
+    *("", "node", "point", "particle", "row", "unnamed_0"),
+    *_COUNTS,
+    *(
+        f"{thing}{gap}{count}"
+        for thing in _COUNTED
+        for gap in ("_", "")
+        for count in (*_COUNTS, "number", "num", "#")
+    ),
+)
 """The standard names of columns that only number the rows."""
+TIME_UNITS = ("s", "ms", "us", "µs", "μs", "ns", "sec", "seconds", "min", "h", "hr", "hours")
 
 COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|[/*%!`])')  # but not a spreadsheet's #DIV/0!
 # Fortran's exponents, and typeset minus signs and spaces.
 PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
 AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or thousands?
+OVERFLOW = re.compile(
+    r"#{2,}|\*{2,}"
+)  # what a spreadsheet or Fortran writes if a number is too wide
+BRACKETED = re.compile(r"\(\s*\d[\d.,]*\s*\)")  # an accountant's negative number, or a label
 
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 # With thousands separators, as in 1.500,25 or 1'500.25.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 # A cell between spaces: in quotes, or with any unit in brackets after it.
-_WORD = re.compile(r'"([^"]*)"|((?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+|\S+)')
+_WORD = re.compile(
+    r'"([^"]*)"|([-+(]?[\d.,]+\)?(?!\S)|(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+|\S+)'
+)
 # A name and its unit: x [mm], x (mm), x / mm, x in mm.
 _UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:/|,| in )(.*))")
 # The same without brackets, for a few names and units: x_mm, time s.
@@ -27,10 +45,12 @@ _AXIS = re.compile(
     r"(?:(?:coord(?:inate)?s?|pos(?:ition)?|points?)_?)?([xyz])"
     r"(?:_?(?:coord(?:inate)?|pos(?:ition)?|location))?"
 )
+_LONGEST_HEADING = 300
 _ALIASES = {
     "points_0": "x",
     "points_1": "y",
     "points_2": "z",
+    "elapsed_time": "time",
     "vol": "volume",
     "volumes": "volume",
     "block_id": "block",
@@ -54,7 +74,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
     """The cells of a line, without empty ones at its end. None splits at white space."""
     if delimiter is None:
         if '"' in line or "[" in line or "(" in line:
-            return [quoted or bare for quoted, bare in _WORD.findall(line)]
+            return [quoted or bare.strip() for quoted, bare in _WORD.findall(line)]
         return line.split()
 
     cells = line.split(delimiter)
@@ -100,7 +120,7 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     >>> name_and_unit("X-Coordinate [mm]")
     ('x', 'mm')
     """
-    name = heading.strip()
+    name = " ".join(heading[:_LONGEST_HEADING].split())
     unit = ""
     if (found := _UNIT.fullmatch(name)) and found[1]:
         name = found[1]
