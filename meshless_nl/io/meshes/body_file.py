@@ -19,38 +19,57 @@ from ...geometry.surface import bounding_box, rounding
 from ..text import check_input
 from .abaqus import read_abaqus
 from .boundary import boundary
-from .cells import MeshCells, cell_dimension
+from .cells import MAX_FACETS, MeshCells, cell_dimension
 from .exodus import read_exodus
-from .meshio_files import FORMATS, read_meshio_cells, read_with_meshio
+from .gmsh import read_gmsh
+from .mesh_data import MeshData
 from .obj import read_obj
+from .ply import read_ply
 from .regions import SetRegions
+from .step import read_step
 from .stl import read_stl
+from .three_mf import read_3mf
 from .vtk import read_vtk
+from .vtu import read_vtu
+from .xdmf import read_xdmf
 
 if TYPE_CHECKING:
     import meshio
 
+# The formats that hold data as well as cells.
+DATA_READERS: dict[str, Callable[[Path], MeshData]] = {
+    ".msh": read_gmsh,
+    ".vtk": read_vtk,
+    ".vtu": read_vtu,
+    ".xdmf": read_xdmf,
+    ".xmf": read_xdmf,
+}
+
+
+def _read_data_cells(file: Path) -> MeshCells:
+    return DATA_READERS[file.suffix.lower()](file).as_cells(file)
+
+
 READERS: dict[str, Callable[[Path], MeshCells]] = {
     ".stl": read_stl,
     ".obj": read_obj,
+    ".ply": read_ply,
+    ".3mf": read_3mf,
+    ".step": read_step,
+    ".stp": read_step,
     ".inp": read_abaqus,
     ".g": read_exodus,
     ".e": read_exodus,
     ".exo": read_exodus,
     ".gen": read_exodus,
     ".ex2": read_exodus,
-    ".msh": read_meshio_cells,
-    ".vtk": read_vtk,
-    ".vtu": read_meshio_cells,
-    ".xdmf": read_meshio_cells,
-    ".xmf": read_meshio_cells,
+    **dict.fromkeys(DATA_READERS, _read_data_cells),
 }
 MAX_BYTES = 1_000_000_000
-MAX_FACETS = 5_000_000
 
 
 def read_body(path: str | PathLike[str], name: str | None = None, scale: float = 1.0) -> Body:
-    """The body in a Gmsh, Abaqus, VTK, VTU, XDMF, STL or OBJ file.
+    """The body in a Gmsh, Abaqus, Exodus, VTK, VTU, XDMF, STL, OBJ, PLY, 3MF or STEP file.
 
     A mesh in a plane of constant z is a 2D body. Its boundary names are `name`, by default the
     file's stem, and the file's groups and sets. Coordinates are multiplied by `scale`.
@@ -82,7 +101,9 @@ def read_body(path: str | PathLike[str], name: str | None = None, scale: float =
 
 def read_mesh(path: str | PathLike[str]) -> "meshio.Mesh":
     """The `meshio.Mesh` in a Gmsh, VTK, VTU or XDMF file; any fault is an `InputError`."""
-    return read_with_meshio(_checked(path, FORMATS))
+    file = _checked(path, DATA_READERS)
+    with np.errstate(all="ignore"):
+        return DATA_READERS[file.suffix.lower()](file).as_meshio()
 
 
 def _checked(path: str | PathLike[str], suffixes: Collection[str]) -> Path:
@@ -104,7 +125,8 @@ def _checked(path: str | PathLike[str], suffixes: Collection[str]) -> Path:
 def _read_cells(file: Path) -> MeshCells:
     read = READERS[file.suffix.lower()]
     try:
-        cells = read(file)
+        with np.errstate(all="ignore"):  # numbers that are not finite are refused below
+            cells = read(file)
     except IndexError:
         raise InputError(f"{file}: its counts do not match its data; export it again") from None
     cells.blocks = [(kind, nodes) for kind, nodes in cells.blocks if len(nodes)]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...runtime.arrays import Floats, Ints
 
+MAX_FACETS = 5_000_000
+
 # Corners of each face, a digit for each, in the order of Abaqus's S1, S2, ...
 FACES = {
     "tetra": ["012", "031", "132", "230"],

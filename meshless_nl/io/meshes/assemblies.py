@@ -1,0 +1,72 @@
+"""Named triangle meshes that are placed by nested transforms, as in 3MF and STEP files."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...errors import InputError
+from ...runtime.arrays import Floats, Ints
+from .cells import MAX_FACETS, MeshCells
+
+_MOST_PLACINGS = 100_000
+_DEEPEST = 100
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Part(NamedTuple, Generic[Key]):
+    name: str
+    meshes: list[tuple[Floats, Ints]]  # points (V, 3) and triangles (F, 3)
+    children: list[tuple[Key, Floats]]  # each with its (4, 4) matrix, for columns x, y, z, 1
+
+
+def assemble(
+    file: str, roots: list[tuple[Key, Floats]], part_of: Callable[[Key], Part[Key]]
+) -> MeshCells:
+    """All the triangles in their places. A part's name is a set of its own and its children's."""
+    placings = _placings(file, roots, part_of)
+    points = [np.empty((0, 3))]
+    triangles = [np.empty((0, 3), int)]
+    members: dict[str, list[Ints]] = defaultdict(list)
+    first_node = 0
+    first_cell = 0
+    for (own_points, own_triangles), matrix, names in placings:
+        points.append(own_points @ matrix[:3, :3].T + matrix[:3, 3])
+        is_mirrored = np.linalg.det(matrix[:3, :3]) < 0
+        triangles.append(first_node + (own_triangles[:, ::-1] if is_mirrored else own_triangles))
+        rows = first_cell + np.arange(len(own_triangles))
+        for name in names:
+            members[name].append(rows)
+        first_node += len(own_points)
+        first_cell += len(own_triangles)
+    sets = {name: np.concatenate(parts) for name, parts in members.items()}
+    return MeshCells(np.vstack(points), [("triangle", np.vstack(triangles))], sets)
+
+
+def _placings(
+    file: str, roots: list[tuple[Key, Floats]], part_of: Callable[[Key], Part[Key]]
+) -> list[tuple[tuple[Floats, Ints], Floats, list[str]]]:
+    """Each mesh with its matrix and names. They are counted before any is copied."""
+    placings = []
+    waiting: list[tuple[Key, Floats, list[str]]] = [(*root, []) for root in reversed(roots)]
+    placed = len(waiting)
+    size = 0
+    while waiting:
+        key, matrix, outer_names = waiting.pop()
+        part = part_of(key)
+        names = [*outer_names, part.name]
+        if len(names) > _DEEPEST:
+            raise InputError(f"{file}: a part contains itself, or is nested too deeply; mend it")
+        placed += len(part.children)
+        size += sum(max(len(triangles), len(points) // 3) for points, triangles in part.meshes)
+        if placed > _MOST_PLACINGS or size > MAX_FACETS:
+            raise InputError(
+                f"{file}: is over the limit of {_MOST_PLACINGS:,} parts or {MAX_FACETS:,} facets; "
+                "export fewer parts, or coarser ones"
+            )
+        own_names = list(dict.fromkeys(filter(None, names)))
+        placings += [(mesh, matrix, own_names) for mesh in part.meshes]
+        waiting += [(child, matrix @ own, names) for child, own in reversed(part.children)]
+    return placings
