@@ -11,6 +11,7 @@ from .assembly.case import AssembledCase, assemble
 from .assembly.domain import Domain
 from .assembly.loading import require_known_names
 from .assembly.placed_particles import PlacedParticles
+from .assembly.table_units import compare_with_body
 from .errors import InputError, positive_number
 from .fields.field import Data
 from .fields.sampler import DataSampler
@@ -237,6 +238,7 @@ class Problem:
             components=self._model.components(domain.dimension),
             transient=bool(self._time),
             particles=partial(_users_positions, particles),
+            review=partial(compare_with_body, domain),
         )
         known = None
         if self._local_solution is not None:

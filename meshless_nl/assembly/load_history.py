@@ -14,6 +14,7 @@ from .loads import Loads
 from .local_grid import LocalGrid
 from .local_problem import LocalProblem
 from .material_operators import MaterialOperators
+from .table_units import compare_with_boundaries
 
 _LEAST_INERTIA = 1e-11  # of the stiffness
 _SAMPLE = 1000  # particles, at which a known local solution's size is taken
@@ -39,6 +40,7 @@ class LoadHistory:
         self._operators = operators
         self._local = local
         self._typical_rate = typical_rate
+        self._has_compared_units = False
 
     def at(self, time: float) -> Loads:
         return self._integrated(time) if self._loading.may_change else self._unchanging
@@ -49,6 +51,9 @@ class LoadHistory:
 
     def _integrated(self, time: float) -> Loads:
         with self._domain.log.stage("loads"):
+            if not self._has_compared_units:
+                compare_with_boundaries(self._domain, self._loading, self._layers.boundaries)
+                self._has_compared_units = True
             loads = Loads(self._loading, self._layers, self._grid, time)
             if self._local.known is not None:
                 self._compare_values(self._local.known, loads)

@@ -30,7 +30,8 @@ class Field:
     """A datum ready for use.
 
     `constant` is its value if it depends on nothing, else None. `contents` is everything that its
-    values depend on, from which the fingerprint is made.
+    values depend on, from which the fingerprint is made. `expression` is its formula, if it is
+    one. `stacked` are the components of a vector that was given as a list.
     """
 
     def __init__(
@@ -40,14 +41,25 @@ class Field:
         contents: object,
         constant: float | Floats | None = None,
         depends_on_time: bool = False,
+        *,
+        expression: Expression | None = None,
+        stacked: Sequence["Field"] = (),
     ) -> None:
+        self.setting = setting
         self.key = setting.key
         self.components = setting.components
         self.constant = constant
         self.depends_on_time = depends_on_time
         self._dimension = setting.dimension
-        self._evaluate = evaluate
+        self.evaluator = evaluate
         self.contents = contents
+        self.expression = expression
+        self._stacked = stacked
+
+    @property
+    def parts(self) -> Sequence["Field"]:
+        """A field for each datum that the user gave."""
+        return self._stacked or [self]
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -67,7 +79,7 @@ class Field:
         if len(points):
             if normals is not None:
                 normals = np.asarray(normals, dtype=float)
-            found = np.asarray(self._evaluate(points, time, normals))
+            found = np.asarray(self.evaluator(points, time, normals))
             values[...] = found.reshape(-1, 1) if width == 1 else found
 
         self._check_finite(values, points, time)
@@ -166,7 +178,7 @@ def _from_expression(expression: Expression, setting: Setting) -> Field:
 
     horizon = float(setting.horizon) if "horizon" in names else None
     contents = (expression.steps, horizon)
-    return Field(setting, evaluate, contents, depends_on_time="t" in names)
+    return Field(setting, evaluate, contents, depends_on_time="t" in names, expression=expression)
 
 
 def _constant(value: float | Floats, setting: Setting) -> Field:
@@ -203,6 +215,7 @@ def _stack(parts: list[Field], setting: Setting) -> Field:
         evaluate,
         contents=[part.contents for part in parts],
         depends_on_time=any(part.depends_on_time for part in parts),
+        stacked=parts,
     )
 
 

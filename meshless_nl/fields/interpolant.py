@@ -21,6 +21,10 @@ class Interpolant(ABC):
     def contents(self) -> tuple[object, ...]:
         """Everything the values depend on. With the class's name, it makes the fingerprint."""
 
+    def coordinates(self, setting: Setting) -> dict[int, Floats]:
+        """Those of the samples, (N,) for each axis of the problem that they have."""
+        return {}
+
 
 @dataclass
 class Coverage:

@@ -47,6 +47,9 @@ class MeshField(Interpolant):
     def contents(self) -> tuple[object, ...]:
         return self.points, self.cells, self.values
 
+    def coordinates(self, setting: Setting) -> dict[int, Floats]:
+        return dict(enumerate(self.points.T[: setting.dimension]))
+
     def evaluator(self, setting: Setting) -> Evaluator:
         dimension = setting.dimension
         blocks = [

@@ -56,6 +56,7 @@ class DataSampler:
 
     components  of the unknown u; None if it is a scalar
     particles   gives the positions (N, d) that an array with a value for each particle refers to
+    review      is shown each field that is made, and may warn of it
     """
 
     dimension: int
@@ -63,6 +64,7 @@ class DataSampler:
     components: int | None
     transient: bool
     particles: Callable[[], Floats]
+    review: Callable[[Field], None] | None = None
 
     @property
     def width(self) -> int:
@@ -80,6 +82,8 @@ class DataSampler:
             transient=self.transient,
             particles=self.particles,
         )
+        if self.review is not None:
+            self.review(field)
         return SampledData(field, key, self.width, _has_function(data))
 
     def scalar(self, data: Data, key: str, on_surface: bool = False) -> SampledData:

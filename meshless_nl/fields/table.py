@@ -61,6 +61,10 @@ class Table(Interpolant):
     def contents(self) -> tuple[object, ...]:
         return self.points, self.values, self.time, self.axes
 
+    def coordinates(self, setting: Setting) -> dict[int, Floats]:
+        columns = self._columns_by_axis(setting)
+        return {axis: self.points[:, column] for axis, column in columns.items()}
+
     def evaluator(self, setting: Setting) -> Evaluator:
         if self.depends_on_time and (objection := setting.objection("t")):
             raise InputError(f"{setting.key}: {self.name} has a time column, but {objection}")

@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..runtime.arrays import Floats
 from . import conversion
 from .clock import Clock, Time
+from .missed_loads import MissedLoads
+from .pulses import Steps
 from .state import Fields, ImplicitStep, State
 
 # BDF2 is L-stable, yet swings by a few per cent after a jump. Backward Euler never does, so it
@@ -28,9 +30,11 @@ class Bdf2:
         self.typical_rate = 1.5 / self.clock.step
         self._initial = time.initial
         self._last_case: AssembledCase | None = None
+        self._missed_loads = MissedLoads(Steps(self.clock.end, self.clock.count, _EULER_PARTS))
 
     def start(self, case: AssembledCase) -> State:
         """Its loads are the first step's: data may be singular at t = 0."""
+        self._missed_loads.report(case, since=0.0)
         fields = self._initial_fields(case)
         self._now = fields
         self._before = fields
@@ -46,6 +50,8 @@ class Bdf2:
     def advance(self, case: AssembledCase, index: int) -> State:
         # A script's update is a jump too, which BDF2 would smear into the step before.
         was_updated = self._last_case is not None and case is not self._last_case
+        if case is not self._last_case:
+            self._missed_loads.report(case, since=self.clock.time(index - 1))
         self._last_case = case
         if index <= _EULER_STEPS or was_updated:
             state = self._by_backward_euler(case, index)
