@@ -61,6 +61,7 @@ def area(body, name):
     return surface.areas[surface.select(name)].sum()
 
 
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 @pytest.mark.parametrize("name", TEXTS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_text_files_as_people_save_them(tmp_path, name, encoding):

@@ -21,6 +21,8 @@ from meshless_nl import InputError, MeshlessWarning, read_body
 from meshless_nl.io.meshes.body_file import read_mesh
 from meshless_nl.io.meshes.records import record_starts
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*is not UTF-8")
+
 POINTS = np.array(list(np.ndindex(3, 2, 2)), float)
 BRICKS = np.array([0, 4, 6, 2, 1, 5, 7, 3]) + np.array([[0], [4]])
 HOT = [0, 1, 3, 2]
@@ -397,6 +399,13 @@ def test_3mf_supports_are_left_out(tmp_path):
     with pytest.warns(MeshlessWarning, match="printing support"):
         body = read_body(saved(tmp_path / "a.3mf", package(model(BAR + support, build))))
     assert_allclose(body.surface(1).volume, 2)
+
+
+def test_3mf_object_inside_another_is_mentioned(tmp_path):
+    build = '<item objectid="1"/><item objectid="1" transform=".5 0 0 0 .5 0 0 0 .5 .2 .2 .2"/>'
+    with pytest.warns(MeshlessWarning, match="is read as a cavity"):
+        body = read_body(saved(tmp_path / "a.3mf", package(model(build=build))))
+    assert_allclose(body.surface(1).volume, 2 - 2 / 8)
 
 
 def nested(number, child, copies):

@@ -17,7 +17,7 @@ ENDSEC;
 DATA;
 #1=APPLICATION_CONTEXT('');
 #2=PRODUCT_CONTEXT('',#1,'mechanical');
-#3=PRODUCT('bead','bead','',(#2));
+#3=PRODUCT('Kügel','Kügel','',(#2));
 #4=PRODUCT_DEFINITION_FORMATION('','',#3);
 #5=PRODUCT_DEFINITION_CONTEXT('part definition',#1,'design');
 #6=PRODUCT_DEFINITION('design','',#4,#5);
@@ -71,7 +71,7 @@ PLACED = BALL.replace(
 
 
 def read(folder, text):
-    (folder / "part.stp").write_text(text)
+    (folder / "part.stp").write_text(text, "utf-8")
     return read_body(folder / "part.stp")
 
 
@@ -83,7 +83,7 @@ def test_a_placed_ball_in_the_files_own_unit(tmp_path, capfd, unit):
     body = read(tmp_path, PLACED.replace("((#31,", f"(({unit},"))
     assert_allclose(body.surface(1).volume, 4 / 3 * np.pi * 2**3, rtol=1e-3)
     assert_allclose(body.bounds, [[-2, 3, -1], [2, 7, 3]], atol=2e-3)
-    assert "bead" in body.names
+    assert "Kügel" in body.names
     assert capfd.readouterr() == ("", "")
 
 

@@ -6,12 +6,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, format_point, warn
 from ...runtime.arrays import Floats, Ints
 from .cells import MAX_FACETS, MeshCells
 
 _MOST_PLACINGS = 100_000
 _DEEPEST = 100
+_MOST_COMPARED = 1000  # pairs of parts, in the search for one inside another
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -41,8 +42,39 @@ def assemble(
             members[name].append(rows)
         first_node += len(own_points)
         first_cell += len(own_triangles)
+    _mention_buried_part(file, np.vstack(points), [each for each in triangles if len(each)])
     sets = {name: np.concatenate(parts) for name, parts in members.items()}
     return MeshCells(np.vstack(points), [("triangle", np.vstack(triangles))], sets)
+
+
+def _mention_buried_part(file: str, points: Floats, parts: list[Ints]) -> None:
+    """Warn of a part within another's material: a surface inside a surface bounds a cavity."""
+    if len(parts) < 2 or not np.isfinite(points).all():
+        return
+    import igl
+
+    parts = parts[:_MOST_COMPARED]
+    low = np.array([points[part].min(axis=(0, 1)) for part in parts])
+    high = np.array([points[part].max(axis=(0, 1)) for part in parts])
+    boxed = np.minimum(low[:, None] - low, high - high[:, None]).min(axis=2) > 0
+    for outer in np.flatnonzero(boxed.any(axis=0)):
+        probes = np.array([_probes(points, parts[k]) for k in np.flatnonzero(boxed[:, outer])])
+        winding = igl.winding_number(points, parts[outer], probes.reshape(-1, 3))
+        buried = (np.abs(winding) > 0.5).reshape(len(probes), -1).all(axis=1)
+        if buried.any():
+            warn(
+                f"{file}: the part at {format_point(probes[buried.argmax(), 0])} lies inside "
+                "another, and is read as a cavity; if it is material, unite the two or delete it"
+            )
+            return
+
+
+def _probes(points: Floats, triangles: Ints) -> Floats:
+    """(16, 3) points just inside a part, so that one which fills a cavity does not seem buried."""
+    corners = points[triangles[np.linspace(0, len(triangles) - 1, 16).astype(int)]]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    lengths = np.sqrt(np.linalg.norm(normals, axis=1, keepdims=True))
+    return corners.mean(axis=1) - 0.05 * normals / np.where(lengths > 0, lengths, 1)
 
 
 def _placings(
