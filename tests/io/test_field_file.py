@@ -135,7 +135,7 @@ def test_a_title_that_may_be_a_header_is_mentioned(read, title):
         ("x;q\n0;720\n1;2,300\n", "line 3: '2,300' is ambiguous"),
         ("x\tq\n0\t720\n1\t2.345\n", "line 3: '2.345' is ambiguous"),
         ("x;q\n1,000;1.100\n2,000;2.300\n", "ambiguous"),
-        ("x q\n0 1.100\n1 2.300.000\n", "line 2: '1.100' is ambiguous"),
+        ("x q\n0 1.100\n2.300.000 1\n", "line 2: '1.100' is ambiguous"),
         ("x;q\n0;1\n########;2\n2;3\n", "line 3: column 'x' .* too wide"),
         ("x,q\n###,###\n1,2\n2,3\n", "line 2: column 'x' .* too wide"),
         ("***** 1\n1 2\n2 3\n", "line 1: .* too wide"),
@@ -168,6 +168,11 @@ def test_decimals_and_comments_that_leave_no_doubt(read, text):
     assert read(text).values.tolist()[1:] == [[2.125]]
 
 
+@pytest.mark.parametrize("text", ["x;q\n0;2.400\n1;1.250,5\n", 'x,q\n0,"2,400"\n1,"1,250.5"\n'])
+def test_a_column_that_shows_its_thousands_separator(read, text):
+    assert read(text).values.tolist() == [[2400], [1250.5]]
+
+
 def test_a_rare_doubtful_number_in_a_long_file(read):
     rows = [f"{k};{'1.500' if k == 1001 else 900}" for k in range(3000)]
     with pytest.raises(InputError, match=r"line 1003: '1.500' is ambiguous"):
@@ -182,3 +187,8 @@ def test_capital_t_is_the_time_only_if_it_numbers_sets_of_readings(read):
         read("x,T,q\n0,20,1\n1,30,2\n1,31,2\n2,40,3\n", "q")
     with pytest.warns(MeshlessWarning, match="'T' is read as the time"):
         read("T,q\n0,1\n1,2\n")
+
+
+def test_a_long_line_of_open_brackets(read):
+    with pytest.raises(InputError, match="line 3: expected 2 columns"):
+        read(f"x q\n0 1\n1 {'[ ' * 50_000}\n2 3\n")

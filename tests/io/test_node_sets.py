@@ -21,6 +21,7 @@ def read(tmp_path):
         "edge: 3, 4\n5, 9\n",
         "edge = [3, 4, 5, 9]\n",
         "edge 2: 3-5, 9\n",
+        "id,notes\n3,first one\n4,\n5,ok\n9,ok\n",
         "3..5\n9\n",
         "3 to 5, 9 ! the corner\n",
         "*Nset, nset=Edge, generate\n3, 5\n** more\n*NSET, NSET=EDGE\n9,\n",
@@ -58,6 +59,7 @@ def test_a_label_with_one_member(read):
         ("1 #### 3\n", "line 1: '####' is not a whole number"),
         ("999\n1,250\n", "line 2: '1,250' may be particle 1250 or two particles"),
         ("999\n1.000\n", "line 2: '1.000' may be particle 1000 or a decimal"),
+        ("Node Number;weight\n1;5\n2;7\n", "line 2: this is a table of 2 columns"),
         ("index,node\n1,5\n2,7\n", "line 2: this is a table of 2 columns"),
     ],
 )

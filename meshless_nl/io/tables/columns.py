@@ -229,6 +229,10 @@ class Columns:
     def _convert(self, column: int) -> Floats:
         """A column's cells as numbers, with NaN for those that hold none."""
         cells = self._cells[column]
+        if not self._sheet and (separator := self._marks.separator(column)):
+            cells = tuple(
+                cell.replace(separator, "") if number(cell) is not None else cell for cell in cells
+            )
         text = "\n".join(cells)
         if "_" not in text:  # Python would read 1_000
             with suppress(ValueError):

@@ -17,6 +17,13 @@ _PROOF = {
     )
     for mark, other in _OTHER.items()
 }
+# Numbers that show a mark to part thousands: 1,234.5 and 1,250,000.
+_SEPARATES = {
+    mark: re.compile(
+        rf"^[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{mark}]\d{{3}}|[{other}]\d+)$", re.M
+    )
+    for mark, other in _OTHER.items()
+}
 _SHORT_INTEGER = re.compile(r"^[-+]?\d{1,3}$", re.M)
 _HUNDREDS = re.compile(r"^[-+]?\d{3}$", re.M)
 
@@ -28,11 +35,20 @@ class DecimalMarks:
         self._texts = [_respelt("\n".join(cells)) for cells in columns]
         self._delimiter = delimiter
 
+    def separator(self, column: int) -> str | None:
+        """The mark that parts thousands in a column, unless some number has it as a decimal."""
+        for mark, pattern in _SEPARATES.items():
+            if pattern.search(self._texts[column]) and not self._occurs(_PROOF[mark]):
+                return mark
+        return None
+
     def doubtful_row(self, column: int) -> int | None:
         """The last row of a column whose mark may be a thousands separator."""
         text = self._texts[column]
         for mark, pattern in _DOUBTFUL.items():
             if mark in text and pattern.search(text) and not self._is_decimal(mark, text):
+                if mark == self.separator(column):
+                    continue
                 *_, last = pattern.finditer(text)
                 return text.count("\n", 0, last.start())
         return None

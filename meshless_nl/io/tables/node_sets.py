@@ -128,6 +128,7 @@ class _Reader:
                 "or one name to both"
             )
         self._name = name
+        self._columns = 0
         self._lone = None  # it was a title
         self.generates = any(key.startswith("gen") for key in options)
 
@@ -155,17 +156,24 @@ class _Reader:
         elif numbers and (numbers == rest or 2 * len(numbers) > max(len(words), 2)):
             raise _title_or_members(place, line)
         else:
-            names = [name_and_unit(word)[0] for word in (rest if labelled else words)]
-            is_header = all(name in (*COUNTERS, *"xyz", "volume", "block") for name in names)
-            is_one_name = name_and_unit(" ".join(names))[0] in COUNTERS and not re.search(
-                "[,;\t]", line
-            )
-            if is_header or is_one_name:
-                self._lone = None  # it was a title
-            self._columns = len(names) if is_header and not is_one_name else 0
+            self._read_header(labelled[2] if labelled else line)
+
+    def _read_header(self, text: str) -> None:
+        """Note how many columns a line names, if it is a header and not a title."""
+        cells = [name_and_unit(cell.strip('" '))[0] for cell in re.split("[,;|\t]", text)]
+        words = [name_and_unit(word)[0] for word in _words(text)]
+        if any(name and name in COUNTERS for name in cells):
+            self._columns = len(cells) if cells[-1] else len(cells) - 1
+        elif words and all(name in (*COUNTERS, *"xyz", "volume", "block") for name in words):
+            self._columns = len(words)
+        else:
+            return
+        self._lone = None  # it was a title
 
     def _add(self, words: list[str], place: str) -> None:
-        if len(words) == self._columns > 1:
+        if self._columns > 1:
+            words = [word for word in words if not word[0].isalpha()] or words  # less the remarks
+        if self._columns > 1 and len(words) > 1:
             raise InputError(
                 f"{place}: this is a table of {self._columns} columns; keep only the column of "
                 "particle numbers"

@@ -232,7 +232,9 @@ def _read_hdf5(path: Path) -> _Contents:
             _check_size(path, sum(array.nbytes for array in (position, volume, *sets.values())))
             members = {unquote(name): array[()] for name, array in sets.items() if array.size}
             return _Contents(position[()], volume[()], members)
-    except (OSError, KeyError, AttributeError, TypeError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (OSError, KeyError, AttributeError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path}: not a complete HDF5 file with /particles/position and /particles/volume "
             f"({error}); give a result file, or save it again"

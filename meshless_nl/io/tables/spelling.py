@@ -32,9 +32,11 @@ BRACKETED = re.compile(r"\(\s*\d[\d.,]*\s*\)")  # an accountant's negative numbe
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 # With thousands separators, as in 1.500,25 or 1'500.25.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-# A cell between spaces: in quotes, or with any unit in brackets after it.
+# A cell between spaces: in quotes, a number, or with any unit in brackets after it. The bounds
+# keep a long line of open brackets from taking quadratic time.
 _WORD = re.compile(
-    r'"([^"]*)"|([-+(]?[\d.,]+\)?(?!\S)|(?:[^\s\[(]|\s*\[[^\]]*\]|\s*\([^)]*\))+|\S+)'
+    r'"([^"]*)"|([-+(]?[\d.,]+\)?(?!\S)'
+    r"|(?:[^\s\[(]|\s{0,40}\[[^\]]{0,100}\]|\s{0,40}\([^)]{0,100}\))+|\S+)"
 )
 # A name and its unit: x [mm], x (mm), x / mm, x in mm.
 _UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:/|,| in )(.*))")
