@@ -5,8 +5,10 @@ from __future__ import annotations
 import functools
 import operator
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeVar
 
@@ -63,6 +65,21 @@ class Communicator:
         if self.size > 1:
             raise InputError(f"{what} is not distributed; run it without mpiexec")
 
+    def require_same(self, facts: Mapping[str, object]) -> None:
+        """Refuse to go on unless every rank has these `facts`, which are compared with ==."""
+        first, *others = self.gather(dict(facts))
+        for rank, theirs in enumerate(others, start=1):
+            for key in first | theirs:
+                if first.get(key) != theirs.get(key):
+                    raise ranks_differ(key, rank)
+
+    def __reduce__(self) -> tuple[Callable[[], Communicator], tuple[()]]:
+        if self.size == 1:
+            return Communicator, ()
+        if self is world():
+            return world, ()
+        raise TypeError("what a group of ranks shares cannot be pickled; save it to a file instead")
+
     def _exchange(self, item: Item, error: Exception | None) -> list[Item]:
         if self.mpi is None or self.size == 1:
             return [item]
@@ -82,28 +99,72 @@ def launched_rank() -> int:
     return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), 0)
 
 
-@functools.cache
-def world() -> Communicator:
-    """The communicator this process belongs to. Imports MPI only under a launcher."""
+def launched_size() -> int:
+    """How many processes were launched, known without importing MPI; 0 without a launcher."""
     sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
     if "PMIX_RANK" in os.environ:
         sizes.append(int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)))
-    launched = max(sizes, default=1)
-    if not sizes or (launched == 1 and find_spec("petsc4py") is None):
+    return max(sizes, default=0)
+
+
+@functools.cache
+def world() -> Communicator:
+    """The communicator this process belongs to. Imports MPI only under a launcher."""
+    launched = launched_size()
+    if launched == 0 or (launched == 1 and find_spec("petsc4py") is None):
         return Communicator()
+    _require_the_extra()
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size != launched:
+        raise InputError(
+            "this mpiexec belongs to another MPI than mpi4py was built with, so every process "
+            "would run the whole case; start with the matching mpiexec"
+        )
+    _start_petsc(MPI.COMM_WORLD)
+    return Communicator(MPI.COMM_WORLD)
+
+
+def communicator_of(given: MPI.Intracomm | Communicator | None) -> Communicator:
+    """The processes that share a problem: those `given`, or else all that were launched."""
+    if given is None:
+        return world()
+    if isinstance(given, Communicator):
+        return given
+
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not isinstance(given, mpi.Intracomm) or given == mpi.COMM_NULL:
+        raise InputError(
+            "communicator: expected one of mpi4py's that holds this rank, such as MPI.COMM_SELF, "
+            f"got {given!r:.60}"
+        )
+    if given.size == 1:
+        return Communicator()
+    _require_the_extra()
+    _start_petsc(mpi.COMM_SELF)  # it must not wait for ranks of other groups, which may never come
+    return Communicator(given)
+
+
+def ranks_differ(key: str, rank: int) -> InputError:
+    return InputError(
+        f"{key}: differs between rank 0 and rank {rank}, but the ranks solve one problem together; "
+        "give every rank the same, or let each work alone with communicator=MPI.COMM_SELF"
+    )
+
+
+def _require_the_extra() -> None:
     try:
-        import petsc4py
-        from mpi4py import MPI
+        import_module("petsc4py")
+        import_module("mpi4py.MPI")
     except ImportError as error:
         raise InputError(
             f"started under mpiexec, but {error.name or 'MPI'} is missing: install the mpi extra "
             "(`make install-mpi`, or `pip install '.[mpi]'` in the checkout; see "
             "docs/distributed.md), or run without mpiexec"
         ) from error
-    if MPI.COMM_WORLD.size != launched:
-        raise InputError(
-            "this mpiexec belongs to another MPI than mpi4py was built with, so every process "
-            "would run the whole case; start with the matching mpiexec"
-        )
-    petsc4py.init(["meshless-nl", "-no_signal_handler", "-options_left", "0"])
-    return Communicator(MPI.COMM_WORLD)
+
+
+def _start_petsc(ranks: MPI.Intracomm) -> None:
+    import petsc4py
+
+    petsc4py.init(["meshless-nl", "-no_signal_handler", "-options_left", "0"], comm=ranks)

@@ -15,7 +15,8 @@ import numba
 import numpy as np
 
 from .arrays import Ints
-from .communicator import world
+from .communicator import launched_size
+from .loop_cache import with_cache
 
 Parameters = ParamSpec("Parameters")
 Item = TypeVar("Item")
@@ -43,8 +44,11 @@ def vectorised(loop: Callable[Parameters, Answer]) -> Callable[Parameters, Answe
 def _compile(
     loop: Callable[Parameters, Answer], liberties: set[str]
 ) -> Callable[Parameters, Answer]:
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=liberties or False)
-    return compiler(loop)
+    def build(cache: bool) -> Callable[Parameters, Answer]:
+        fastmath = liberties or False
+        return numba.njit(cache=cache, nogil=True, error_model="numpy", fastmath=fastmath)(loop)
+
+    return with_cache(build)
 
 
 @functools.cache
@@ -52,7 +56,7 @@ def thread_count() -> int:
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(name, "").isdigit():
             return max(1, int(os.environ[name]))
-    if world().size > 1:
+    if launched_size() > 1:
         return 1
     return int(numba.config.NUMBA_DEFAULT_NUM_THREADS)  # type: ignore[attr-defined]
 
