@@ -18,14 +18,15 @@ _ABAQUS_INPUT = re.compile(
 def with_linked_files(paths: Iterable[Path]) -> list[Path]:
     """Those of the `paths` that exist, and the files that they pull in at any depth."""
     found: dict[Path, Path] = {}  # by real path, so that a circle of includes ends
-    waiting = [(path, path.suffix.lower() == ".inp") for path in paths]
+    waiting = [(path, path.suffix.lower() == ".inp", path.parent) for path in paths]
     while waiting:
-        path, is_abaqus = waiting.pop(0)
+        path, is_abaqus, main_folder = waiting.pop(0)
         with suppress(OSError, ValueError, InputError):  # what cannot be read pulls nothing in
             if path.is_file() and path.resolve() not in found:
                 found[path.resolve()] = path
                 names = _abaqus_includes(path) if is_abaqus else _heavy_data(path)
-                waiting += [(path.parent / name, is_abaqus) for name in names]
+                for folder in (path.parent, main_folder):
+                    waiting += [(folder / name, is_abaqus, main_folder) for name in names]
     return list(found.values())
 
 

@@ -1,5 +1,6 @@
 """One table of a case file, read key by key with every mistake named."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from ...fields.field import Data, Datum
 
 Coordinates: TypeAlias = "float | list[Coordinates]"
+
+# No valid expression ends in a point and then a word, except for an exponent such as that of 1.e3.
+_FILE_NAME = re.compile(r"[^\"]+\.(?![eEdD][0-9]+$)[A-Za-z][A-Za-z0-9]{1,4}")
+_ESCAPES = {"\t": "t", "\n": "n", "\r": "r", "\b": "b", "\f": "f"}
 
 
 @contextmanager
@@ -35,7 +40,8 @@ def located(place: str, keys: Iterable[str] = ()) -> Iterator[None]:
 class Section:
     """The `values` found at the dotted `key`, in a case file that lies in `folder`.
 
-    All sections of a case share `constants`, and `inputs`, the files that it names.
+    All sections of a case share `constants`; `inputs`, the files that it names; and `formulas`,
+    the text of each expression by its key.
     """
 
     key: str
@@ -43,6 +49,7 @@ class Section:
     folder: Path
     constants: dict[str, float] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)
+    formulas: dict[str, str] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -128,6 +135,9 @@ class Section:
         if not text.strip() or "\0" in text:
             raise InputError(f"{self.key_of(name)}: expected a file name, got {text!r}")
         path = self.folder / text
+        if not os.path.lexists(path):
+            _refuse_escapes(self.key_of(name), text)
+            path = self.folder / text.replace("\\", "/")  # as written on Windows
         self.inputs.append(path)
         return path
 
@@ -156,6 +166,7 @@ class Section:
 
     def _number(self, key: str, value: object) -> float:
         if isinstance(value, str):
+            self.formulas[key] = value
             return evaluate_number(value, self.constants, key)
         return finite_number(key, value)
 
@@ -171,6 +182,8 @@ class Section:
         if value == "free":
             raise InputError(f'{key}: "free" belongs in the list of an elastic `value`; give data')
         if isinstance(value, str):
+            self.formulas[key] = value
+            self._refuse_file_name(key, value)
             with suppress(InputError):  # uniform data take faster paths as plain numbers
                 return evaluate_number(value, self._without_horizon(), key)
             return self._expression(key, value)
@@ -182,12 +195,33 @@ class Section:
             )
         return finite_number(key, value)
 
+    def _refuse_file_name(self, key: str, text: str) -> None:
+        name = text.strip().replace("\\", "/")
+        if _FILE_NAME.fullmatch(name):
+            raise InputError(
+                f"{key}: text in quotes is read as an expression, but this looks like a file's "
+                f'name; to read the file, write {{ file = "{name}" }}'
+            )
+
     def _expression(self, key: str, text: str) -> Expression:
+        self.formulas[key] = text
         return Expression(text, self._without_horizon(), key)
 
     def _without_horizon(self) -> dict[str, float]:
         """In data the solver binds `horizon`, so that a problem can be rerun at another."""
         return {name: value for name, value in self.constants.items() if name != "horizon"}
+
+
+def _refuse_escapes(key: str, text: str) -> None:
+    """In double quotes, TOML reads a backslash and the letter after it as one character."""
+    found = next((letter for escape, letter in _ESCAPES.items() if escape in text), None)
+    if found:
+        meant = text.translate({ord(escape): f"/{letter}" for escape, letter in _ESCAPES.items()})
+        meant = meant.replace("\\", "/")
+        raise InputError(
+            f"{key}: in double quotes the backslash makes \\{found} one special character; write "
+            f'the path with /, as in "{meant}"'
+        )
 
 
 def _brief(value: object) -> str:

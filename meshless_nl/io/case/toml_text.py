@@ -34,7 +34,7 @@ def parse(text: str) -> dict[str, object]:
 
 def _mend(line: str, complaint: str) -> str:
     if "\\" in line:
-        return "write paths with /, or in single quotes"
+        return "a backslash is special in double quotes, so write paths with /, or in single quotes"
     if re.search(r"[“”‘’]", line):
         return 'use straight quotes (")'
     if "twice" in complaint or "overwrite" in complaint:
@@ -44,15 +44,17 @@ def _mend(line: str, complaint: str) -> str:
     return "correct that line"
 
 
+def assignments(overrides: Overrides) -> list[tuple[str, object]]:
+    """Each dotted key with its value."""
+    if isinstance(overrides, Mapping):
+        return list(overrides.items())
+    texts = [overrides] if isinstance(overrides, str) else overrides
+    return [_parse_assignment(text) for text in texts]
+
+
 def apply_overrides(document: dict[str, object], overrides: Overrides) -> None:
     """Set each dotted key; in a mapping, the value None removes the key."""
-    if isinstance(overrides, Mapping):
-        pairs = list(overrides.items())
-    else:
-        assignments = [overrides] if isinstance(overrides, str) else overrides
-        pairs = [_parse_assignment(assignment) for assignment in assignments]
-
-    for key, value in pairs:
+    for key, value in assignments(overrides):
         if not isinstance(key, str) or not _KEY.fullmatch(key):
             raise InputError(f"--set {key}: not a key; write it like model.horizon or body.0.op")
         parts = ["".join(groups).strip() for groups in re.findall(_PART, key)]
