@@ -23,7 +23,7 @@ _FAILED = 1
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # as shells report Ctrl-C
 
-_SECONDS_FOR_MESSAGE = 3  # how long the other ranks give rank 0 to print, if there is no barrier
+_SECONDS_FOR_MESSAGE = 5  # how long the other ranks give rank 0 to print, if there is no barrier
 
 
 def program() -> int:
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", MeshlessWarning)
         warnings.showwarning = printer
         try:
-            arguments = _parser().parse_args(argv)
+            arguments = _parsed(argv)
             arguments.warned = printer.shown
             with communicator.world().together():
                 arguments.action(arguments)
@@ -67,12 +67,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
+    try:
+        return _parser().parse_args(argv)
+    except InputError:
+        with communicator.world().together():  # it may be that only this rank was given it
+            raise
+
+
 def _run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
     from .io.atomic import remove_temporaries
     from .io.case.section import located
-    from .io.results.hdf5_writer import check_result_path
+    from .io.results.holding import holding
+    from .io.results.recording import Onlooker
     from .io.results.xdmf import xdmf_path
     from .problem import read_case_and_inputs
 
@@ -80,14 +89,13 @@ def _run(arguments: argparse.Namespace) -> None:
         _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
 
     output = arguments.output or f"{arguments.case.stem}.h5"
-    with communicator.world().together():
-        problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
-        if communicator.world().rank == 0:
-            check_result_path(output, inputs)
+    ranks = communicator.world()
+    problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
+    with holding(output, inputs, ranks):
+        if ranks.rank == 0:
             remove_temporaries(Path(output))
-
-    with located(str(arguments.case)):
-        result = problem.solve(output, resume=arguments.resume, on_save=announce)
+        with located(str(arguments.case)):
+            result = problem.solve(output, resume=arguments.resume, on_save=Onlooker(announce))
 
     # The summary leaves out the notes that have been printed as warnings.
     notes = str(result.report.get("notes", "")).splitlines()
@@ -324,4 +332,5 @@ def _fail(message: str, status: int) -> int:
     except InputError:  # MPI is unusable, so there is no barrier
         if communicator.launched_rank():
             time.sleep(_SECONDS_FOR_MESSAGE)
+            print(f"error: {message}", file=sys.stderr)  # still alive, so rank 0 did not fail
     return status

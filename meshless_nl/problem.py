@@ -1,12 +1,16 @@
 """A body, a model and surface data: the object that users solve."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from types import UnionType
+from typing import TYPE_CHECKING, TypedDict
 
+from .assembly.agreement import require_same_case, require_same_domain
 from .assembly.case import AssembledCase, assemble
 from .assembly.domain import Domain
 from .assembly.loading import require_known_names
@@ -18,7 +22,8 @@ from .fields.sampler import DataSampler
 from .geometry.body import Body
 from .io.atomic import check_output
 from .io.case.toml_text import Overrides
-from .io.results.recording import Recording
+from .io.results.holding import holding
+from .io.results.recording import Onlooker, Recording
 from .particles.cloud import Cloud
 from .particles.lattice import Lattice
 from .physics.conditions import Condition
@@ -30,14 +35,18 @@ from .report.result_data import Report, ResultData
 from .report.solution import balance_entries, result_data
 from .result import Result, Step
 from .runtime.arrays import Floats
-from .runtime.communicator import world
+from .runtime.communicator import Communicator, communicator_of
 from .solvers import conversion
 from .solvers.clock import Time
 from .solvers.fingerprint import run_fingerprint
+from .solvers.run_size import RunSize
 from .solvers.state import State
 from .solvers.stepper import Stepper, march
 from .solvers.steppers import stepper_for
 from .stages import Stages
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 Selector = str | tuple[str, ...] | On
 BoundaryMap = (
@@ -47,6 +56,22 @@ BoundaryMap = (
 )
 
 
+class _Arguments(TypedDict):
+    """All that is needed to state a problem anew."""
+
+    body: Body | None
+    model: Model
+    boundaries: Mapping[On, Condition]
+    particles: Lattice | Cloud
+    local_spacing: float | None
+    local_solution: Data | None
+    exact: Data | None
+    time: Time | None
+    tolerance: float
+    title: str
+    communicator: Communicator
+
+
 class Problem:
     """A nonlocal problem, stated by data on the surface of a body.
 
@@ -54,6 +79,7 @@ class Problem:
     select the same surface the later stands, and surface that none selects carries no load.
     `body` may be None if `particles` is a `Cloud`. The local problem is solved on a grid of
     `local_spacing`, unless `local_solution` gives its answer. Errors against `exact` are reported.
+    Under mpiexec the ranks of `communicator` share the problem; by default all do.
     """
 
     def __init__(
@@ -69,6 +95,7 @@ class Problem:
         time: Time | None = None,
         tolerance: float = 1e-10,
         title: str = "",
+        communicator: MPI.Intracomm | Communicator | None = None,
     ) -> None:
         self.title = title
         self.case: str | None = None
@@ -78,7 +105,7 @@ class Problem:
         self._local_solution = local_solution
         self._exact_solution = exact
         self._first_title = title
-        self._communicator = world()
+        self._communicator = communicator_of(communicator)
 
         with self._communicator.together():
             _check_types(body, model, particles, time, title)
@@ -86,6 +113,7 @@ class Problem:
             if time:
                 self._communicator.refuse("a run with [time]")
             domain = Domain(body, model, particles or Lattice(), local_spacing, self._communicator)
+            require_same_domain(self._communicator, domain)
             self._assembled = self._assemble(domain, float(tolerance))
             sampler = self._assembled.sampler
             self._exact = None if exact is None else sampler.unknown(exact, "exact.u")
@@ -141,7 +169,7 @@ class Problem:
         self._model = model
         self.case = None
 
-    def refined(self, *, horizon: float | None = None, spacing: float | None = None) -> "Problem":
+    def refined(self, *, horizon: float | None = None, spacing: float | None = None) -> Problem:
         """The same problem at another horizon or spacing; by default their ratio is kept."""
         lattice = self.domain.placement
         if isinstance(lattice, Cloud):
@@ -153,18 +181,12 @@ class Problem:
         local_spacing = self.domain.given_local_spacing
         if local_spacing is not None:
             local_spacing = local_spacing * spacing / self.spacing
-        return Problem(
-            self.body,
-            model,
-            self._assembled.loading.stated,
-            particles=lattice,
-            local_spacing=local_spacing,
-            local_solution=self._local_solution,
-            exact=self._exact_solution,
-            time=self._time,
-            tolerance=self._assembled.tolerance,
-            title=self._first_title,
-        )
+
+        arguments = self._arguments()
+        arguments["model"] = model
+        arguments["particles"] = lattice
+        arguments["local_spacing"] = local_spacing
+        return Problem(**arguments)
 
     def check(self, path: str | PathLike[str] | None = None) -> str:
         """Validate everything short of solving; describe the body, its loads and the run's size.
@@ -175,7 +197,10 @@ class Problem:
             if path is not None:
                 self._communicator.refuse("drawing the conditions")
                 check_output(path, self.inputs)
+            require_same_case(self._communicator, self._assembled, self._exact)
             stepper = stepper_for(self._model, self._time) if self._time else None
+            if stepper is not None:
+                self._size(stepper).require_within_limits()
             text = check(self._assembled, stepper, self._exact)
             if path is not None:
                 from .plot.conditions import draw_conditions
@@ -196,11 +221,8 @@ class Problem:
         A transient run streams its steps there, calls `on_save` once each is safe on disk, and
         with `resume` goes on from the last. Without `output` it keeps them in memory.
         """
-        with self._communicator.together():
-            if output is not None:
-                from .io.results.hdf5_writer import check_result_path
-
-                check_result_path(output, self.inputs)
+        with self._communicator.together(), holding(output, self.inputs, self._communicator):
+            require_same_case(self._communicator, self._assembled, self._exact)
             if self._time:
                 return self._solve_in_time(self._time, output, resume, on_save)
             if resume:
@@ -208,7 +230,8 @@ class Problem:
 
             case = self._assembled
             state = conversion.solve(case)
-            result = Result.of(self._result_data(case, state, balance_entries(case, state)))
+            data = self._result_data(case, state, balance_entries(case, state))
+            result = Result.of(data, self._communicator)
             case.domain.log.seconds.clear()
             if output is not None:
                 result.save(output)
@@ -230,6 +253,35 @@ class Problem:
         lines = [f"{on.label}: {condition!r}" for on, condition in stated.items()]
         return "<Problem: " + "\n  ".join([heading, *lines]) + ">"
 
+    def __getstate__(self) -> tuple[_Arguments, dict[str, object]]:
+        """The problem as now stated. Its set-up is large, so the receiver does that again."""
+        rebuilt = ("_assembled", "_exact")
+        attributes = {name: value for name, value in vars(self).items() if name not in rebuilt}
+        return self._arguments(), attributes
+
+    def __setstate__(self, state: tuple[_Arguments, dict[str, object]]) -> None:
+        arguments, attributes = state
+        Problem.__init__(self, **arguments)
+        vars(self).update(attributes)
+
+    def _arguments(self) -> _Arguments:
+        return _Arguments(
+            body=None if self.domain.has_rebuilt_body else self.body,
+            model=self._model,
+            boundaries=self._assembled.loading.stated,
+            particles=self.domain.placement,
+            local_spacing=self.domain.given_local_spacing,
+            local_solution=self._local_solution,
+            exact=self._exact_solution,
+            time=self._time,
+            tolerance=self._assembled.tolerance,
+            title=self._first_title,
+            communicator=self._communicator,
+        )
+
+    def _size(self, stepper: Stepper) -> RunSize:
+        return RunSize(stepper.clock, self._assembled.particles.layout.total)
+
     def _assemble(self, domain: Domain, tolerance: float) -> AssembledCase:
         particles = PlacedParticles(domain)
         sampler = DataSampler(
@@ -237,8 +289,8 @@ class Problem:
             horizon=domain.horizon,
             components=self._model.components(domain.dimension),
             transient=bool(self._time),
-            particles=partial(_users_positions, particles),
             review=partial(compare_with_body, domain),
+            particles=partial(_users_positions, particles, self._communicator),
         )
         known = None
         if self._local_solution is not None:
@@ -274,11 +326,17 @@ class Problem:
             if on_save is not None:
                 on_save(Result.of(data))
 
+        size = self._size(stepper_for(self._model, time))
+        size.require_within_limits()
+        if output is not None and not resume:
+            size.require_room(output)
+
         recording = Recording(
             self._ready_stepper(time),
             current_case=lambda: self._assembled,
             data_of=lambda index, state: self._step(index, state).result(),
             on_save=announce,
+            in_batches=on_save is None or isinstance(on_save, Onlooker),
         )
         if output is not None:
             fingerprint = run_fingerprint(self._assembled, time)
@@ -300,22 +358,31 @@ class Problem:
         return data
 
 
-def read_case(path: str | PathLike[str], overrides: Overrides | None = None) -> Problem:
+def read_case(
+    path: str | PathLike[str],
+    overrides: Overrides | None = None,
+    *,
+    communicator: MPI.Intracomm | None = None,
+) -> Problem:
     """The problem in a case file.
 
     `overrides` is {"model.horizon": 0.05}, where None removes a key, or ["model.horizon=0.05"].
     """
-    problem, _ = read_case_and_inputs(Path(path), overrides)
+    problem, _ = read_case_and_inputs(Path(path), overrides, communicator)
     return problem
 
 
-def read_case_and_inputs(path: Path, overrides: Overrides | None) -> tuple[Problem, list[Path]]:
+def read_case_and_inputs(
+    path: Path, overrides: Overrides | None, communicator: MPI.Intracomm | None = None
+) -> tuple[Problem, list[Path]]:
     """The problem in a case file, and every file that it was read from."""
     from .io.case.reader import read_case_file
     from .io.case.section import located
 
+    ranks = communicator_of(communicator)
     with located(str(path)):
-        case = read_case_file(path, overrides)
+        with ranks.together():
+            case = read_case_file(path, overrides)
         problem = Problem(
             case.body,
             case.model,
@@ -327,14 +394,17 @@ def read_case_and_inputs(path: Path, overrides: Overrides | None) -> tuple[Probl
             time=case.time,
             tolerance=case.tolerance,
             title=case.title,
+            communicator=ranks,
         )
+    for message in case.warnings:
+        problem.domain.log.note(message)
     problem.case = case.text
     problem.inputs = tuple(source.absolute() for source in case.inputs)
     return problem, case.inputs
 
 
-def _users_positions(particles: PlacedParticles) -> Floats:
-    world().refuse("data given as an array with a value for each particle")
+def _users_positions(particles: PlacedParticles, communicator: Communicator) -> Floats:
+    communicator.refuse("data given as an array with a value for each particle")
     return particles.window.in_users_order(particles.window.position)
 
 

@@ -40,18 +40,22 @@ class Result(ResultData):
     Under mpiexec each rank holds its own block of rows, and `sets` count within that block.
     """
 
-    __slots__ = ("_saved_at",)  # where it was loaded from or saved, which is no part of its data
+    # Where it was loaded from or saved, and the ranks that solved it, are no part of its data.
+    __slots__ = ("_saved_at", "_solved_by")
 
     def __init__(self, **given: object) -> None:
         derived = {name: given.pop(name) for name in list(given) if _is_derived(name)}
         super().__init__(**given)  # type: ignore[arg-type]
         self._saved_at: tuple[Path, ...] = ()
+        self._solved_by: Communicator | None = None
         for name, values in derived.items():
             setattr(self, name, values)
 
     @classmethod
-    def of(cls, data: ResultData) -> Result:
-        return cls(**{field.name: getattr(data, field.name) for field in fields(data)})
+    def of(cls, data: ResultData, solved_by: Communicator | None = None) -> Result:
+        result = cls(**{field.name: getattr(data, field.name) for field in fields(data)})
+        result._solved_by = solved_by
+        return result
 
     def __getattr__(self, name: str) -> Floats | None:
         if _is_derived(name):
@@ -78,8 +82,11 @@ class Result(ResultData):
     def save(self, path: str | PathLike[str]) -> None:
         """Write HDF5, with XDMF beside it, all or nothing. Under mpiexec every rank must call."""
         from .io.results.hdf5_writer import save
+        from .io.results.holding import holding
 
-        save(self, path, self._holders())
+        holders = self._holders()
+        with holding(path, self.inputs, holders):
+            save(self, path, holders)
         self._saved_at += (Path(path).absolute(),)
 
     def plot(
@@ -131,7 +138,10 @@ class Result(ResultData):
 
     def _holders(self) -> Communicator:
         """The processes that hold its rows between them."""
-        return Communicator() if self.is_from_file else communicator.world()
+        if self._solved_by is not None:
+            return self._solved_by
+        is_whole = self.is_from_file or self.report.get("ranks") == 1
+        return Communicator() if is_whole else communicator.world()
 
     def _require_whole(self, action: str) -> None:
         try:

@@ -10,6 +10,7 @@ from ..fields.sampler import SampledData
 from ..runtime import memory
 from ..runtime.arrays import Ints, Mask
 from ..solvers.conversion import VolumeConstraints, put_given_data
+from ..solvers.run_size import RunSize
 from ..solvers.stepper import Stepper
 from .balance import reported
 from .overview import condition_lines, extent
@@ -86,6 +87,7 @@ def _description(case: AssembledCase, region: Ints, stepper: Stepper | None) -> 
         "interior": interior_text(facts),
         "neighbours": f"about {neighbours:.0f} each, within the horizon {domain.horizon:.4g}",
         "memory": f"about {memory.in_words(needed)}" + " a rank" * (domain.partition.count > 1),
+        "time": "" if stepper is None else str(RunSize(stepper.clock, case.particles.layout.total)),
         "notes": "\n".join(domain.log.notes),
     }
     return labelled(f"{domain.dimension}D {domain.physics.name}", rows)

@@ -34,4 +34,6 @@ def require(needed: float, what: str, mend: str) -> None:
 
 
 def in_words(size: float) -> str:
-    return f"{size / 1e6:.0f} MB" if size < 1e9 else f"{size / 1e9:.3g} GB"
+    if size < 1e9:
+        return f"{max(size / 1e6, 1):.0f} MB"
+    return f"{size / 1e9:.3g} GB" if size < 1e12 else f"{size / 1e12:.3g} TB"

@@ -29,7 +29,10 @@ class Time:
         if step > end * (1 + _ROUNDING):
             raise InputError(f"time.step: {step:g} is longer than time.end = {end:g}; shorten it")
         if end / step > _MOST_STEPS:
-            raise InputError(f"time.step: gives over {_MOST_STEPS:,} steps; lengthen it")
+            raise InputError(
+                f"time.step: gives {end / step:.3g} steps, which is over {_MOST_STEPS:,} steps and "
+                "more than a run can take or a disk hold; lengthen it"
+            )
 
 
 class Clock:
@@ -37,7 +40,8 @@ class Clock:
 
     def __init__(self, time: Time) -> None:
         self.end = time.end
-        self.count = math.ceil(time.end / time.step * (1 - _ROUNDING))
+        steps = time.end / time.step
+        self.count = math.ceil(max(steps * (1 - _ROUNDING), steps - 0.5))
         self.step = time.end / self.count
         self.save_every = time.save_every
         self.saves = 1 + math.ceil(self.count / self.save_every)

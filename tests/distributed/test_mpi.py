@@ -128,6 +128,95 @@ def test_a_users_function_that_raises_on_one_rank_ends_all(tmp_path):
     assert "by zero" in done.stderr
 
 
+SWEEP = """
+from mpi4py import MPI
+import meshless_nl as nl
+
+rank = MPI.COMM_WORLD.rank
+
+def plate(flux=-1, hole=1.0, horizon=0.1, conductivity=1, side="box.xmin", **options):
+    body = nl.Box([0, 0], [2, 1]) - nl.Ball([hole, 0.5], 0.2)
+    conditions = {side: nl.Flux(flux), "box.xmax": nl.Value(0)}
+    return nl.Problem(body, nl.Diffusion(horizon, conductivity=conductivity), conditions, **options)
+"""
+MISMATCHES = """
+def updated():
+    problem = plate()
+    problem.update(source=rank)
+    problem.solve()
+
+for attempt in (
+    lambda: plate(flux=-1 - rank).solve(),
+    lambda: plate(flux=lambda points: rank * points[:, 1]).check(),
+    lambda: plate(hole=1 + 0.01 * rank),
+    lambda: plate(horizon=0.1 + 0.01 * rank),
+    lambda: plate(conductivity=1 + rank).solve(),
+    lambda: plate(side=["box.xmin", "box.ymin"][rank]).solve(),
+    lambda: plate().solve().save(f"out{rank}.h5"),
+    updated,
+):
+    try:
+        attempt()
+    except nl.InputError as error:
+        if rank == 0:
+            print(error)
+
+def talkative(points):
+    if rank > 5:
+        print("never")
+    return -1
+
+outflow = plate(flux=talkative).solve().report["balance_outflow"]
+if rank == 0:
+    print(outflow)
+"""
+
+
+@pytest.mark.mpi
+def test_ranks_with_different_problems_are_refused(tmp_path):
+    done = launch(2, "-c", SWEEP + MISMATCHES, folder=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+    *refusals, outflow = done.stdout.splitlines()
+    keys = ["flux", "flux", "body", "horizon", "model", "boundaries", "output", "source"]
+    for key, refusal in zip(keys, refusals, strict=True):
+        assert f"{key}: differs between rank 0 and rank 1" in refusal
+    assert float(outflow) == pytest.approx(1, rel=1e-2)  # the flux times a side of 1
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.mpi
+def test_groups_of_ranks_work_apart(tmp_path):
+    script = (
+        "group = rank // 2\n"
+        "shared = plate(-1 - group, communicator=MPI.COMM_WORLD.Split(group))\n"
+        "shared.refined(horizon=0.08).solve().save(f'group{group}.h5')\n"
+        "alone = plate(-1 - rank, time=nl.Time(400, 20), communicator=MPI.COMM_SELF)\n"
+        "alone.solve(f'rank{rank}.h5').export(f'rank{rank}.csv')\n"
+    )
+    done = launch(3, "-c", SWEEP + script, folder=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+    # Each outflow is the flux times a side of 1; the runs in time have settled.
+    expected = {"group0": (2, 1), "group1": (1, 2), "rank0": (1, 1), "rank2": (1, 3)}
+    for name, (ranks, outflow) in expected.items():
+        report = nl.load(tmp_path / f"{name}.h5").report
+        assert report["ranks"] == ranks
+        assert report["balance_outflow"] == pytest.approx(outflow, rel=1e-2)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["absent.toml"], "absent.toml"), ([PLATE, "--sett"], "unrecognized arguments")],
+)
+def test_bad_input_on_the_last_rank_alone_is_printed_once(tmp_path, arguments, message):
+    second = [":", "-n", 1, sys.executable, *COMMAND, "run", *arguments]
+    done = launch(1, *COMMAND, "run", PLATE, *second, folder=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr.count(message) == 1
+
+
 def test_without_the_extra_it_says_how_to_install_it(tmp_path):
     script = (
         "import sys\n"

@@ -2,7 +2,7 @@
 
 import keyword
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import InputError, positive_number
@@ -16,10 +16,11 @@ from ...physics.models import MODELS
 from ...physics.selection import On
 from ...solvers.clock import Time
 from ..text import read_text
+from .idle_constants import idle_constants
 from .part import BODY_KEYS, PARTICLE_KEYS, read_body_entries, read_placement
 from .physics import BOUNDARY_KEYS, MODEL_KEYS, read_condition, read_model, read_selection
 from .section import Section, located
-from .toml_text import Overrides, apply_overrides, dumps, parse
+from .toml_text import Overrides, apply_overrides, assignments, dumps, parse
 
 _SECTIONS = (
     "title",
@@ -56,6 +57,7 @@ class CaseFile:
     particles: Lattice | Cloud
     text: str
     inputs: list[Path]
+    warnings: list[str]
 
 
 def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
@@ -91,6 +93,7 @@ def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
         particles=read_placement(particles),
         text=text,
         inputs=_with_heavy_data(case.inputs),
+        warnings=_idle_overrides(case, overrides),  # last, when every expression has been read
     )
 
 
@@ -132,6 +135,14 @@ def _define_constants(section: Section) -> None:
                 "letters, digits and _"
             )
         section.constants[name] = section.number(name)
+
+
+def _idle_overrides(case: Section, overrides: Overrides | None) -> list[str]:
+    changes: dict[str, object] = {}
+    settings = [(key, value) for key, value in assignments(overrides or []) if value is not None]
+    apply_overrides(changes, {key: value for key, value in settings if key.startswith("constants")})
+    overridden = replace(case, values=changes).table("constants").values
+    return idle_constants(overridden, case.table("constants").values, case.formulas)
 
 
 def _require_a_part(bodies: list[Section], particles: Section) -> None:

@@ -1,0 +1,113 @@
+"""Making sure that the ranks which share a problem were all given the same one."""
+
+import numpy as np
+
+from ..fields.fingerprint import fingerprint
+from ..fields.sampler import SampledData
+from ..geometry.surface import Surface
+from ..physics.selection import On
+from ..runtime.arrays import Floats
+from ..runtime.communicator import Communicator, ranks_differ
+from .case import AssembledCase
+from .domain import Domain
+
+_ROUNDING = 1e-9  # unlike machines may differ in the last digits
+_PROBES = 1000
+
+
+def require_same_domain(communicator: Communicator, domain: Domain) -> None:
+    if communicator.size == 1:
+        return
+    surface = domain.body.surface(np.inf)
+    communicator.require_same(
+        {
+            "model": domain.physics.name,
+            "model.horizon": domain.horizon,
+            "particles": domain.placement,
+            "local.spacing": domain.given_local_spacing,
+            "body": {name: patches.tolist() for name, patches in surface.names.items()},
+        }
+    )
+    _require_close(communicator, "body", _moments(surface))
+
+
+def require_same_case(
+    communicator: Communicator, case: AssembledCase, exact: SampledData | None
+) -> None:
+    if communicator.size == 1:
+        return
+    loading = case.loading
+    stated = [(_selection(on), type(kind).__name__) for on, kind in loading.stated.items()]
+    given = [loading.source, case.local_problem.known, exact, *loading.data]
+    data = [datum for datum in given if datum is not None]
+    communicator.require_same(
+        {
+            "solver.tolerance": case.tolerance,
+            "model": case.operators.material.identity,
+            "boundaries": stated,
+            "the data given": [datum.key for datum in data],
+        }
+    )
+
+    kernel = case.neighbourhoods.kernel.share_within(np.linspace(0, 1, 64))
+    _require_close(communicator, "model.kernel", kernel)
+    for datum in data:
+        _require_same_data(communicator, datum, case.domain)
+
+
+def _require_same_data(communicator: Communicator, datum: SampledData, domain: Domain) -> None:
+    if len(set(communicator.gather(datum.field.fingerprint))) == 1:
+        return
+    if communicator.any(not datum.is_function):
+        communicator.require_same({datum.key: datum.field.fingerprint})
+
+    # A function may read the rank only to print, so it is judged by its answers.
+    _require_close(communicator, datum.key, _answers(datum, domain))
+
+
+def _answers(datum: SampledData, domain: Domain) -> Floats:
+    """At the same points on every rank: on the surface, and within the body."""
+    surface = domain.body.surface(np.inf)
+    random = np.random.default_rng(0)
+    facets = random.integers(len(surface.facets), size=_PROBES)
+    weights = random.dirichlet(np.ones(domain.dimension), _PROBES)
+    on_surface = np.einsum("nk,nkd->nd", weights, surface.vertices[surface.facets[facets]])
+    lowest, highest = domain.bounds
+    anywhere = random.uniform(lowest, highest, (_PROBES, domain.dimension))
+    inside = anywhere[domain.body.contains(anywhere)]
+
+    answers = []
+    for points in (on_surface, inside):
+        try:
+            answers.append(datum(points, 0.0, surface.normals[facets[: len(points)]]))
+        except Exception:  # it need have no value away from where it is used
+            continue
+    if not answers:
+        return np.array(list(datum.field.fingerprint.encode()), float)
+    return np.concatenate(answers)
+
+
+def _require_close(communicator: Communicator, key: str, values: Floats) -> None:
+    first, *others = communicator.gather(values)
+    for rank, theirs in enumerate(others, start=1):
+        allowed = _ROUNDING * np.abs(first).max()
+        if first.shape != theirs.shape or np.abs(first - theirs).max() > allowed:
+            raise ranks_differ(key, rank)
+
+
+def _moments(surface: Surface) -> Floats:
+    """The least, mean and greatest corner of each patch, which move if any part of it does."""
+    corners = surface.vertices[surface.facets]
+    shape = (surface.patch.max() + 1, corners.shape[-1])
+    least = np.full(shape, surface.vertices.max(axis=0))
+    greatest = np.full(shape, surface.vertices.min(axis=0))
+    total = np.zeros(shape)
+    np.minimum.at(least, surface.patch, corners.min(axis=1))
+    np.maximum.at(greatest, surface.patch, corners.max(axis=1))
+    np.add.at(total, surface.patch, corners.mean(axis=1))
+    counts = np.bincount(surface.patch).clip(min=1)
+    return np.stack([least, total / counts[:, None], greatest])
+
+
+def _selection(on: On) -> tuple[str, str]:
+    return on.label, fingerprint([on.at, getattr(on.where, "steps", on.where)])

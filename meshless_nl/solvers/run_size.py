@@ -1,0 +1,61 @@
+"""How long and how large a transient run will be, and refusing one that could not end."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..runtime.memory import in_words
+from .clock import Clock
+
+_MOST_STEPS = 10**8  # more than a day, even at a millisecond each
+_MOST_SAVES = 10**7
+_MOST_BYTES = 10**14
+_BYTES_PER_VALUE = 8
+_BYTES_PER_SAVE = 2000  # its histories, and its entry in the XDMF
+_COPIES = 2  # the steps are copied into the finished file before their own is deleted
+
+_MEND = "lengthen time.step, or save less often with time.save_every"
+
+
+@dataclass(frozen=True)
+class RunSize:
+    """A run by this `clock`, with so many `values` in each saved step."""
+
+    clock: Clock
+    values: int
+
+    @property
+    def disk(self) -> int:
+        """The bytes needed at the peak."""
+        return self.clock.saves * (_COPIES * _BYTES_PER_VALUE * self.values + _BYTES_PER_SAVE)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.clock.count:,} steps of {self.clock.step:.4g}, with {self.clock.saves:,} "
+            f"states saved, need about {in_words(self.disk)} of disk"
+        )
+
+    def require_within_limits(self) -> None:
+        if self.clock.count > _MOST_STEPS:
+            raise InputError(
+                f"time.step: {self}; the limit is {_MOST_STEPS:,} steps, so lengthen time.step"
+            )
+        if self.clock.saves > _MOST_SAVES or self.disk > _MOST_BYTES:
+            raise InputError(
+                f"time.save_every: {self}; the limits are {_MOST_SAVES:,} states and "
+                f"{in_words(_MOST_BYTES)}, so {_MEND}"
+            )
+
+    def require_room(self, output: str | os.PathLike[str]) -> None:
+        try:
+            usage = shutil.disk_usage(Path(output).resolve().parent)
+        except OSError:
+            return
+        knows_its_size = usage.total > 0  # some network file systems do not
+        if knows_its_size and self.disk > usage.free:
+            raise InputError(
+                f"time.save_every: {self}, and there is {in_words(usage.free)} beside {output}; "
+                f"write elsewhere, {_MEND}"
+            )
