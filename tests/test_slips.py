@@ -5,6 +5,7 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import openpyxl
 import pytest
 
 import meshless_nl as nl
@@ -140,3 +141,16 @@ def test_a_second_run_on_an_output_in_use_is_refused_and_the_first_ends_whole(ca
     assert rival.returncode == 2
     assert "in use by another run" in rival.stderr
     assert nl.load("out.h5").u == pytest.approx(problem.solve().u)
+
+
+def test_a_case_picks_a_sheet_of_a_workbook(case):
+    book = openpyxl.Workbook()
+    for name, source in (("Night", 1), ("Day", 3)):
+        sheet = book.create_sheet(name)
+        for row in (["x", "source"], [0, source], [1, source]):
+            sheet.append(row)
+    book.save("loads.xlsx")
+
+    problem = nl.read_case(case, {"model.source": {"file": "loads.xlsx", "sheet": "Day"}})
+    outflow = problem.solve().report["balance_outflow"]
+    assert outflow == pytest.approx(2 + 3, rel=1e-2)  # the flux and the source

@@ -42,6 +42,14 @@ def second_load_case():
     return problem
 
 
+def table_at_one_end():
+    """Only the last rank has the surface that the table is given on."""
+    problem = heat(PLATE, 0.05)
+    table = nl.Table([[2, 0], [2, 0.5], [2, 1]], [-1, -3, -2])
+    problem.update(boundaries={"part.xmax": nl.Flux(table)})
+    return problem
+
+
 def from_file():
     path = Path(__file__).parents[2] / "data/cases/cantilever.toml"
     return nl.read_case(path, {"particles.spacing": 0.08})
@@ -89,6 +97,7 @@ CASES = {
     "solid_2d": lambda: solid(PLATE, 0.04),
     "solid_2d_jittered_free": lambda: solid(PLATE, 0.05, 0.25, held=False),
     "solid_3d": lambda: solid(BLOCK, 0.12),
+    "table_at_one_end": table_at_one_end,
     "solid_3d_file": from_file,
 }
 

@@ -174,10 +174,11 @@ class Section:
         if isinstance(value, dict):
             from ..tables.field_file import read_field
 
-            source = self._within(key, value, ("file", "column"))
+            source = self._within(key, value, ("file", "column", "sheet"))
             path = source.path("file")
-            with located(key, ["column"]):
-                return read_field(path, value.get("column"))
+            sheet = source.text("sheet") if "sheet" in source else None
+            with located(key, ["column", "sheet"]):
+                return read_field(path, value.get("column"), sheet=sheet)
 
         if value == "free":
             raise InputError(f'{key}: "free" belongs in the list of an elastic `value`; give data')
