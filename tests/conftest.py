@@ -1,11 +1,24 @@
 """Fixtures for every folder of tests."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from meshless_nl import Ball, Box
+from meshless_nl import Ball, Box, MeshlessWarning
 from meshless_nl.report.result_data import BodySurface
 from meshless_nl.result import Result
+
+
+@pytest.fixture(autouse=True)
+def allow_unit_moduli():
+    """Tests of a linear model use unit moduli and loads, so their strains are about one.
+
+    A filter in pyproject.toml would lose to the modules that make every warning an error.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the strain reaches", MeshlessWarning)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ from ..physics.model import Model
 from ..physics.selection import On
 from ..quadrature.kernels import Kernel
 from .domain import Domain
+from .idle_shapes import report_idle_shapes
 from .layers import Layers
 from .load_history import LoadHistory
 from .loading import Loading
@@ -58,6 +59,7 @@ class AssembledCase:
             layers = Layers(loading, self.neighbourhoods, self.grid, self.sampler)
         known = self.local_problem.known
         local = LocalProblem(self.grid, self.operators, layers, loading, known, self.local_problem)
+        report_idle_shapes(self.domain, loading)
         return replace(
             self,
             loading=loading,

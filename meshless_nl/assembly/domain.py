@@ -9,6 +9,7 @@ from ..geometry.body import Body
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.grid import TIE, Grid
+from ..geometry.idle_steps import IdleStep, idle_steps
 from ..geometry.surface import Surface
 from ..geometry.walls import Walls
 from ..particles.adopt import enclose, recognise_lattice
@@ -46,6 +47,7 @@ class Domain:
     ) -> None:
         self._communicator = communicator
         self.log = RunLog(communicator)
+        self._notes_on: dict[str, list[str]] = {}
         self.physics = type(model)
         self.placement = placement
         self.horizon = float(model.horizon)
@@ -103,6 +105,18 @@ class Domain:
     @cached_property
     def thinnest_wall(self) -> float:
         return self.walls.thinnest(self.spacing)
+
+    @cached_property
+    def idle_steps(self) -> list[IdleStep]:
+        return idle_steps(self.body)
+
+    def restate(self, topic: str, messages: list[str]) -> None:
+        """Note what holds for this load case, in place of earlier notes on the `topic`."""
+        outdated = set(self._notes_on.get(topic, [])) - set(messages)
+        self.log.notes[:] = [note for note in self.log.notes if note not in outdated]
+        self._notes_on[topic] = messages
+        for message in messages:
+            self.log.note(message)
 
     def cut(self, spacing: float) -> CutCells:
         """The body on this process's window of a grid of `spacing`."""

@@ -21,6 +21,9 @@ from .surface import Curved, Surface, rounding
 
 _CHUNK = 1 << 16  # points tested at a time, which bounds the temporary arrays
 _SURFACES_KEPT = 4  # resolutions whose surfaces a body remembers
+_MOST_SHAPES = 100_000
+_DEEPEST = 300  # brackets within brackets; Python's recursion limit is not far beyond
+_BRACKETS_KEPT = 16  # deeper than this, those round a union are opened
 
 
 class Body(ABC):
@@ -32,6 +35,8 @@ class Body(ABC):
 
     dimension: int
     loose_bounds: Floats  # (2, d) a box around the body, not always tight
+    shape_count = 1
+    depth = 0  # of combinations within combinations
 
     @property
     def bounds(self) -> Floats:
@@ -109,6 +114,10 @@ class Body(ABC):
         """The shapes it is made of, left to right."""
 
     @abstractmethod
+    def shapes_by_given_name(self) -> dict[str, "Shape"]:
+        """Those that the user named."""
+
+    @abstractmethod
     def build_surface(self, resolution: float) -> Surface:
         """Make the facets. Callers use `surface`, which remembers them."""
 
@@ -183,6 +192,9 @@ class Shape(Body):
     def shapes(self) -> list["Shape"]:
         return [self]
 
+    def shapes_by_given_name(self) -> dict[str, "Shape"]:
+        return {self.name: self} if self.has_given_name else {}
+
     def boolean_operand(self, resolution: float) -> Surface:
         """The surface for booleans, which need each edge shared, even if by a facet of no area."""
         return self.surface(resolution)
@@ -212,11 +224,27 @@ class Combination(Body):
                 "coordinates"
             )
         self.dimension = left.dimension
+        self.shape_count = left.shape_count + right.shape_count
+        require_shape_count(self.shape_count)
+
         # A flat list keeps a plate with a thousand holes clear of the recursion limit.
         before = left.steps if isinstance(left, Combination) else [("+", left)]
-        self.steps: list[tuple[str, Body]] = [*before, (operation, right)]
+        added = opened(operation, right) if right.depth > _BRACKETS_KEPT else [(operation, right)]
+        self.steps: list[tuple[str, Body]] = before + added
+        self.depth = max(left.depth, 1 + max(body.depth for _, body in added))
+        if self.depth > _DEEPEST:
+            raise InputError(
+                f"body: its combinations are nested over {_DEEPEST} deep; put the growing body on "
+                "the left of each operator, as in body = body - hole"
+            )
+
         self.loose_bounds = _combined_bounds(operation, left.loose_bounds, right.loose_bounds)
-        self._labels = _distinct_names(self.shapes())
+        self._named = _joined_names(left.shapes_by_given_name(), right.shapes_by_given_name())
+
+    @cached_property
+    def labels(self) -> dict[Shape, str]:
+        """What each shape is called here."""
+        return _distinct_names(self.shapes())
 
     @property
     def bounds(self) -> Floats:
@@ -228,15 +256,15 @@ class Combination(Body):
 
     @property
     def names(self) -> tuple[str, ...]:
-        each = (shape.boundary_patches(label) for shape, label in self._labels.items())
+        each = (shape.boundary_patches(label) for shape, label in self.labels.items())
         return tuple(dict.fromkeys(name for names in each for name in names))
 
     @property
     def repairs(self) -> tuple[str, ...]:
-        return tuple(sentence for shape in self._labels for sentence in shape.repairs)
+        return tuple(sentence for shape in self.labels for sentence in shape.repairs)
 
     def region(self, name: str) -> Body | None:
-        each = (shape.region_as(label, name) for shape, label in self._labels.items())
+        each = (shape.region_as(label, name) for shape, label in self.labels.items())
         found = [region for region in each if region is not None]
         if not found:
             return None
@@ -246,16 +274,13 @@ class Combination(Body):
     def shapes(self) -> list[Shape]:
         return [shape for _, body in self.steps for shape in body.shapes()]
 
+    def shapes_by_given_name(self) -> dict[str, Shape]:
+        return self._named
+
     def side_of(self, points: Floats, reach: float) -> Ints:
-        side = np.ones(len(points), dtype=np.int8)
+        side: Ints = np.ones(len(points), dtype=np.int8)
         for operation, body in self.steps:
-            other = body.side_of(points, reach)
-            if operation == "+":
-                side = np.minimum(side, other)
-            elif operation == "&":
-                side = np.maximum(side, other)
-            else:
-                side = np.maximum(side, -other)
+            side = combined_sides(operation, side, body.side_of(points, reach))
         return side
 
     def _contains(self, points: Floats, reach: float) -> Mask:
@@ -268,24 +293,13 @@ class Combination(Body):
         side[rows] = -1
         return side < 0
 
-    def numbered_steps(self, parts: list[Shape]) -> Tree:
-        """The steps with each shape replaced by its place in `parts`, to which it is added."""
-        tree: Tree = []
-        for operation, body in self.steps:
-            if isinstance(body, Combination):
-                tree.append((operation, body.numbered_steps(parts)))
-            else:
-                tree.append((operation, len(parts)))
-                parts.extend(body.shapes())
-        return tree
-
     def build_surface(self, resolution: float) -> Surface:
         shapes: list[Shape] = []
-        tree = self.numbered_steps(shapes)
+        tree = numbered_steps(self.steps, shapes)
         surface = None
         if (self.loose_bounds[1] > self.loose_bounds[0]).all():
             parts = [shape.boolean_operand(resolution) for shape in shapes]
-            names = [shape.boundary_patches(self._labels[shape]) for shape in shapes]
+            names = [shape.boundary_patches(self.labels[shape]) for shape in shapes]
             surface = combine(tree, parts, names, self.loose_bounds)
         if surface is None:
             raise InputError(
@@ -305,6 +319,49 @@ class Combination(Body):
         return text
 
 
+def require_shape_count(count: int) -> None:
+    if count > _MOST_SHAPES:
+        raise InputError(
+            f"body: has {count:,} shapes, and the most is {_MOST_SHAPES:,}; combine them in a CAD "
+            "or meshing program, and give the body as a mesh file"
+        )
+
+
+def opened(operation: str, body: Body) -> list[tuple[str, Body]]:
+    """One step as several, where that means the same: a - (b + c) is a - b - c."""
+    if operation == "&" or not isinstance(body, Combination):
+        return [(operation, body)]
+    if any(inner != "+" for inner, _ in body.steps):
+        return [(operation, body)]
+    return [(operation, term) for _, term in body.steps]
+
+
+def numbered_steps(steps: list[tuple[str, Body]], parts: list[Shape]) -> Tree:
+    """The steps with each shape replaced by its place in `parts`, to which it is added."""
+    tree: Tree = []
+    for operation, body in steps:
+        if isinstance(body, Combination):
+            tree.append((operation, numbered_steps(body.steps, parts)))
+        else:
+            tree.append((operation, len(parts)))
+            parts.extend(body.shapes())
+    return tree
+
+
+def combined_sides(operation: str, left: Ints, right: Ints) -> Ints:
+    """(n,) `side_of` for the result of an operation, from that of its two bodies."""
+    if operation == "+":
+        return np.minimum(left, right)
+    return np.maximum(left, right if operation == "&" else -right)
+
+
+def _joined_names(left: dict[str, Shape], right: dict[str, Shape]) -> dict[str, Shape]:
+    for name, shape in right.items():
+        if left.get(name, shape) is not shape:
+            raise InputError(f"body: the name {name!r} is used twice; give each shape its own")
+    return left | right
+
+
 def _combined_bounds(operation: str, left: Floats, right: Floats) -> Floats:
     """(2, d) a box around the result of an operation on bodies in the boxes `left` and `right`."""
     if operation == "+":
@@ -317,11 +374,7 @@ def _combined_bounds(operation: str, left: Floats, right: Floats) -> Floats:
 def _distinct_names(shapes: list[Shape]) -> dict[Shape, str]:
     """Each shape's name in a combination: default names that collide become box, box2, ..."""
     shapes = list(dict.fromkeys(shapes))
-    taken: set[str] = set()
-    for name in (shape.name for shape in shapes if shape.has_given_name):
-        if name in taken:
-            raise InputError(f"body: the name {name!r} is used twice; give each shape its own")
-        taken.add(name)
+    taken = {shape.name for shape in shapes if shape.has_given_name}
 
     labels = {}
     count: dict[str, int] = {}

@@ -14,6 +14,7 @@ from .gradient import gradient_of
 from .norms import errors, norms
 from .overview import condition_lines, extent
 from .result_data import BodySurface, Report, ResultData
+from .strain_range import report_large_strain
 
 
 def balance_entries(case: AssembledCase, state: State, step: int | None = None) -> Report:
@@ -37,6 +38,8 @@ def result_data(
 
     with domain.log.stage("report"):
         derived = case.operators.material.derived(gradient_of(case, state), particles.position)
+        if "strain" in derived:
+            report_large_strain(domain, derived["strain"], particles.volume[:, 0])
         placement = domain.placement
         volume = placement.volume if isinstance(placement, Cloud) else particles.volume[:, 0]
         data = ResultData(

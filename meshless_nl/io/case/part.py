@@ -3,7 +3,7 @@
 import operator
 
 from ...errors import InputError, warn
-from ...geometry.body import Body
+from ...geometry.body import Body, require_shape_count
 from ...geometry.shapes import Ball, Box, Cylinder, Polygon
 from ...particles.cloud import Cloud
 from ...particles.lattice import Lattice
@@ -19,6 +19,7 @@ PARTICLE_KEYS = (*_LATTICE_KEYS, "file", "sets")
 
 def read_body_entries(entries: list[Section]) -> Body | None:
     """The shapes, combined in order."""
+    require_shape_count(len(entries))
     body = None
     for entry in entries:
         operation = entry.choice("op", list(_OPERATIONS))
