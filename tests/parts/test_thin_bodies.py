@@ -141,7 +141,7 @@ def test_a_web_that_the_lattice_misses_still_conducts():
 @pytest.mark.parametrize("height", [30, 45, 55])
 def test_a_sharp_corner_is_no_thin_wall(height):
     wedge = nl.Polygon([[0, 0], [90, 0], [0, height]], name="wedge")
-    model = nl.Elasticity(3.5, young=1, poisson=0.3, plane="stress", source=[0, -1])
+    model = nl.Elasticity(3.5, young=1e6, poisson=0.3, plane="stress", source=[0, -1])
     result = nl.Problem(wedge, model, {"wedge.edge2": nl.Value([0, 0])}).solve()
     assert result.report["notes"] == ""
     assert result.report["local_spacing"] == 1
