@@ -141,11 +141,16 @@ def _coincident_patches(
 ) -> Ints:
     """(F, k) the parts' patches that each facet lies in: its own first, padded with -1."""
     members = own_patch[:, None]
+    by_x = np.argsort(centres[:, 0])  # so that each of many small parts looks at a strip only
+    x = centres[by_x, 0]
     for part in parts:
         surface = part.surface
         low, high = bounding_box(surface.vertices)
-        in_box = ((centres >= low - tolerance) & (centres <= high + tolerance)).all(axis=1)
-        rows = np.flatnonzero(in_box & part.lacks(own_patch))
+        low = low - tolerance
+        high = high + tolerance
+        rows = by_x[np.searchsorted(x, low[0]) : np.searchsorted(x, high[0], side="right")]
+        in_box = ((centres[rows] >= low) & (centres[rows] <= high)).all(axis=1)
+        rows = rows[in_box & part.lacks(own_patch[rows])]
 
         # Distance queries from afar are slow, so first require a plane in common.
         planes = np.sort(_plane_key(surface.vertices[surface.facets[:, 0]], surface.normals))
