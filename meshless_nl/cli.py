@@ -134,14 +134,12 @@ def _study(arguments: argparse.Namespace) -> None:
     from .convergence import study
     from .io.atomic import check_output
     from .io.case.section import located
-    from .io.linked_files import with_linked_files
     from .problem import read_case_and_inputs
 
     stem = _study_stem(arguments)
     table = f"{stem}.csv"
     figure = f"{stem}.png"
-    _, named = read_case_and_inputs(arguments.case, arguments.set)
-    inputs = with_linked_files(named)
+    _, inputs = read_case_and_inputs(arguments.case, arguments.set)
     check_output(table, inputs)
     check_output(figure, inputs)
 

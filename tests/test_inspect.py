@@ -163,13 +163,13 @@ def test_the_command_draws_by_default(capsys):
         ("part.stl -o part.stl", "overwrite an input"),
         ("part.stl -o faces.doc", "not an image"),
         ("part.stl -o nowhere/faces.png", "no folder"),
-        ("part.step", "or for particles .txt"),
+        ("part.sldprt", "or for particles .txt"),
     ],
 )
 def test_bad_input_is_one_message(capsys, call, message):
     write_stl(plate())
-    Path("part.step").write_text("ISO-10303-21;")
+    Path("part.sldprt").write_text("ISO-10303-21;")
     assert main(["inspect", *call.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
-    assert sorted(os.listdir()) == ["part.step", "part.stl"]
+    assert sorted(os.listdir()) == ["part.sldprt", "part.stl"]

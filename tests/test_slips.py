@@ -154,3 +154,15 @@ def test_a_case_picks_a_sheet_of_a_workbook(case):
     problem = nl.read_case(case, {"model.source": {"file": "loads.xlsx", "sheet": "Day"}})
     outflow = problem.solve().report["balance_outflow"]
     assert outflow == pytest.approx(2 + 3, rel=1e-2)  # the flux and the source
+
+
+def test_a_run_keeps_off_a_file_that_its_mesh_includes(case, capsys):
+    nodes = case.with_name("nodes.dat")
+    nodes.write_text("1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n")
+    mesh = "*Node, input=nodes.dat\n*Element, type=CPS4\n1, 1, 2, 3, 4\n"
+    case.with_name("square.inp").write_text(mesh)
+    case.write_text('[[body]]\nfile = "square.inp"\n[model]\nhorizon = 0.2\n')
+
+    assert main(["run", str(case), "-o", "nodes.dat"]) == 2
+    assert "would overwrite an input" in capsys.readouterr().err
+    assert nodes.read_text().startswith("1, 0, 0")

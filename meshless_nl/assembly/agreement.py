@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..fields.fingerprint import fingerprint
 from ..fields.sampler import SampledData
 from ..geometry.surface import Surface
-from ..physics.selection import On
 from ..runtime.arrays import Floats
 from ..runtime.communicator import Communicator, ranks_differ
 from .case import AssembledCase
@@ -37,9 +35,12 @@ def require_same_case(
     if communicator.size == 1:
         return
     loading = case.loading
-    stated = [(_selection(on), type(kind).__name__) for on, kind in loading.stated.items()]
+    stated = [(on.label, type(kind).__name__) for on, kind in loading.stated.items()]
     given = [loading.source, case.local_problem.known, exact, *loading.data]
     data = [datum for datum in given if datum is not None]
+    for on in loading.selections:
+        if on.where is not None:
+            data.append(case.sampler.steady(on.where, f"{on.key}.where", on_surface=True))
     communicator.require_same(
         {
             "solver.tolerance": case.tolerance,
@@ -107,7 +108,3 @@ def _moments(surface: Surface) -> Floats:
     np.add.at(total, surface.patch, corners.mean(axis=1))
     counts = np.bincount(surface.patch).clip(min=1)
     return np.stack([least, total / counts[:, None], greatest])
-
-
-def _selection(on: On) -> tuple[str, str]:
-    return on.label, fingerprint([on.at, getattr(on.where, "steps", on.where)])

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from ..errors import unknown_name
 from ..io.atomic import atomic_path, check_output
-from ..io.linked_files import with_linked_files
 from ..runtime.arrays import Floats
 from .figure import plot_norms
 
@@ -67,7 +66,7 @@ class Study:
 
     def save_csv(self, path: str | PathLike[str]) -> None:
         """Write the columns in full precision, leaving missing entries empty."""
-        check_output(path, with_linked_files(self._inputs))
+        check_output(path, self._inputs)
         rows = zip(*(values.tolist() for values in self.columns.values()), strict=True)
         with atomic_path(path) as temporary, temporary.open("w", newline="") as file:
             writer = csv.writer(file)
@@ -78,7 +77,7 @@ class Study:
     def plot(self, path: str | PathLike[str] | None = None) -> Figure:
         """Draw the norms on log-log axes: into `path`, or else on the screen."""
         if path is not None:
-            check_output(path, with_linked_files(self._inputs))
+            check_output(path, self._inputs)
         return plot_norms(self.columns, self._varied, (*NORMS, "change_l2"), path)
 
 

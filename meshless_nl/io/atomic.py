@@ -9,13 +9,14 @@ from glob import escape
 from pathlib import Path
 
 from ..errors import InputError
+from .linked_files import with_linked_files
 
 _STEM_LENGTH = 50  # kept in a temporary's name, which must stay within the system's limit
 _RANDOM_BYTES = 4
 
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> None:
-    """Refuse a path that cannot be written, or that is one of the files in `inputs`."""
+    """Refuse a path that cannot be written, or is one of the `inputs` or a file they pull in."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
@@ -37,7 +38,7 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[Path] = ()) -> N
 def _check_replaceable(path: str | os.PathLike[str], target: Path, inputs: Iterable[Path]) -> None:
     if not target.is_file():
         raise InputError(f"{path}: the output is not a regular file; give a file name")
-    if any(source.exists() and target.samefile(source) for source in inputs):
+    if any(target.samefile(source) for source in with_linked_files(inputs)):
         raise InputError(f"{path}: the output would overwrite an input; give another name")
     if not os.access(target, os.W_OK):
         raise InputError(f"{path}: the output is read-only; give another name")

@@ -152,6 +152,7 @@ for attempt in (
     lambda: plate(horizon=0.1 + 0.01 * rank),
     lambda: plate(conductivity=1 + rank).solve(),
     lambda: plate(side=["box.xmin", "box.ymin"][rank]).solve(),
+    lambda: plate(side=nl.On("box", where=lambda points: points[:, 0] < 0.1 + rank)).solve(),
     lambda: plate().solve().save(f"out{rank}.h5"),
     updated,
 ):
@@ -178,7 +179,7 @@ def test_ranks_with_different_problems_are_refused(tmp_path):
     assert done.returncode == 0, done.stderr
 
     *refusals, outflow = done.stdout.splitlines()
-    keys = ["flux", "flux", "body", "horizon", "model", "boundaries", "output", "source"]
+    keys = ["flux", "flux", "body", "horizon", "model", "boundaries", "where", "output", "source"]
     for key, refusal in zip(keys, refusals, strict=True):
         assert f"{key}: differs between rank 0 and rank 1" in refusal
     assert float(outflow) == pytest.approx(1, rel=1e-2)  # the flux times a side of 1

@@ -1,7 +1,6 @@
 """Case files: TOML in, the arguments of a problem out. The keys are in docs/case-file.md."""
 
 import keyword
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -92,7 +91,7 @@ def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
         body=read_body_entries(bodies),
         particles=read_placement(particles),
         text=text,
-        inputs=_with_heavy_data(case.inputs),
+        inputs=case.inputs,
         warnings=_idle_overrides(case, overrides),  # last, when every expression has been read
     )
 
@@ -109,7 +108,7 @@ def read_case_part(path: Path) -> tuple[Body | None, Lattice | Cloud, list[Path]
         _require_a_part(bodies, particles)
         body = read_body_entries(bodies)
         placement = read_placement(particles) if "file" in particles else Lattice()
-    return body, placement, _with_heavy_data(case.inputs)
+    return body, placement, case.inputs
 
 
 def _open(path: Path, overrides: Overrides | None) -> tuple[Section, str]:
@@ -157,21 +156,3 @@ def _time(section: Section) -> Time:
     save_every = section.integer("save_every") if "save_every" in section else 1
     with located("time", section.values):
         return Time(end, step, initial, save_every)  # type: ignore[arg-type]
-
-
-def _with_heavy_data(inputs: list[Path]) -> list[Path]:
-    return inputs + [data for path in inputs for data in _heavy_data(path)]
-
-
-def _heavy_data(path: Path) -> list[Path]:
-    """The files in which an XDMF file keeps its arrays."""
-    if path.suffix.lower() in (".xdmf", ".xmf"):
-        from xml.etree import ElementTree
-
-        with suppress(ElementTree.ParseError):
-            return [
-                path.parent / (item.text or "").strip().rsplit(":", 1)[0]
-                for item in ElementTree.parse(path).iter("DataItem")
-                if item.get("Format") in ("HDF", "Binary")
-            ]
-    return []

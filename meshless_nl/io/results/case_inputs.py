@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...report.result_data import ResultData
 from ..atomic import check_output
-from ..linked_files import with_linked_files
 from ..text import read_text
 
 _LARGEST_CASE = 2**20  # bytes; a larger file is not read to see whether it is a case
@@ -55,7 +54,7 @@ def check_derived_output(
     if not target.exists():
         return
 
-    check_output(path, with_linked_files([*result.inputs, *_inputs_near(target, result.case)]))
+    check_output(path, [*result.inputs, *_inputs_near(target, result.case)])
     if _is_case(_short_text(target)):
         raise InputError(f"{path}: the output would overwrite an input, a case; give another name")
 
