@@ -35,6 +35,14 @@ def read(tmp_path):
         "Measured on Monday\n0.5,-2\n1,1500.25\n",
         "sensor,q,X-Coordinate,id\n*A,-2,0.5,1\nB 2,1500.25,1,2\n",
         ",x,q\n0,0.5,-2\n1,1,1500.25\n",
+        '"x" "heat flux"\n"1" 0.5 -2\n"2" 1 1500.25\n',
+        "'x','q'\n0.5,-2\n1,1500.25\n",
+        "# Columns: q  x\n-2 0.5\n1500.25 1\n",
+        "# Column 1: x\n# Column 2: T\n0.5 -2\n1 1500.25\n",
+        "2 2\nx q\n0.5 -2\n1 1500.25\n",
+        "x\tq\tRemarks\n0.5\t-2\n1\t1500.25\n",
+        "x,q\n,Ch 1\n0.5,-2\n1,1500.25\n",
+        "Node Label  COORD.COOR1  NT11\n  @Loc 1  @Loc 1\n-----\n1 0.5 -2\n2 1 1500.25\n",
         "x,T\n0.5,-2\nx,T\n1,1500.25\n",
     ],
 )
@@ -192,3 +200,38 @@ def test_capital_t_is_the_time_only_if_it_numbers_sets_of_readings(read):
 def test_a_long_line_of_open_brackets(read):
     with pytest.raises(InputError, match="line 3: expected 2 columns"):
         read(f"x q\n0 1\n1 {'[ ' * 50_000}\n2 3\n")
+
+
+@pytest.mark.parametrize("heading", ["Zeit", "Test Time", "Time..s.", "Время"])
+def test_other_names_of_the_time(read, heading):
+    assert read(f"{heading},q\n0,5\n1,6\n").depends_on_time
+
+
+def test_a_thickness_t_is_not_the_time(read):
+    assert not read("x,t (mm),q\n0,5,1\n1,6,2\n", "q").depends_on_time
+
+
+def test_fixed_spaces_part_thousands_between_tabs(read):
+    assert read("0\t1\xa0250\n1\t2\xa0500\n").values.tolist() == [[1250], [2500]]
+
+
+@pytest.mark.parametrize("title", ["# Zeit Fluss", "# Flux along y"])
+def test_a_title_that_speaks_of_another_variable_gives_a_warning(read, title):
+    with pytest.warns(MeshlessWarning, match="is taken as a title"):
+        read(f"{title}\n0 5\n1 6\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("y;q\n0;5\n#NV;#NV\n2;7\n", "line 3: .*#NV"),
+        ("y\tq\n0\t5\n#¡VALOR!\t6\n2\t7\n", "line 3: .*VALOR"),
+        ("# Column 1: time\n# Column 2: flux\n0 5\n1 6\n", "line 1: .*may be a header"),
+        ("# Node  Depth  Flux\n1 0 5\n2 1 6\n", "line 1: .*may be a header"),
+        ("Depth,Temps (°C)\n0,5\n1,6\n", "no column is a coordinate"),
+        ('"V1" "V2"\n"1" 0 5\n"2" 1 6\n', "no column is a coordinate"),
+    ],
+)
+def test_lines_that_change_the_meaning_are_not_dropped(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from meshless_nl.errors import InputError
+from meshless_nl.errors import InputError, MeshlessWarning
 from meshless_nl.io.tables.node_sets import read_node_set
 
 
@@ -27,12 +27,25 @@ def read(tmp_path):
         "*Nset, nset=Edge, generate\n3, 5\n** more\n*NSET, NSET=EDGE\n9,\n",
         "*NSET, NSET=A,\n GENERATE\n3, 4, 1\n5, 9, 4\n",
         "Node set 12\nCount: 4\nCreated 3 May 2021\nNode Number\n3 4\n5 9\n",
+        "Exported from the mesher on May 3, 2021\n3 4 5 9\n",
+        "Plate 5\n3\n4\n5\n9\n",
+        "Batch 2024\n3.000\n4.000\n5.000\n9.000\n",
+        "*NSET, NSET=A\n3, 4, 5, 9\n*End Part\n",
         "nodes: 4\n3\n4\n5\n9\n",
         "*********\n* edge\n*********\n3.0\n4.0\n5.0\n9.0\n",
     ],
 )
 def test_spellings_of_one_set(read, text):
     assert read(text) == [3, 4, 5, 9]
+
+
+def test_a_title_that_ends_in_a_number_gives_a_warning(read):
+    with pytest.warns(MeshlessWarning, match="particle 7 is not in the set"):
+        assert read("Plate 7\n3\n4\n") == [3, 4]
+
+
+def test_points_are_decimal_if_thousands_would_be_out_of_range(read):
+    assert read("1.000\n7.000\n") == [1, 7]
 
 
 def test_a_label_with_one_member(read):
@@ -60,6 +73,15 @@ def test_a_label_with_one_member(read):
         ("999\n1,250\n", "line 2: '1,250' may be particle 1250 or two particles"),
         ("999\n1.000\n", "line 2: '1.000' may be particle 1000 or a decimal"),
         ("Node Number;weight\n1;5\n2;7\n", "line 2: this is a table of 2 columns"),
+        ("Knoten;Wert\n1;5\n2;7\n", "line 1: this seems to head a table of 2 columns"),
+        ('"","x"\n"1",5\n"2",7\n', "line 2: .*starts with a row's label"),
+        ("[1] 5 7\n", "line 1: .*starts with a row's label"),
+        ("the edge nodes are 3, 4\n5\n", "line 1: .*may be a title"),
+        ("edge 3\n4\n5\n", "line 1: .*may be a title"),
+        ("*NSET, NSET=A\n1\n*BOUNDARY\n7\n", r"line 4: this line belongs to \*BOUNDARY"),
+        ("*NSET, NSET=A\nB, C\n1\n", "line 2: 'B' names another set"),
+        ("*NSET NSET=A GENERATE\n1, 9, 1\n", "line 1: GENERATE is understood only"),
+        ("1\n#NV\n3\n", "line 2: .*lost"),
         ("index,node\n1,5\n2,7\n", "line 2: this is a table of 2 columns"),
     ],
 )

@@ -119,3 +119,9 @@ def test_a_plate_as_perilab_writes_it(read):
     )
     assert (cloud.position.shape, len(cloud.sets["left"])) == ((2730, 2), 42)
     np.testing.assert_array_equal(cloud.sets["left"], cloud.sets["block_1"])
+
+
+def test_a_legend_of_peridigms_columns_keeps_the_blocks(tmp_path):
+    path = tmp_path / "rod.txt"
+    path.write_text("# Columns: x y z material volume\n0 0 0 1 0.5\n1 0 0 2 0.5\n")
+    assert list(read_particles(path).sets) == ["block_1", "block_2"]

@@ -11,7 +11,7 @@ from ...errors import InputError, warn
 from ...runtime.arrays import Floats
 from ..text import decode_file, mention_code_page
 from .decimal_marks import DecimalMarks
-from .headings import contradicts_default, fits_width, may_be_header
+from .headings import contradicts_default, fits_width, is_other_legend, may_be_header
 from .layout import Layout
 from .spelling import BRACKETED, OVERFLOW, PLAIN, name_and_unit, number
 from .workbook import Sheet, is_workbook, read_sheet
@@ -40,6 +40,7 @@ class Columns:
         self.width = layout.width
         self.headings = layout.headings
         self.header_is_comment = layout.header_is_comment
+        self.header_is_legend = layout.header_is_legend
         self.names = [name_and_unit(heading)[0] for heading in self.headings]
         if not layout.rows:
             raise InputError(f"{path}: holds no rows of numbers; check that it was saved in full")
@@ -108,7 +109,8 @@ class Columns:
         titles = self._layout.titles()
         for index, text in titles.items():
             is_candidate = index == max(titles) or fits_width(text, delimiter, self.width)
-            if is_candidate and contradicts_default(text, delimiter, self.width):
+            contradicts = is_candidate and contradicts_default(text, delimiter, self.width)
+            if contradicts or is_other_legend(text, width):
                 raise InputError(
                     f"{self.path}, {self._place(index)}: {text[:60]!r} may be a header, or a "
                     f"title above the columns {default}; {mend}, or remove the line"
@@ -211,7 +213,8 @@ class Columns:
         if is_short and self._sheet:
             return
         is_last = row == len(self) - 1
-        if is_short and (delimiters >= self.width - 1 or (delimiters and not is_last)):
+        may_be_cut = is_last and not (self.ends_in_newline and self.headings)
+        if is_short and (delimiters >= self.width - 1 or (delimiters and not may_be_cut)):
             return
 
         mend = "correct or remove the row"

@@ -1,6 +1,7 @@
 """Data from files: tables of measurements, and other solvers' results."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from ...fields.table import Table
 from ...runtime.arrays import Floats, Ints
 from .columns import Columns
 from .own_results import HDF5_SUFFIXES, read_result_arrays, result_behind
-from .spelling import COUNTERS, TIME_UNITS, name_and_unit
+from .spelling import COUNTERS, TIME_UNITS, TIME_WORDS, name_and_unit
 from .workbook import is_workbook
 
 if TYPE_CHECKING:
@@ -22,6 +23,11 @@ if TYPE_CHECKING:
 
 _MESHES = (".vtu", ".vtk", ".xdmf", ".xmf", ".msh")  # the mesh files that can hold point data
 _TEMPERATURE_UNITS = ("k", "c", "f", "degc", "degf", "deg c", "deg f")
+_LENGTH_UNITS = ("m", "cm", "mm", "um", "µm", "μm", "nm", "in", "ft")  # of a thickness t
+# Test Time, Zeit, and Time (s) as R and MATLAB respell it.
+_LOOSE_TIME = re.compile(
+    rf"(?:(?:test|total|step|run)_?)?(?:{TIME_WORDS})(?:_\W?(?:{'|'.join(TIME_UNITS)})\W?)?"
+)
 
 
 def read_field(
@@ -86,10 +92,7 @@ def _read_table(path: Path, wanted: list[str], sheet: str | None) -> Table:
     ]
     time_column = _time_column(table, chosen, others, coordinates)
     if not axes and time_column is None:
-        raise InputError(
-            f"{path}: no column is a coordinate or the time; head them x, y, z or time "
-            f"(found: {', '.join(table.headings)})"
-        )
+        time_column = _loosely_named_time(table, [k for k in others if k not in chosen])
 
     if not wanted:
         chosen = [column for column in others if column != time_column]
@@ -104,6 +107,20 @@ def _read_table(path: Path, wanted: list[str], sheet: str | None) -> Table:
     used = [*axes.values(), time_column, *chosen]
     table.mention_units([column for column in used if column is not None])
     return Table(coordinates, values, time, axes="".join(axes), name=str(path))
+
+
+def _loosely_named_time(table: Columns, candidates: list[int]) -> int:
+    """The one column that can be the time, in a table that names nothing else to vary along."""
+    found = [column for column in candidates if _LOOSE_TIME.fullmatch(table.names[column])]
+    heading = table.headings[found[0]] if len(found) == 1 else ""
+    name, unit = name_and_unit(heading)
+    may_be_temperatures = name == "temps" and unit not in TIME_UNITS
+    if not heading or may_be_temperatures:
+        raise InputError(
+            f"{table.path}: no column is a coordinate or the time; head them x, y, z or time "
+            f"(found: {', '.join(table.headings)})"
+        )
+    return found[0]
 
 
 def _refuse_text_values(table: Columns, time_column: int | None) -> None:
@@ -145,7 +162,7 @@ def _time_column(
     ]
     for column in sorted(candidates, key=is_capital):
         _, unit = name_and_unit(table.headings[column])
-        if unit.lower().lstrip("°º ") in _TEMPERATURE_UNITS:
+        if unit.lower().lstrip("°º ") in _TEMPERATURE_UNITS + _LENGTH_UNITS:
             continue
         if (
             not is_capital(column)

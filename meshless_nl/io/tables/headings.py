@@ -2,13 +2,13 @@
 
 import re
 
-from .spelling import COUNTERS, TIME_UNITS, name_and_unit, number, split
+from .spelling import COUNTERS, TIME_UNITS, TIME_WORDS, name_and_unit, number, split
 
 KNOWN = ("x", "y", "z", "t", "time", "volume")
 """A header has at least one of these names."""
 
 _MOST_WORDS = 200
-_PREFIX = re.compile(r"^(?:\s*(?:[#/*%!]+|header\s*:))+ *", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?:\s*(?:[#/*%!]+|(?:header|columns)\s*:))+ *", re.IGNORECASE)
 _WIDE_GAP = re.compile(r"\s{2,}(?![\s\[(])|\t")
 _AFTER_UNIT = re.compile(r"(?<=[\])])\s+(?![\s\[(])")
 _PROSE = re.compile(
@@ -16,9 +16,14 @@ _PROSE = re.compile(
     re.IGNORECASE,
 )
 
+_LEGEND = re.compile(r"\bcol(?:umn)?\.? ?([1-9]) ?[:=] *(\w+)", re.IGNORECASE)
+_OTHER_VARIABLE = re.compile(
+    rf"\b(?:{TIME_WORDS})\b(?!\s*[:=])|\b(?:along|vs\.?|versus) [yz]\b", re.IGNORECASE
+)
+
 
 def without_prefix(line: str) -> str:
-    """A line without its comment marks, or PeriLab's `header:`."""
+    """A line without its comment marks, PeriLab's `header:`, or `columns:`."""
     return _PREFIX.sub("", line)
 
 
@@ -81,6 +86,9 @@ def contradicts_default(line: str, delimiter: str | None, width: int) -> bool:
 
     default = "xyz"[: width - 1]
     phrases = cells if len(cells) == width and count_known(cells) else _phrases(line)
+    first = name_and_unit(cells[0])[0] if len(cells) == width else ""
+    if first and first in COUNTERS and "  " in line:
+        return True
     has_counter = any(name_and_unit(phrase)[0] in COUNTERS for phrase in phrases if phrase)
     if has_counter and len(phrases) == width and count_known(phrases):
         return True
@@ -95,14 +103,25 @@ def contradicts_default(line: str, delimiter: str | None, width: int) -> bool:
     return False
 
 
+def is_other_legend(line: str, width: int) -> bool:
+    """Whether a line such as `Column 1: time` contradicts x, y, z and then the value."""
+    default = "xyz"[: width - 1]
+    return any(
+        name_and_unit(word)[0] != default[int(column) - 1 : int(column)]
+        and count_known([word])
+        and not _is_capital_t(word)
+        for column, word in _LEGEND.findall(line)
+    )
+
+
 def fits_width(line: str, delimiter: str | None, width: int) -> bool:
     """Whether a line can be parted into one heading for each column."""
     return width in (len(best_headings(line, delimiter, width)), len(_phrases(line)))
 
 
 def may_be_header(line: str, width: int) -> bool:
-    """Whether a line that names no known column is spaced like a header, or speaks of time."""
-    if re.search(r"\btime\b(?!\s*[:=])", line, re.IGNORECASE):
+    """Whether a line is spaced like a header, or speaks of the time or of another axis."""
+    if _OTHER_VARIABLE.search(line):
         return True
     splits = (_split_at(gap, line) for gap in (_WIDE_GAP, _AFTER_UNIT))
     return not re.search("[:=]", line) and any(len(cells) == width for cells in splits)

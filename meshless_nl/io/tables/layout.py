@@ -18,6 +18,9 @@ _ERROR_CELL = re.compile(r"#[^\s\d#.,+-]\S*|[#*]")  # in any language: #NV, #Ð—Ð
 _RUN_INTO_NUMBER = re.compile(r"\s*\*{3,}-?\d*\.\d")  # Fortran's fields need no gap between them
 _NO_VALUE = re.compile(r"(?<![^\s,;|\"])(?:#\S|\*\*|(?i:[-+]?(?:nan|inf)\b))")
 _LABEL_LIKE_COMMENT = re.compile(r'"?(?:[/*%!`]|#\d)')
+_LEGEND = re.compile(r"\W*columns\s*:", re.IGNORECASE)
+_ROW_NAME = re.compile(r'"\d+"[ \t,;]+[^"\s,;]')  # R heads no column of row names
+_SOURCE_LABEL = re.compile(r"@Loc \d+|\b(?:Ch|CH|Channel) \d+\b")  # Abaqus's, and loggers'
 _DIGIT_OF_DATA = re.compile(r"(?<![\w^/-])-?\d(?!/)")  # not the 2 of W/m2, or the 1 of 1/s
 
 
@@ -54,8 +57,11 @@ class Layout:
         if self._first_column_is_labels(sample):
             self.rows = sorted({*self.rows, *self._labelled_like_comments()})
 
+        self._has_row_names = bool(sample) and all(map(_ROW_NAME.match, sample))
+
         self.headings: list[str] = []
         self.header_is_comment = False
+        self.header_is_legend = False  # as in `# Columns: x y`
         self.strays: list[int] = []
         header = self._find_header()
         self._restore_damaged_rows(header)
@@ -140,7 +146,15 @@ class Layout:
 
     def _heading_cells(self, index: int) -> list[str]:
         """A line split as a header, whose delimiter may differ from the data's."""
-        return best_headings(self._bare(index), self.delimiter, self.width)
+        line = self._bare(index)
+        return self._above_row_names(line) or best_headings(line, self.delimiter, self.width)
+
+    def _above_row_names(self, line: str) -> list[str]:
+        """The headings, if this is R's header, which is one short."""
+        if not self._has_row_names or not line.startswith('"'):
+            return []
+        cells = split(line, self.delimiter)
+        return ["", *cells] if len(cells) == self.width - 1 else []
 
     def _is_data(self, index: int) -> bool:
         """Whether a line is mostly numbers, or is a full row that starts with one."""
@@ -196,7 +210,8 @@ class Layout:
         data = (row for row, index in enumerate(self.rows) if self._is_data(index))
         start = next(data, len(self.rows))
         if start:
-            cells = plain_headings(self._bare(self.rows[start - 1]), self.delimiter, self.width)
+            line = self._bare(self.rows[start - 1])
+            cells = self._above_row_names(line) or plain_headings(line, self.delimiter, self.width)
             if len(cells) == self.width:
                 self.headings = cells
         self.rows = self.rows[start:]
@@ -207,7 +222,7 @@ class Layout:
 
     def _holds_units(self, index: int) -> bool:
         """Whether a line under the header holds units or a rule, and is no row of lost numbers."""
-        line = self.lines[index]
+        line = _SOURCE_LABEL.sub("", self.lines[index])
         return not _DIGIT_OF_DATA.search(line) and not _NO_VALUE.search(line)
 
     def _start_below(self, header: int) -> None:
@@ -220,12 +235,19 @@ class Layout:
             if index < header and self._is_full_of_numbers(index)
         ]
         repeat = self.lines[header]
+        self.header_is_legend = _LEGEND.match(repeat) is not None
         self.rows = [index for index in self.rows if index > header and self.lines[index] != repeat]
 
         for _ in range(_MOST_UNIT_ROWS):
             if not self.rows or not self._holds_units(self.rows[0]):
                 break
-            units = self.cells(self.rows.pop(0))
+            index = self.rows.pop(0)
+            units = [] if _SOURCE_LABEL.search(self.lines[index]) else self.cells(index)
             for column, cell in enumerate(units[: self.width]):
                 if unit := cell.strip("[]()-=_: "):
                     self.headings[column] += f" [{unit}]"
+        self.strays = [index for index in self.strays if not self._states_size(index)]
+
+    def _states_size(self, index: int) -> bool:
+        """Whether a line gives the counts of the rows and the columns."""
+        return sorted(self.cells(index)) == sorted([str(len(self.rows)), str(self.width)])

@@ -5,18 +5,23 @@ import re
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...runtime.arrays import Ints
 from ..text import decode_file
-from .spelling import AMBIGUOUS, COMMENT, COUNTERS, name_and_unit, number
+from .spelling import AMBIGUOUS, COMMENT, COUNTERS, ERROR_VALUE, name_and_unit, number
 
 _SEPARATORS = str.maketrans(dict.fromkeys(',;|"[]{}', " "))
 _REMARK = re.compile(r"\s(?:#(?!##|N/A|[A-Z/0]+[!?])|//|!|%).*")
 _KEYWORD = re.compile(r"\s*\*(nset|elset|node|element)\s*(?:,(.*))?", re.IGNORECASE)
-_LOST_NUMBER = re.compile(r"#{3,12}|\*{3,12}|#N/A|#[A-Z/0]+[!?]|(?i:nan)")  # longer runs are rules
+_OTHER_KEYWORD = re.compile(r"\s*\*[A-Za-z]")
+_STRAY_GENERATE = re.compile(r"(?!\s*(?:[#/%!]|\*\*))(?:.*[\s,_*])?generate[\s,]*", re.IGNORECASE)
+_ROW_LABEL = re.compile(r'\s*(?:"\d+"[\s,;]+|\[\d+\]\s+)\d')  # as R writes and prints them
+_LOST_NUMBER = re.compile(rf"[#*]{{3,12}}|{ERROR_VALUE}|(?i:nan)")  # longer runs are rules
 _RANGE_MARK = re.compile(
     r"(?<=\d)(?:[-–]| [-–] | ?\.\. ?| (?:to|thru|through) )(?=\d)", re.IGNORECASE
 )
+_ENDS_IN_LIST = re.compile(r"[ (]\d+ \d+\)?$")
+_ENDS_IN_DATE = re.compile(r"[A-Za-z.] \d\d? (?:19|20)\d\d\)?$")
 _RANGE = re.compile(r"(\d+)-(\d+)")
 _LABELLED = re.compile(r"([^:=]*)[:=](.*)")
 # Labels of a number that describes the set, and is not in it.
@@ -37,12 +42,13 @@ def read_node_set(path: str | os.PathLike[str], count: int) -> Ints:
     for line_number, line in enumerate(lines, start=1):
         # The quick way, for the usual line of one valid number.
         is_plain = line.isascii() and line.isdigit() and len(line) < 10
-        if is_plain and not reader.generates and 0 < int(line) <= count:
+        if is_plain and reader.takes_plain_numbers and 0 < int(line) <= count:
             members[int(line)] = None
         else:
             reader.read(line, f"{path}, line {line_number}")
 
     reader.check_lone_number()
+    reader.check_not_a_table()
     if not members:
         raise InputError(f"{path}: the node set is empty; list particle numbers, from 1")
     return np.array(list(members), dtype=np.int64) - 1
@@ -57,7 +63,8 @@ def _refuse_thousands(path: str | os.PathLike[str], lines: list[str], count: int
 
     line = numeric[0]
     whole = int(re.sub(r"\D", "", line))
-    if whole <= count:
+    largest = max(int(re.sub(r"\D", "", text)) for text in numeric) if "." in line else whole
+    if largest <= count:
         line_number = [text.strip() for text in lines].index(line) + 1
         other = "a decimal" if "." in line else "two particles"
         raise InputError(
@@ -76,6 +83,13 @@ class _Reader:
         self._name: str | None = None
         self._columns = 0  # that a header names
         self._lone: tuple[str, str, str] | None = None  # a title's place, text and one number
+        self._other_keyword = ""  # that has ended an Abaqus set
+        self._header: tuple[str, int] | None = None  # the place and width of a possible one
+        self._widths: list[int] = []  # of the lines with several numbers
+
+    @property
+    def takes_plain_numbers(self) -> bool:
+        return not self.generates and not self._other_keyword
 
     def read(self, line: str, place: str) -> None:
         if keyword := _KEYWORD.fullmatch(line):
@@ -84,6 +98,18 @@ class _Reader:
         words = _words(line)
         if not words:
             return
+        if self._name is not None and _OTHER_KEYWORD.match(line):
+            self._other_keyword = words[0]
+        if self._name is None and _STRAY_GENERATE.fullmatch(line):
+            raise InputError(
+                f"{place}: GENERATE is understood only in `*NSET, NSET=NAME, GENERATE`; write "
+                "that, or ranges such as 1-40"
+            )
+        if _ROW_LABEL.match(line):
+            raise InputError(
+                f"{place}: {line.strip()[:40]!r} starts with a row's label; save the particle "
+                "numbers alone (in R, with row.names = FALSE)"
+            )
 
         if _LOST_NUMBER.fullmatch(words[0]):
             has_only_numbers = all(_is_member(w) or _LOST_NUMBER.fullmatch(w) for w in words)
@@ -96,6 +122,11 @@ class _Reader:
                 )
         if COMMENT.match(words[0]):
             return
+        if self._other_keyword:
+            raise InputError(
+                f"{place}: this line belongs to {self._other_keyword}, not to the set; keep only "
+                "the *NSET and its numbers or, if that is a comment, start it with **"
+            )
         if not self.members and words[0][0].isalpha():
             self._read_title(line, words, place)
             return
@@ -104,14 +135,33 @@ class _Reader:
         self._add(words, place)
 
     def check_lone_number(self) -> None:
-        """Refuse `left: 7` above other numbers, unless it counts them. Alone, it is the set."""
+        """Judge `left: 7` or `Plate 7` above other numbers. Alone, the first is the set."""
         if self._lone is None:
             return
         place, line, word = self._lone
         if not self.members and _LABELLED.fullmatch(line):
             self._add([word], place)
-        elif number(word) != len(self.members):
+            return
+
+        value = number(word) or 0.0
+        is_new_particle = value.is_integer() and 0 < value <= self._count
+        if value == len(self.members) or not is_new_particle or value in self.members:
+            return
+        leads_members = value + 1 == next(iter(self.members), value + 1)
+        if leads_members or re.search("[:=,;|\t]", line.strip()):
             raise _title_or_members(place, line)
+        warn(
+            f"{place}: {line.strip()[:40]!r} is taken as a title, so particle {word} is not in "
+            "the set; start a title with #"
+        )
+
+    def check_not_a_table(self) -> None:
+        """Refuse rows that each have as many numbers as the line above them has headings."""
+        if self._header and len(self._widths) > 1 and set(self._widths) == {self._header[1]}:
+            raise InputError(
+                f"{self._header[0]}: this seems to head a table of {self._header[1]} columns; keep "
+                "only the column of particle numbers or, if it is a title, start it with #"
+            )
 
     def _start_abaqus_set(self, keyword: str, parameters: str, place: str) -> None:
         pairs = (parameter.partition("=") for parameter in parameters.lower().split(","))
@@ -128,6 +178,8 @@ class _Reader:
                 "or one name to both"
             )
         self._name = name
+        self._other_keyword = ""
+        self._header = None
         self._columns = 0
         self._lone = None  # it was a title
         self.generates = any(key.startswith("gen") for key in options)
@@ -137,6 +189,11 @@ class _Reader:
         if self._name is not None and "generate" in map(str.lower, words):
             self.generates = True  # the keyword's line is continued
             return
+        if self._name is not None and not re.search("=|unsorted|internal", line, re.IGNORECASE):
+            raise InputError(
+                f"{place}: {words[0][:40]!r} names another set, which this file lacks; list its "
+                "particle numbers instead"
+            )
 
         labelled = _LABELLED.fullmatch(line.strip())
         label = labelled[1].strip() if labelled else words[0]
@@ -147,15 +204,17 @@ class _Reader:
         if is_dated or (is_one_number and _ABOUT_THE_SET.fullmatch(label)):
             return
 
+        is_mostly_numbers = numbers and (numbers == rest or 2 * len(numbers) > max(len(words), 2))
         if is_one_number:
             if self._lone:
                 raise _title_or_members(place, line)
             self._lone = (place, line, rest[0])
         elif labelled and numbers and numbers == rest:
             self._add(rest, place)
-        elif numbers and (numbers == rest or 2 * len(numbers) > max(len(words), 2)):
+        elif is_mostly_numbers or _ends_in_list(words):
             raise _title_or_members(place, line)
         else:
+            self._header = (place, len(re.split("[,;|\t]", line.strip())))
             self._read_header(labelled[2] if labelled else line)
 
     def _read_header(self, text: str) -> None:
@@ -187,6 +246,8 @@ class _Reader:
             self._add_range(words, place)
             return
 
+        if len(words) > 1:
+            self._widths.append(len(words))
         for word in words:
             if ends := _RANGE.fullmatch(word):
                 self._add_range(list(ends.groups()), place)
@@ -207,6 +268,12 @@ def _words(line: str) -> list[str]:
     """The words before any remark, with each range as one word, such as 1-40."""
     text = " ".join(_REMARK.sub("", line.strip()).split())
     return _RANGE_MARK.sub("-", text).translate(_SEPARATORS).split()
+
+
+def _ends_in_list(words: list[str]) -> bool:
+    """Whether a line ends in several whole numbers, other than a date such as May 3, 2021."""
+    text = " ".join(words)
+    return _ENDS_IN_LIST.search(text) is not None and not _ENDS_IN_DATE.search(text)
 
 
 def _is_member(word: str) -> bool:

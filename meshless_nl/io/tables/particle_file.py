@@ -110,7 +110,11 @@ def _find_columns(path: Path, table: Columns) -> dict[str, int]:
     """The columns of x, y, z, block and volume. Five without a header are named as Peridigm's."""
     named = set(table.names) & set(_PERIDIGM)
     header_is_title = len(named) < 2 or (table.header_is_comment and "volume" not in named)
-    if table.width == len(_PERIDIGM) and header_is_title:
+    describes_peridigm = table.header_is_legend and all(
+        name == usual or name not in _PERIDIGM
+        for name, usual in zip(table.names, _PERIDIGM, strict=False)
+    )
+    if table.width == len(_PERIDIGM) and (header_is_title or describes_peridigm):
         table.headings = list(_PERIDIGM)
         table.names = list(_PERIDIGM)
     if not table.names:

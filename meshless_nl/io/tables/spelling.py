@@ -19,8 +19,11 @@ COUNTERS = (
 )
 """The standard names of columns that only number the rows."""
 TIME_UNITS = ("s", "ms", "us", "µs", "μs", "ns", "sec", "seconds", "min", "h", "hr", "hours")
+TIME_WORDS = "time|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間"
 
-COMMENT = re.compile(r'"?(?:#(?!N/A|[A-Z/0]+[!?])|[/*%!`])')  # but not a spreadsheet's #DIV/0!
+# A spreadsheet's error cell, in any language: #DIV/0!, #NV, #¡VALOR!, #ЗНАЧ!
+ERROR_VALUE = r"#(?:N/A|(?:NV|N/D|N/B|Н/Д|SAKNAS)\b|[¡¿]?[A-ZÀ-ÞА-Я/0]+[!?])"
+COMMENT = re.compile(rf'"?(?!{ERROR_VALUE})[#/*%!`]')
 # Fortran's exponents, and typeset minus signs and spaces.
 PLAIN = str.maketrans({"D": "e", "d": "e", "−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
 AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or thousands?
@@ -48,10 +51,15 @@ _AXIS = re.compile(
     r"(?:_?(?:coord(?:inate)?|pos(?:ition)?|location))?"
 )
 _LONGEST_HEADING = 300
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_FIXED_SPACE_IN_NUMBER = re.compile(r"\d[\xa0\u202f]\d{3}(?!\d)")
 _ALIASES = {
     "points_0": "x",
     "points_1": "y",
     "points_2": "z",
+    "coord_coor1": "x",
+    "coord_coor2": "y",
+    "coord_coor3": "z",
     "elapsed_time": "time",
     "vol": "volume",
     "volumes": "volume",
@@ -108,6 +116,8 @@ def find_delimiter(lines: Sequence[str]) -> str | None:
         number(word) is not None for word in words
     )
     if in_most_lines("\t") and not any(",\t" in line for line in lines):
+        if any(_FIXED_SPACE_IN_NUMBER.search(line) for line in lines):  # it parts thousands
+            return "\t"
         # Tabs may only be padding, in any number, between columns that are always filled.
         only_padding = spaces_suffice and len({len(line.split()) for line in lines}) == 1
         return None if only_padding or score(None) > score("\t") else "\t"
@@ -122,7 +132,9 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     >>> name_and_unit("X-Coordinate [mm]")
     ('x', 'mm')
     """
-    name = " ".join(heading[:_LONGEST_HEADING].split())
+    name = " ".join(heading[:_LONGEST_HEADING].translate(_WIDE_BRACKETS).split())
+    if name.startswith("'") and name.endswith("'"):
+        name = name[1:-1]
     unit = ""
     if (found := _UNIT.fullmatch(name)) and found[1]:
         name = found[1]
