@@ -49,13 +49,13 @@ def test_a_bare_name_is_the_assemblys_set(tmp_path):
     assert areas(tmp_path, text) == {"END": 14, "A.End": 2}
 
 
-def test_a_parts_set_is_bare_only_if_no_other_scope_has_its_name(tmp_path):
+def test_a_parts_set_is_bare_for_all_its_instances(tmp_path):
     assert areas(tmp_path, PART + assembly(instance("A"))) == {"End": 2, "A.End": 2}
     assert areas(tmp_path, PART) == {"End": 2, "Slab.End": 2}
 
     both = '*Nset, nset="both, ends"\nrig.A.end, "B 1".End'
     text = PART + assembly(instance("A"), instance('"B 1"', "0, 5\n"), both)
-    assert areas(tmp_path, text) == {"A.End": 2, "B 1.End": 2, "both, ends": 4}
+    assert areas(tmp_path, text) == {"End": 4, "A.End": 2, "B 1.End": 2, "both, ends": 4}
 
 
 def test_an_instance_with_its_own_mesh_needs_no_part(tmp_path):

@@ -40,11 +40,9 @@ def add_names(path: Path, mesh: MeshCells, nodes: Sets, elements: Sets, surfaces
         mesh.blocks += faces
         cell_sets[name] = joined([cell_sets.get(name, whole), np.arange(start, mesh.count)])
 
-    scopes = defaultdict(set)
-    for scope, bare in (name.key for name in [*node_sets, *cell_sets]):
-        scopes[bare].add(scope)
-    mesh.node_sets = _spelled(node_sets, scopes)
-    mesh.cell_sets = _spelled(cell_sets, scopes)
+    of_assembly = {name.name.lower() for name in [*node_sets, *cell_sets] if not name.scope}
+    mesh.node_sets = _spelled(node_sets, of_assembly)
+    mesh.cell_sets = _spelled(cell_sets, of_assembly)
 
 
 def _users(sets: Sets) -> _Named:
@@ -74,12 +72,12 @@ def _step_aside(path: Path, name: SetName, node_sets: _Named, cell_sets: _Named)
     )
 
 
-def _spelled(sets: _Named, scopes: dict[str, set[str]]) -> dict[str, Ints]:
-    """An instance's set is INSTANCE.SET, and also SET if no other scope has that name."""
-    bare = {
-        name.name: members
-        for name, members in sets.items()
-        if not name.scope or len(scopes[name.name.lower()]) == 1
-    }
+def _spelled(sets: _Named, of_assembly: set[str]) -> dict[str, Ints]:
+    """An instance's set is INSTANCE.SET. SET is the assembly's, or else that of every instance."""
+    pieces = defaultdict(list)
+    for name, members in sets.items():
+        if not name.scope or name.name.lower() not in of_assembly:
+            pieces[name.name].append(members)
+    bare = {name: joined(each) for name, each in pieces.items()}
     qualified = {f"{name.scope}.{name.name}": each for name, each in sets.items() if name.scope}
     return bare | {name: members for name, members in qualified.items() if name not in bare}
