@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 import meshio
 import numpy as np
 import pytest
+from manifold3d import Manifold
 from numpy.testing import assert_allclose, assert_array_equal
 
 from meshless_nl import InputError, MeshlessWarning, read_body
@@ -401,11 +402,34 @@ def test_3mf_supports_are_left_out(tmp_path):
     assert_allclose(body.surface(1).volume, 2)
 
 
-def test_3mf_object_inside_another_is_mentioned(tmp_path):
+@pytest.mark.filterwarnings("error::meshless_nl.MeshlessWarning")
+def test_3mf_object_inside_another_is_material(tmp_path):
     build = '<item objectid="1"/><item objectid="1" transform=".5 0 0 0 .5 0 0 0 .5 .2 .2 .2"/>'
-    with pytest.warns(MeshlessWarning, match="is read as a cavity"):
-        body = read_body(saved(tmp_path / "a.3mf", package(model(build=build))))
-    assert_allclose(body.surface(1).volume, 2 - 2 / 8)
+    body = read_body(saved(tmp_path / "a.3mf", package(model(build=build))))
+    assert_allclose([body.surface(1).volume, area(body, "bar")], [2, 10])
+
+
+def solid_object(number, name, solid):
+    mesh = solid.to_mesh64()
+    points = "".join('<vertex x="{}" y="{}" z="{}"/>'.format(*p) for p in mesh.vert_properties)
+    facets = "".join('<triangle v1="{}" v2="{}" v3="{}"/>'.format(*t) for t in mesh.tri_verts)
+    inner = f"<vertices>{points}</vertices><triangles>{facets}</triangles>"
+    return f'<object id="{number}" name="{name}"><mesh>{inner}</mesh></object>'
+
+
+@pytest.mark.filterwarnings("error::meshless_nl.MeshlessWarning")
+def test_3mf_pin_in_a_bore_with_other_facets_leaves_no_slivers(tmp_path):
+    # A 4 x 4 x 1 plate, and a pin of radius 1 that is flush below and stands 1 proud above.
+    bore = Manifold.cylinder(1, 1, 1, 100)
+    plate = Manifold.cube([4, 4, 1]).translate([-2, -2, 0]) - bore
+    pin = Manifold.cylinder(2, 1, 1, 126)
+    objects = solid_object(1, "plate", plate) + solid_object(2, "pin", pin)
+    main = model(objects, '<item objectid="1"/><item objectid="2"/>')
+    body = read_body(saved(tmp_path / "a.3mf", package(main)))
+    assert_allclose(body.surface(1).volume, 16 + np.pi, rtol=1e-3)
+    assert_allclose(body.bounds, [[-2, -2, 0], [2, 2, 2]], atol=1e-12)
+    assert_allclose([area(body, "plate"), area(body, "pin")], [48 - 2 * np.pi, 4 * np.pi], 5e-3)
+    assert_allclose(body.closest([[1, 0.02, 0.4]]).distance, -0.4)
 
 
 def nested(number, child, copies):

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError, format_point, warn
 from ...runtime.arrays import Floats, Ints
 from .cells import MAX_FACETS, MeshCells
+from .joining import join_parts
 
 _MOST_PLACINGS = 100_000
 _DEEPEST = 100
@@ -27,24 +28,36 @@ def assemble(
     file: str, roots: list[tuple[Key, Floats]], part_of: Callable[[Key], Part[Key]]
 ) -> MeshCells:
     """All the triangles in their places. A part's name is a set of its own and its children's."""
-    placings = _placings(file, roots, part_of)
-    points = [np.empty((0, 3))]
-    triangles = [np.empty((0, 3), int)]
-    members: dict[str, list[Ints]] = defaultdict(list)
-    first_node = 0
-    first_cell = 0
-    for (own_points, own_triangles), matrix, names in placings:
-        points.append(own_points @ matrix[:3, :3].T + matrix[:3, 3])
-        is_mirrored = np.linalg.det(matrix[:3, :3]) < 0
-        triangles.append(first_node + (own_triangles[:, ::-1] if is_mirrored else own_triangles))
-        rows = first_cell + np.arange(len(own_triangles))
+    placings = [each for each in _placings(file, roots, part_of) if len(each[0][1])]
+    parts = [_placed(*mesh, matrix) for mesh, matrix, _ in placings]
+    joined = join_parts(parts)
+    points, triangles, owner = joined[:3] if joined else _side_by_side(file, parts)
+
+    members: dict[str, list[int]] = defaultdict(list)
+    for number, (_, _, names) in enumerate(placings):
         for name in names:
-            members[name].append(rows)
-        first_node += len(own_points)
-        first_cell += len(own_triangles)
-    _mention_buried_part(file, np.vstack(points), [each for each in triangles if len(each)])
-    sets = {name: np.concatenate(parts) for name, parts in members.items()}
-    return MeshCells(np.vstack(points), [("triangle", np.vstack(triangles))], sets)
+            members[name].append(number)
+    sets: dict[str, Ints] = {
+        name: np.flatnonzero(np.isin(owner, own)) for name, own in members.items()
+    }
+    joined_parts = owner if joined and joined.is_filled else None
+    return MeshCells(points, [("triangle", triangles)], sets, joined_parts=joined_parts)
+
+
+def _placed(points: Floats, triangles: Ints, matrix: Floats) -> tuple[Floats, Ints]:
+    is_mirrored = np.linalg.det(matrix[:3, :3]) < 0
+    moved = points @ matrix[:3, :3].T + matrix[:3, 3]
+    return moved, triangles[:, ::-1] if is_mirrored else triangles
+
+
+def _side_by_side(file: str, parts: list[tuple[Floats, Ints]]) -> tuple[Floats, Ints, Ints]:
+    """The points and triangles of all the parts as they are, and each triangle's part."""
+    points = np.vstack([np.empty((0, 3)), *(own for own, _ in parts)])
+    starts = np.cumsum([0, *(len(own) for own, _ in parts)])
+    each = [start + own for start, (_, own) in zip(starts, parts, strict=False)]
+    _mention_buried_part(file, points, each)
+    owner = np.repeat(np.arange(len(each)), np.array([len(own) for own in each], int))
+    return points, np.vstack([np.empty((0, 3), int), *each]), owner
 
 
 def _mention_buried_part(file: str, points: Floats, parts: list[Ints]) -> None:

@@ -22,6 +22,7 @@ from .boundary import boundary
 from .cells import MAX_FACETS, MeshCells, cell_dimension
 from .exodus import read_exodus
 from .gmsh import read_gmsh
+from .joining import JoinedBody
 from .mesh_data import MeshData
 from .obj import read_obj
 from .ply import read_ply
@@ -81,6 +82,10 @@ def read_body(path: str | PathLike[str], name: str | None = None, scale: float =
     name = file.stem if name is None else name
     if dimension == 1:
         return _intervals(cells, scale, name)
+
+    if (part := cells.joined_parts) is not None:
+        patches = {group: np.unique(part[rows]) for group, rows in cells.cell_sets.items()}
+        return JoinedBody(cells.points * scale, cells.blocks[0][1], part, patches, name)
 
     vertices, facets, groups = boundary(str(file), cells, dimension)
     if len(facets) > MAX_FACETS:

@@ -60,6 +60,7 @@ class MeshCells:
     cell_sets: dict[str, Ints] = field(default_factory=dict)
     node_sets: dict[str, Ints] = field(default_factory=dict)
     repeated_for_sets: bool = False  # the format may list a cell once for each set that it is in
+    joined_parts: Ints | None = None  # each cell's part, if they need no mending
 
     @property
     def count(self) -> int:
