@@ -10,7 +10,7 @@ from pathlib import Path
 from types import UnionType
 from typing import TYPE_CHECKING, TypedDict
 
-from .assembly.agreement import require_same_case, require_same_domain
+from .agreement import require_same_case, require_same_domain
 from .assembly.case import AssembledCase, assemble
 from .assembly.domain import Domain
 from .assembly.loading import require_known_names
@@ -46,7 +46,7 @@ from .solvers.steppers import stepper_for
 from .stages import Stages
 
 if TYPE_CHECKING:
-    from mpi4py import MPI
+    from .runtime.communicator import Ranks
 
 Selector = str | tuple[str, ...] | On
 BoundaryMap = (
@@ -95,7 +95,7 @@ class Problem:
         time: Time | None = None,
         tolerance: float = 1e-10,
         title: str = "",
-        communicator: MPI.Intracomm | Communicator | None = None,
+        communicator: Ranks | None = None,
     ) -> None:
         self.title = title
         self.case: str | None = None
@@ -362,7 +362,7 @@ def read_case(
     path: str | PathLike[str],
     overrides: Overrides | None = None,
     *,
-    communicator: MPI.Intracomm | None = None,
+    communicator: Ranks | None = None,
 ) -> Problem:
     """The problem in a case file.
 
@@ -373,7 +373,7 @@ def read_case(
 
 
 def read_case_and_inputs(
-    path: Path, overrides: Overrides | None, communicator: MPI.Intracomm | None = None
+    path: Path, overrides: Overrides | None, communicator: Ranks | None = None
 ) -> tuple[Problem, list[Path]]:
     """The problem in a case file, and every file that it was read from."""
     from .io.case.reader import read_case_file

@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from ..errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+    Ranks: TypeAlias = "MPI.Intracomm | Communicator"
 
 Item = TypeVar("Item")
 
@@ -125,7 +127,7 @@ def world() -> Communicator:
     return Communicator(MPI.COMM_WORLD)
 
 
-def communicator_of(given: MPI.Intracomm | Communicator | None) -> Communicator:
+def communicator_of(given: Ranks | None) -> Communicator:
     """The processes that share a problem: those `given`, or else all that were launched."""
     if given is None:
         return world()

@@ -235,3 +235,10 @@ def test_a_title_that_speaks_of_another_variable_gives_a_warning(read, title):
 def test_lines_that_change_the_meaning_are_not_dropped(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_fixed_width_row_that_overflowed_whole_is_not_a_comment(tmp_path):
+    path = tmp_path / "load.txt"
+    path.write_text("     x     q\n  0.00  1.00\n************\n  1.00  3.00\n")
+    with pytest.raises(InputError, match="line 3"):
+        read_field(path)

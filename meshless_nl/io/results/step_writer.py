@@ -117,7 +117,7 @@ class StepWriter:
         self, file: h5py.File, last: ResultData, restart: dict[str, Floats]
     ) -> None:
         saved = len(self._histories)
-        hdf5_writer.write_header(file, last)
+        hdf5_writer.write_header(file, last, self._path)
         hdf5_writer.write_fields(file, last)
         hdf5_writer.write_histories(file, self._histories.untabled(), self._run)
         self._side.show_columns(file, saved, self._histories.tabled)
@@ -134,7 +134,7 @@ class StepWriter:
         ):
             hdf5_writer.write_particles(file, result)
             hdf5_writer.write_fields(file, result)
-            text = hdf5_writer.complete_file(file, result, self._path.name)
+            text = hdf5_writer.complete_file(file, result, self._path.name, self._path)
             self._write_restart(file, restart, finished=True)
             description.write_bytes(text)
 

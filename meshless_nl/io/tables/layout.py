@@ -112,7 +112,7 @@ class Layout:
 
     def _is_damaged_row(self, index: int, is_among_rows: bool) -> bool:
         line = self.lines[index][:_LONGEST]
-        if _RUN_INTO_NUMBER.match(line):
+        if _RUN_INTO_NUMBER.match(line) or self._is_all_overflow(index):
             return True
         cells = split(line, self.delimiter)
         filled = [cell for cell in cells if cell]
@@ -128,6 +128,16 @@ class Layout:
             return not is_banner and (has_number or all(map(OVERFLOW.fullmatch, others)))
         is_error = self.delimiter is not None and _ERROR_CELL.fullmatch(first) is not None
         return is_among_rows and is_error and has_number
+
+    def _is_all_overflow(self, index: int) -> bool:
+        """Whether stars fill a row of fixed width, between two sound ones. A rule would not fit."""
+        stars = self.lines[index].rstrip()
+        if set(stars.lstrip()) != {"*"} or not 0 < index < len(self.lines) - 1:
+            return False
+        return all(
+            len(self.lines[beside].rstrip()) == len(stars) and self._is_full_of_numbers(beside)
+            for beside in (index - 1, index + 1)
+        )
 
     def _first_column_is_labels(self, sample: list[str]) -> bool:
         if self.delimiter is None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..fields.sampler import SampledData
-from ..geometry.surface import Surface
-from ..runtime.arrays import Floats
-from ..runtime.communicator import Communicator, ranks_differ
-from .case import AssembledCase
-from .domain import Domain
+from .assembly.case import AssembledCase
+from .assembly.domain import Domain
+from .fields.sampler import SampledData
+from .geometry.surface import Surface
+from .runtime.arrays import Floats
+from .runtime.communicator import Communicator, ranks_differ
 
 _ROUNDING = 1e-9  # unlike machines may differ in the last digits
 _PROBES = 1000
