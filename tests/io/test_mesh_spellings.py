@@ -409,26 +409,43 @@ def test_3mf_object_inside_another_is_material(tmp_path):
     assert_allclose([body.surface(1).volume, area(body, "bar")], [2, 10])
 
 
-def solid_object(number, name, solid):
-    mesh = solid.to_mesh64()
-    points = "".join('<vertex x="{}" y="{}" z="{}"/>'.format(*p) for p in mesh.vert_properties)
-    facets = "".join('<triangle v1="{}" v2="{}" v3="{}"/>'.format(*t) for t in mesh.tri_verts)
+def test_3mf_open_object_beside_another_is_mended(tmp_path):
+    holed = re.sub(r"<triangle [^>]*>", "", MESH, count=1)
+    build = '<item objectid="1"/><item objectid="2" transform="1 0 0 0 1 0 0 0 1 1 .5 .5"/>'
+    main = model(f'{BAR}<object id="2">{holed}</object>', build)
+    with pytest.warns(MeshlessWarning, match="mended"):
+        body = read_body(saved(tmp_path / "a.3mf", package(main)))
+    assert_allclose(body.surface(1).volume, 2 + 2 - 1 / 4)
+
+
+def solid_object(number, name, *solids):
+    meshes = [solid.to_mesh64() for solid in solids]
+    starts = np.cumsum([0, *(len(mesh.vert_properties) for mesh in meshes)]).tolist()
+    vertices = np.vstack([mesh.vert_properties for mesh in meshes])
+    corners = np.vstack([mesh.tri_verts + at for mesh, at in zip(meshes, starts, strict=False)])
+    points = "".join('<vertex x="{}" y="{}" z="{}"/>'.format(*p) for p in vertices)
+    facets = "".join('<triangle v1="{}" v2="{}" v3="{}"/>'.format(*t) for t in corners)
     inner = f"<vertices>{points}</vertices><triangles>{facets}</triangles>"
     return f'<object id="{number}" name="{name}"><mesh>{inner}</mesh></object>'
 
 
 @pytest.mark.filterwarnings("error::meshless_nl.MeshlessWarning")
-def test_3mf_pin_in_a_bore_with_other_facets_leaves_no_slivers(tmp_path):
+@pytest.mark.parametrize("is_one_object", [False, True])
+def test_3mf_pin_in_a_bore_with_other_facets_leaves_no_slivers(tmp_path, is_one_object):
     # A 4 x 4 x 1 plate, and a pin of radius 1 that is flush below and stands 1 proud above.
     bore = Manifold.cylinder(1, 1, 1, 100)
     plate = Manifold.cube([4, 4, 1]).translate([-2, -2, 0]) - bore
     pin = Manifold.cylinder(2, 1, 1, 126)
     objects = solid_object(1, "plate", plate) + solid_object(2, "pin", pin)
     main = model(objects, '<item objectid="1"/><item objectid="2"/>')
+    areas = {"plate": 48 - 2 * np.pi, "pin": 4 * np.pi}
+    if is_one_object:
+        main = model(solid_object(1, "both", plate, pin), '<item objectid="1"/>')
+        areas = {"both": 48 + 2 * np.pi}
     body = read_body(saved(tmp_path / "a.3mf", package(main)))
     assert_allclose(body.surface(1).volume, 16 + np.pi, rtol=1e-3)
     assert_allclose(body.bounds, [[-2, -2, 0], [2, 2, 2]], atol=1e-12)
-    assert_allclose([area(body, "plate"), area(body, "pin")], [48 - 2 * np.pi, 4 * np.pi], 5e-3)
+    assert_allclose([area(body, name) for name in areas], list(areas.values()), rtol=5e-3)
     assert_allclose(body.closest([[1, 0.02, 0.4]]).distance, -0.4)
 
 

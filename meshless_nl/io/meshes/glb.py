@@ -27,7 +27,8 @@ def read_glb(file: str, data: bytes, unit: float) -> MeshCells:
         return np.frombuffer(data, code, accessor["count"] * per_entry, start).reshape(-1, 3)
 
     def meshes(index: int) -> list[tuple[Floats, Ints]]:
-        return [
+        """One mesh or none, though the kernel divides a solid's faces by colour."""
+        pieces = [
             _without_collapsed(
                 _in_units(rows(each["attributes"]["POSITION"], 3), unit),
                 rows(each["indices"], 1).astype(int),
@@ -35,6 +36,11 @@ def read_glb(file: str, data: bytes, unit: float) -> MeshCells:
             for each in scene["meshes"][index]["primitives"]
             if each.get("mode", _TRIANGLES) == _TRIANGLES
         ]
+        if not pieces:
+            return []
+        starts = np.cumsum([0, *(len(points) for points, _ in pieces)])
+        triangles = [start + own for start, (_, own) in zip(starts, pieces, strict=False)]
+        return [(np.vstack([points for points, _ in pieces]), np.vstack(triangles))]
 
     def placing(index: int) -> tuple[int, Floats]:
         node = scene["nodes"][index]

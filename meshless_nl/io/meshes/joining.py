@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ...geometry.facet_joints import Joints
+from ...geometry.groups import connected
 from ...geometry.mending.shells import first_copies
+from ...geometry.mending.topology import rows_by_label
 from ...geometry.mesh import Faceted
 from ...geometry.surface import area_vectors, dot, unit
 from ...runtime.arrays import Floats, Ints
@@ -42,16 +45,38 @@ def join_parts(parts: list[tuple[Floats, Ints]]) -> Joined | None:
 
     None if they at most touch, or if one is not a closed solid: `Mesh` sees to those.
     """
-    is_finite = all(np.isfinite(points).all() for points, _ in parts)
-    if not 1 < len(parts) <= _MOST_PARTS or not is_finite:
+    if len(parts) > _MOST_PARTS or not all((np.abs(points) < 1e60).all() for points, _ in parts):
         return None
+    by_part = [_bodies(*part) for part in parts]
+    bodies = [body for own in by_part for body in own]
+    joined = _join_bodies(bodies) if 1 < len(bodies) <= _MOST_PARTS else None
+    if joined is None:
+        return None
+    owner = np.repeat(np.arange(len(parts) + 1), [*map(len, by_part), 1])
+    return joined._replace(part=owner[joined.part])
+
+
+def _bodies(points: Floats, triangles: Ints) -> list[tuple[Floats, Ints]]:
+    """A part's separate shells, with repeated points merged. A part with a cavity stays whole."""
+    triangles = first_copies(points)[triangles]
+    joints = Joints.of(triangles)
+    paired = np.flatnonzero(joints.uses[joints.number] == 2)  # two bodies may share an edge
+    twins = joints.facet[paired[np.argsort(joints.number[paired])]].reshape(-1, 2)
+    shell = connected(len(triangles), twins[:, 0], twins[:, 1])
+    volumes = np.bincount(shell, np.linalg.det(points[triangles] - points.mean(axis=0)))
+    if len(volumes) > _MOST_PARTS or (volumes <= 0).any():
+        return [(points, triangles)]
+    each = [np.unique(triangles[rows], return_inverse=True) for rows in rows_by_label(shell)]
+    return [(points[used], corners.reshape(-1, 3)) for used, corners in each]
+
+
+def _join_bodies(parts: list[tuple[Floats, Ints]]) -> Joined | None:
     noise = _NOISE * max(np.abs(points).max() for points, _ in parts)
     pairs = _near_pairs(parts, noise)
-    if not pairs:
+    if not pairs or not all(_is_closed(triangles) for _, triangles in parts):
         return None
     from manifold3d import Manifold, OpType
 
-    parts = [(points, first_copies(points)[triangles]) for points, triangles in parts]
     first_id = Manifold.reserve_ids(len(parts))
     solids = [_solid(*part, first_id + k) for k, part in enumerate(parts)]
     if any(solid.volume() <= 0 for solid in solids):
@@ -68,7 +93,8 @@ def join_parts(parts: list[tuple[Floats, Ints]]) -> Joined | None:
             if solids[a].min_gap(solids[b], 2 * noise) <= noise
         ]
     mesh = Manifold.batch_boolean(solids + fillers, OpType.Add).to_mesh64()
-    numbers = np.minimum(np.array(mesh.run_original_id, int) - first_id, len(parts))
+    numbers = np.array(mesh.run_original_id, int) - first_id
+    numbers[(numbers < 0) | (numbers > len(parts))] = len(parts)
     part = np.repeat(numbers, np.diff(np.array(mesh.run_index, int)) // 3)
     points = np.array(mesh.vert_properties)[:, :3]
     return Joined(points, np.array(mesh.tri_verts, int), part, is_filled=bool(fillers))
@@ -83,8 +109,18 @@ def _near_pairs(parts: list[tuple[Floats, Ints]], noise: float) -> list[list[int
     return pairs
 
 
+def _is_closed(triangles: Ints) -> bool:
+    """Whether each edge is run through once in each direction."""
+    count = triangles.max() + 1
+    following = np.roll(triangles, 1, axis=1)
+    forth = np.unique(triangles * count + following)
+    back = np.unique(following * count + triangles)
+    is_simple = len(forth) == triangles.size and (triangles != following).all()
+    return bool(is_simple and np.array_equal(forth, back))
+
+
 def _solid(points: Floats, triangles: Ints, number: int) -> "Manifold":
-    """A solid whose triangles keep its `number` through booleans. It is empty if not closed."""
+    """A solid whose triangles keep its `number` through booleans."""
     from manifold3d import Manifold, Mesh64
 
     mesh = Mesh64(
