@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...runtime.arrays import Ints, Mask
 from ..facet_joints import next_round_joint
 from ..groups import connected
+from .lost_solid import refuse_lost_solid
 from .repairs import Repair, Repairs
 from .shells import place
 from .soup import Soup
@@ -49,7 +50,10 @@ def skin(key: str, soup: Soup, repairs: Repairs) -> Soup:
         raise InputError(f"{key}: the surface through {where} is one-sided, so it has no inside")
     repairs.add(Repair.WALL, soup.places(inner))
     repairs.add(Repair.FIN, soup.places(~kept & ~inner))
-    return soup.flipped(solid[front]).take(kept)
+    outward = soup.flipped(solid[front]).take(kept)
+    if (~kept & ~inner).any():  # where facets cross, a solid's chamber can leak into the void
+        refuse_lost_solid(key, soup.vertices, soup.facets, outward.facets)
+    return outward
 
 
 def _chambers(soup: Soup) -> tuple[Ints, Ints]:

@@ -1,5 +1,6 @@
 """From the facets that a user gives to the one closed surface of a body."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,9 @@ from .shells import merge_copies, nesting, refuse_crossing_loops
 from .sound import Shells, in_contact, sound_shells
 from .soup import Soup
 from .steps import mend
-from .topology import collapsed, pieces, rows_by_label
+from .topology import collapsed, cone_volumes, pieces, rows_by_label
+
+_MOST_MOVED = 4  # tolerances by which joining may move a face
 
 
 @dataclass(frozen=True)
@@ -41,22 +44,53 @@ def closed_surface(
 
     tolerance = noise_of(vertices[np.bincount(facets.ravel(), minlength=len(vertices)) > 0])
     shells = sound_shells(vertices, facets[~flat], tolerance)
-    if shells is None or in_contact(vertices, shells, tolerance):
-        before = repairs.clauses()
-        mended = mend(key, Soup.of(vertices, facets, list(groups.values()), tolerance), repairs)
-        if shells is None or repairs.clauses() != before:
-            soup = mended.soup
-            groups = {name: soup.group(number) for number, name in enumerate(groups)}
-            used, corners = np.unique(soup.facets, return_inverse=True)
-            patch, members = _patches(groups, len(soup.facets))
-            surface = ClosedSurface(soup.vertices[used], corners, patch, members)
-            if mended.depth is None:
-                return surface
-            return _united(key, surface, soup.piece, mended.depth)
+
+    def mended(record: Repairs) -> ClosedSurface:
+        soup = Soup.of(vertices, facets, list(groups.values()), tolerance)
+        return _mended(key, soup, list(groups), record)
+
+    if shells is None:
+        return mended(repairs)
 
     patch, members = _patches(groups, len(facets))
-    surface = ClosedSurface(vertices, shells.facets, patch[~flat][shells.kept], members)
-    return _assembled(key, surface, shells, tolerance)
+    sound = ClosedSurface(vertices, shells.facets, patch[~flat][shells.kept], members)
+    if in_contact(vertices, shells, tolerance):
+        made = Repairs()
+        with suppress(InputError):  # then the boolean takes the shells as they are
+            joined = mended(made)
+            if made.clauses() and not _is_misled(key, joined, sound, shells, tolerance):
+                repairs.include(made)
+                return joined
+    return _assembled(key, sound, shells, tolerance)
+
+
+def _mended(key: str, damaged: Soup, names: list[str], repairs: Repairs) -> ClosedSurface:
+    mended = mend(key, damaged, repairs)
+    soup = mended.soup
+    groups = {name: soup.group(number) for number, name in enumerate(names)}
+    used, corners = np.unique(soup.facets, return_inverse=True)
+    patch, members = _patches(groups, len(soup.facets))
+    surface = ClosedSurface(soup.vertices[used], corners, patch, members)
+    if mended.depth is None:
+        return surface
+    return _united(key, surface, soup.piece, mended.depth)
+
+
+def _is_misled(
+    key: str, joined: ClosedSurface, sound: ClosedSurface, shells: Shells, tolerance: float
+) -> bool:
+    """Whether joining shells that also cross gave another volume than their boolean does."""
+    each = [sound.facets[rows] for rows in rows_by_label(shells.shell)]
+    if len(overlaps(sound.vertices, each, tolerance).crossing) == 0:
+        return False
+    united = _assembled(key, sound, shells, tolerance)
+    area = np.linalg.norm(area_vectors(sound.vertices, sound.facets), axis=1).sum()
+    return bool(abs(_volume(joined) - _volume(united)) > _MOST_MOVED * tolerance * area)
+
+
+def _volume(surface: ClosedSurface) -> float:
+    one_piece = np.zeros(len(surface.facets), dtype=np.int64)
+    return float(cone_volumes(surface.vertices, surface.facets, one_piece).sum())
 
 
 def _assembled(key: str, surface: ClosedSurface, shells: Shells, tolerance: float) -> ClosedSurface:

@@ -33,23 +33,28 @@ class Repairs:
     """Counts of each kind of mending, with the first place where it was needed."""
 
     def __init__(self) -> None:
-        self._counts: dict[Repair, int] = {}
-        self._places: dict[Repair, str] = {}
+        self.counts: dict[Repair, int] = {}
+        self.places: dict[Repair, str] = {}
 
     def add(self, kind: Repair, places: Floats) -> None:
         """Record one mending at each of the places (n, d)."""
         if len(places):
-            self._counts[kind] = self._counts.get(kind, 0) + len(places)
-            self._places.setdefault(kind, format_point(places[0] + 0.0))
+            self.counts[kind] = self.counts.get(kind, 0) + len(places)
+            self.places.setdefault(kind, format_point(places[0] + 0.0))
+
+    def include(self, other: "Repairs") -> None:
+        for kind, count in other.counts.items():
+            self.counts[kind] = self.counts.get(kind, 0) + count
+            self.places.setdefault(kind, other.places[kind])
 
     def clauses(self) -> list[str]:
         """Such as "filled 2 holes, the first at (0, 1, 2)"."""
         found = []
         for kind in Repair:
             verb, one, several = kind.value
-            count = self._counts.get(kind, 0)
+            count = self.counts.get(kind, 0)
             if count == 1:
-                found.append(f"{verb} 1 {one}, at {self._places[kind]}")
+                found.append(f"{verb} 1 {one}, at {self.places[kind]}")
             elif count:
-                found.append(f"{verb} {count:,} {several}, the first at {self._places[kind]}")
+                found.append(f"{verb} {count:,} {several}, the first at {self.places[kind]}")
         return found
