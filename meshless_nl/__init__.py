@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .convergence import study
     from .errors import InputError, MeshlessWarning, SolveError
     from .fields.table import Table
+    from .from_case_file import read_case
     from .geometry.body import Body
     from .geometry.mesh import Mesh
     from .geometry.shapes import Ball, Box, Cylinder, Polygon
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from .physics.diffusion import Diffusion, Flux, Heat, Robin, VolumeFlux
     from .physics.elasticity import Elasticity, Force, Pressure, Traction
     from .physics.selection import On
-    from .problem import Problem, read_case
+    from .problem import Problem
     from .quadrature.kernels import Fractional
     from .result import Result, load
     from .solvers.clock import Time
@@ -88,7 +89,8 @@ __getattr__, __dir__ = lazy_exports(
         "physics.diffusion": "Diffusion Flux Heat Robin VolumeFlux",
         "physics.elasticity": "Elasticity Force Pressure Traction",
         "physics.selection": "On",
-        "problem": "Problem read_case",
+        "problem": "Problem",
+        "from_case_file": "read_case",
         "quadrature.kernels": "Fractional",
         "result": "Result load",
         "solvers.clock": "Time",

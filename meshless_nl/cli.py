@@ -78,20 +78,20 @@ def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
 def _run(arguments: argparse.Namespace) -> None:
     from dataclasses import replace
 
+    from .from_case_file import read_case
     from .io.atomic import remove_temporaries
     from .io.case.section import located
     from .io.results.holding import holding
     from .io.results.recording import Onlooker
     from .io.results.xdmf import xdmf_path
-    from .problem import read_case_and_inputs
 
     def announce(saved: "Result") -> None:
         _say(f"saved step {saved.report['step']}, t = {saved.report['time']:g}")
 
     output = arguments.output or f"{arguments.case.stem}.h5"
     ranks = communicator.world()
-    problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
-    with holding(output, inputs, ranks):
+    problem = read_case(arguments.case, arguments.set)
+    with holding(output, problem.inputs, ranks):
         if ranks.rank == 0:
             remove_temporaries(Path(output))
         with located(str(arguments.case)):
@@ -105,15 +105,15 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
+    from .from_case_file import read_case
     from .io.atomic import check_output
     from .io.case.section import located
-    from .problem import read_case_and_inputs
 
     figure = arguments.output
     with communicator.world().together():
-        problem, inputs = read_case_and_inputs(arguments.case, arguments.set)
+        problem = read_case(arguments.case, arguments.set)
         if figure is not None and communicator.world().rank == 0:
-            check_output(figure, inputs)
+            check_output(figure, problem.inputs)
 
     with located(str(arguments.case)):
         _say(problem.check() if figure is None else problem.check(figure))
@@ -132,14 +132,14 @@ def _inspect(arguments: argparse.Namespace) -> None:
 def _study(arguments: argparse.Namespace) -> None:
     communicator.world().refuse("study")
     from .convergence import study
+    from .from_case_file import read_case
     from .io.atomic import check_output
     from .io.case.section import located
-    from .problem import read_case_and_inputs
 
     stem = _study_stem(arguments)
     table = f"{stem}.csv"
     figure = f"{stem}.png"
-    _, inputs = read_case_and_inputs(arguments.case, arguments.set)
+    inputs = read_case(arguments.case, arguments.set).inputs
     check_output(table, inputs)
     check_output(figure, inputs)
 

@@ -21,7 +21,6 @@ from .fields.field import Data
 from .fields.sampler import DataSampler
 from .geometry.body import Body
 from .io.atomic import check_output
-from .io.case.toml_text import Overrides
 from .io.results.holding import holding
 from .io.results.recording import Onlooker, Recording
 from .particles.cloud import Cloud
@@ -37,7 +36,7 @@ from .result import Result, Step
 from .runtime.arrays import Floats
 from .runtime.communicator import Communicator, communicator_of
 from .solvers import conversion
-from .solvers.clock import Time
+from .solvers.clock import Clock, Time
 from .solvers.fingerprint import run_fingerprint
 from .solvers.run_size import RunSize
 from .solvers.state import State
@@ -200,7 +199,7 @@ class Problem:
             require_same_case(self._communicator, self._assembled, self._exact)
             stepper = stepper_for(self._model, self._time) if self._time else None
             if stepper is not None:
-                self._size(stepper).require_within_limits()
+                self._size(stepper.clock).require_within_limits()
             text = check(self._assembled, stepper, self._exact)
             if path is not None:
                 from .plot.conditions import draw_conditions
@@ -279,8 +278,8 @@ class Problem:
             communicator=self._communicator,
         )
 
-    def _size(self, stepper: Stepper) -> RunSize:
-        return RunSize(stepper.clock, self._assembled.particles.layout.total)
+    def _size(self, clock: Clock) -> RunSize:
+        return RunSize(clock, self._assembled.particles.layout.total)
 
     def _assemble(self, domain: Domain, tolerance: float) -> AssembledCase:
         particles = PlacedParticles(domain)
@@ -326,7 +325,7 @@ class Problem:
             if on_save is not None:
                 on_save(Result.of(data))
 
-        size = self._size(stepper_for(self._model, time))
+        size = self._size(Clock(time))
         size.require_within_limits()
         if output is not None and not resume:
             size.require_room(output)
@@ -356,51 +355,6 @@ class Problem:
         data.case = self.case
         data.inputs = self.inputs
         return data
-
-
-def read_case(
-    path: str | PathLike[str],
-    overrides: Overrides | None = None,
-    *,
-    communicator: Ranks | None = None,
-) -> Problem:
-    """The problem in a case file.
-
-    `overrides` is {"model.horizon": 0.05}, where None removes a key, or ["model.horizon=0.05"].
-    """
-    problem, _ = read_case_and_inputs(Path(path), overrides, communicator)
-    return problem
-
-
-def read_case_and_inputs(
-    path: Path, overrides: Overrides | None, communicator: Ranks | None = None
-) -> tuple[Problem, list[Path]]:
-    """The problem in a case file, and every file that it was read from."""
-    from .io.case.reader import read_case_file
-    from .io.case.section import located
-
-    ranks = communicator_of(communicator)
-    with located(str(path)):
-        with ranks.together():
-            case = read_case_file(path, overrides)
-        problem = Problem(
-            case.body,
-            case.model,
-            case.conditions,
-            particles=case.particles,
-            local_spacing=case.local_spacing,
-            local_solution=case.local_solution,
-            exact=case.exact,
-            time=case.time,
-            tolerance=case.tolerance,
-            title=case.title,
-            communicator=ranks,
-        )
-    for message in case.warnings:
-        problem.domain.log.note(message)
-    problem.case = case.text
-    problem.inputs = tuple(source.absolute() for source in case.inputs)
-    return problem, case.inputs
 
 
 def _users_positions(particles: PlacedParticles, communicator: Communicator) -> Floats:

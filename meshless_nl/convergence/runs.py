@@ -120,7 +120,7 @@ def _builder(
 
 def _case_file_builder(path: str | PathLike[str], overrides: Overrides) -> tuple[Build, Problem]:
     """The file is read again for each run, as its expressions may use the horizon."""
-    from ..problem import read_case
+    from ..from_case_file import read_case
 
     base = _refinable(read_case(path, overrides))
 

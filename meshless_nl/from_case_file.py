@@ -1,0 +1,52 @@
+"""Making a `Problem` from a case file."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .io.case.reader import read_case_file
+from .io.case.section import located
+from .io.case.toml_text import Overrides
+from .problem import Problem
+from .runtime.communicator import communicator_of
+
+if TYPE_CHECKING:
+    from .runtime.communicator import Ranks
+
+
+def read_case(
+    path: str | PathLike[str],
+    overrides: Overrides | None = None,
+    *,
+    communicator: Ranks | None = None,
+) -> Problem:
+    """The problem in a case file.
+
+    `overrides` is {"model.horizon": 0.05}, where None removes a key, or ["model.horizon=0.05"].
+    """
+    file = Path(path)
+    ranks = communicator_of(communicator)
+    with located(str(file)):
+        with ranks.together():
+            case = read_case_file(file, overrides)
+        problem = Problem(
+            case.body,
+            case.model,
+            case.conditions,
+            particles=case.particles,
+            local_spacing=case.local_spacing,
+            local_solution=case.local_solution,
+            exact=case.exact,
+            time=case.time,
+            tolerance=case.tolerance,
+            title=case.title,
+            communicator=ranks,
+        )
+
+    for message in case.warnings:
+        problem.domain.log.note(message)
+    problem.case = case.text
+    problem.inputs = tuple(source.absolute() for source in case.inputs)
+    return problem
