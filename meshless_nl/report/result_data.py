@@ -16,13 +16,30 @@ if TYPE_CHECKING:
 # Numbers, vectors and text; docs/result-file.md says which each key has.
 Report: TypeAlias = dict[str, Any]  # type: ignore[explicit-any]
 
-# Report entries that begin like these are kept for every saved step.
-HISTORIES = ("balance_", "outflow:", "iterations", "residual", "step", "error_", "difference_")
 SOLVED_FIELDS = ("u", "u_local", "layer_load")
+# The fields that only some runs have, with their ranks: 0 for (N,), and 1 for (N, d).
+OPTIONAL_FIELDS = {"damage": 0, "velocity": 1}
+# The fields that are kept for every saved step, if the run has them.
+STEP_FIELDS = ("u", "damage", "velocity")
+
+# The report's entries that are kept for every saved step: by name, and by how the name begins.
+_HISTORY_NAMES = ("step", "work", "broken_bonds")
+_HISTORY_PREFIXES = (
+    "balance_",
+    "outflow:",
+    "iterations",
+    "residual",
+    "error_",
+    "difference_",
+    "reaction:",
+    "displacement:",
+    "probe:",
+    "energy_",
+)
 
 
 class Rows(Protocol):
-    """(T, N) values that index like an array, but may be on disk."""
+    """(T, N) or (T, N, d) values that index like an array, but may be on disk."""
 
     def __len__(self) -> int: ...
 
@@ -33,13 +50,24 @@ class Rows(Protocol):
 class Steps:
     """The saved steps of a transient run.
 
-    `time` is (T,) and `u[k]` is (N,); `u` from a file is read only when indexed. `report` holds
-    (T,) histories, such as the heat balance.
+    time      (T,)
+    u         (T, N), or (T, N, d) for a displacement
+    report    histories, (T,) or (T, d), such as the heat balance or a reaction
+    damage    (T, N), or None if the run has none
+    velocity  (T, N, d), or None if the run has none
+
+    The fields of a result from a file are read only when indexed.
     """
 
     time: Floats
     u: Floats | Rows
     report: dict[str, Floats] = field(default_factory=dict)
+    damage: Floats | Rows | None = None
+    velocity: Floats | Rows | None = None
+
+    def fields(self) -> dict[str, Floats | Rows]:
+        """The fields that it has, by their names in the result file."""
+        return {name: rows for name in STEP_FIELDS if (rows := getattr(self, name)) is not None}
 
     def __len__(self) -> int:
         return len(self.time)
@@ -56,6 +84,19 @@ class BodySurface(NamedTuple):
     facets: Ints
 
 
+class CrackFront(NamedTuple):
+    """A crack's n tips, or n points along its front; n is 0 if it has none inside the body.
+
+    position             (n, d)
+    k                    (n, d) K_I, K_II and, in 3D, K_III
+    energy_release_rate  (n,)
+    """
+
+    position: Floats
+    k: Floats
+    energy_release_rate: Floats
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class ResultData:
     """The fields on the particles, and the report of the run.
@@ -64,6 +105,9 @@ class ResultData:
     volume                  (N,)
     region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
     u, u_local, layer_load  (N,), or (N, d) for a displacement
+    damage                  (N,), or None if the case has no cracks and nothing can break
+    velocity                (N, d), or None without inertia
+    cracks                  each crack's front, by its name
     derived                 the model's derived fields, by name
     sets                    particle indices, from 0
     surface                 for 3D pictures; whole on every process
@@ -80,6 +124,9 @@ class ResultData:
     u: Floats
     u_local: Floats
     layer_load: Floats
+    damage: Floats | None = None
+    velocity: Floats | None = None
+    cracks: dict[str, CrackFront] = field(default_factory=dict)
     derived: dict[str, Floats] = field(default_factory=dict)
     sets: dict[str, Ints] = field(default_factory=dict)
     report: Report = field(default_factory=dict)
@@ -106,5 +153,21 @@ class ResultData:
 
     def fields(self) -> dict[str, Floats]:
         """The solved and the derived fields, by their names in the result file."""
-        solved = {name: getattr(self, name) for name in SOLVED_FIELDS}
+        solved = self._present((*SOLVED_FIELDS, *OPTIONAL_FIELDS))
         return solved | {each.name: self.derived[each.name] for each in self.descriptions}
+
+    def step_fields(self) -> dict[str, Floats]:
+        """The fields that a run keeps for every saved step."""
+        return self._present(STEP_FIELDS)
+
+    def history_entries(self) -> Report:
+        """The entries of the report that a run keeps for every saved step."""
+        prefixes = (*_HISTORY_PREFIXES, "load:") if self.has_displacement else _HISTORY_PREFIXES
+        return {
+            key: value
+            for key, value in self.report.items()
+            if key in _HISTORY_NAMES or key.startswith(prefixes)
+        }
+
+    def _present(self, names: Sequence[str]) -> dict[str, Floats]:
+        return {name: values for name in names if (values := getattr(self, name)) is not None}

@@ -9,6 +9,13 @@ from .clock import Clock
 from .state import State
 
 
+class RunEnded(Exception):
+    """Raised by `Stepper.advance` when no state exists at that step, so the run is over.
+
+    Its message tells the user when and why. The stepper must be left at the last step taken.
+    """
+
+
 class Stepper(Protocol):
     """Takes one run through the steps of its `clock`, and keeps whatever history it needs.
 

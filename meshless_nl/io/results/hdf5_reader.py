@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.models import MODELS
-from ...report.result_data import BodySurface, ResultData, Steps
+from ...report.result_data import OPTIONAL_FIELDS, BodySurface, CrackFront, ResultData, Steps
 from ...runtime.arrays import Floats
 from .case_inputs import found_inputs
 from .hdf5_access import reading
@@ -31,6 +31,9 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
             """A scalar, vector or tensor (`rank` 0, 1 or 2) for each particle."""
             return _dataset(file, name, (count, *[dimension] * rank))[()]
 
+        def read_optional(name: str) -> Floats | None:
+            return read(f"fields/{name}", OPTIONAL_FIELDS[name]) if name in file["fields"] else None
+
         rank_of_u = 1 if physics.has_displacement else 0
         sets = file["particles"].get("sets", {})
         case = _text(file["case"][()]) if "case" in file else None
@@ -45,6 +48,12 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
             u=read("fields/u", rank_of_u),
             u_local=read("fields/u_local", rank_of_u),
             layer_load=read("fields/layer_load", rank_of_u),
+            damage=read_optional("damage"),
+            velocity=read_optional("velocity"),
+            cracks={
+                unquote(name): _read_front(file, f"cracks/{name}", dimension)
+                for name in file.get("cracks", ())
+            },
             derived={
                 field.name: read(f"fields/{field.name}", field.rank)
                 for field in physics.derived_fields
@@ -70,6 +79,15 @@ def _read_surface(file: h5py.File) -> BodySurface:
     if facets.dtype.kind not in "iu" or facets.min() < 0 or facets.max() >= len(vertices):
         raise ValueError("/surface/facets refers to vertices that are not there")
     return BodySurface(vertices, facets.astype(np.int64))
+
+
+def _read_front(file: h5py.File, group: str, dimension: int) -> CrackFront:
+    count = len(file.get(f"{group}/position", ()))
+    return CrackFront(
+        position=_dataset(file, f"{group}/position", (count, dimension))[()],
+        k=_dataset(file, f"{group}/k", (count, dimension))[()],
+        energy_release_rate=_dataset(file, f"{group}/energy_release_rate", (count,))[()],
+    )
 
 
 def _read_steps(file: h5py.File, path: Path, count: int) -> Steps:

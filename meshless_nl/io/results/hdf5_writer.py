@@ -133,7 +133,7 @@ def complete_file(
 
 
 def write_header(file: h5py.File, result: ResultData, path: Path | None = None) -> None:
-    """Write the root attributes, the case, its inputs as seen from `path`, and /report."""
+    """Write the attributes, the case, its inputs as seen from `path`, /cracks and /report."""
     file.attrs.update(
         format=FORMAT,
         format_version=FORMAT_VERSION,
@@ -148,6 +148,8 @@ def write_header(file: h5py.File, result: ResultData, path: Path | None = None) 
         file["case"] = _storable(result.case)
     if result.inputs:
         file["inputs"] = stored_names(result.inputs, path)
+
+    _write_cracks(file, result)
 
     report = file.create_group("report", track_order=True)
     for key, value in result.report.items():
@@ -188,6 +190,15 @@ def _write_sets(group: h5py.Group, result: ResultData, share: _Share) -> None:
         indices = np.asarray(result.sets.get(name, ()), np.int64) + first_particle
         counts = [sizes.get(name, 0) for sizes in share.set_sizes]
         _write_block(group, _link_name(name), indices, share.rank, counts)
+
+
+def _write_cracks(file: h5py.File, result: ResultData) -> None:
+    if not result.cracks:
+        return
+    group = file.create_group("cracks", track_order=True)
+    for name, front in result.cracks.items():
+        for key, values in front._asdict().items():
+            group[f"{_link_name(name)}/{key}"] = np.asarray(values, "f8")
 
 
 def _write_block(

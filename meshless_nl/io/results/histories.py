@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ...report.result_data import HISTORIES, Report
+from ...report.result_data import ResultData
 from ...runtime.arrays import Floats
 
 
@@ -22,11 +22,10 @@ class Histories:
     def __len__(self) -> int:
         return len(self.values["time"])
 
-    def add(self, report: Report) -> None:
+    def add(self, result: ResultData) -> None:
         """One more step. An entry that is new has NaN for the earlier steps."""
         earlier = len(self)
-        entries = {"time": float(report["time"])}
-        entries |= {key: value for key, value in report.items() if key.startswith(HISTORIES)}
+        entries = {"time": float(result.report["time"]), **result.history_entries()}
         if earlier == 0:
             self.tabled = {key: np.int64 for key, value in entries.items() if np.ndim(value) == 0}
 

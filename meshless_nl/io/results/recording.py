@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ...assembly.case import AssembledCase
-from ...report.result_data import HISTORIES, ResultData, Steps
+from ...report.result_data import ResultData, Steps
 from ...runtime import memory
 from ...runtime.progress import StepProgress
 from ...solvers.state import State
@@ -99,7 +99,7 @@ class Recording:
             reports.append(data.report)
             self._on_save(data)
 
-        kept = [key for key in data.report if key.startswith(HISTORIES)]
+        kept = data.history_entries()
         histories = {key: np.array([report.get(key, 0.0) for report in reports]) for key in kept}
         data.steps = Steps(np.array([report["time"] for report in reports]), u, histories)
         return data

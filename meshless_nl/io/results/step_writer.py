@@ -64,7 +64,7 @@ class StepWriter:
             raise ValueError(f"all {self._saves} planned steps are already saved")
         is_first = saved == 0
         for result in results:
-            self._histories.add(result.report)
+            self._histories.add(result)
         times = self._histories.values["time"]
 
         with _errors_named(self._path):
