@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .geometry.mesh import Mesh
     from .geometry.shapes import Ball, Box, Cylinder, Polygon
     from .inspection.report import inspect
+    from .io.crack import Crack
     from .io.meshes.body_file import read_body
     from .io.tables.field_file import read_field
     from .io.tables.particle_file import read_particles
@@ -34,6 +35,7 @@ __all__ = [
     "Body",
     "Box",
     "Cloud",
+    "Crack",
     "Cylinder",
     "Diffusion",
     "Elasticity",
@@ -80,6 +82,7 @@ __getattr__, __dir__ = lazy_exports(
         "geometry.mesh": "Mesh",
         "geometry.shapes": "Ball Box Cylinder Polygon",
         "inspection.report": "inspect",
+        "io.crack": "Crack",
         "io.meshes.body_file": "read_body",
         "io.tables.field_file": "read_field",
         "io.tables.particle_file": "read_particles",

@@ -24,9 +24,15 @@ def require_same_domain(communicator: Communicator, domain: Domain) -> None:
             "particles": domain.placement,
             "local.spacing": domain.given_local_spacing,
             "body": {name: patches.tolist() for name, patches in surface.names.items()},
+            "crack": [crack.name for crack in domain.cracks],
+            "probe": list(domain.probes),
         }
     )
     _require_close(communicator, "body", _moments(surface))
+    for crack in domain.cracks:
+        _require_close(communicator, f"crack {crack.name!r}", crack.vertices[crack.facets])
+    for name, point in domain.probes.items():
+        _require_close(communicator, f"probe {name!r}", point)
 
 
 def require_same_case(

@@ -40,6 +40,8 @@ def read_case(
             local_solution=case.local_solution,
             exact=case.exact,
             time=case.time,
+            cracks=case.cracks,
+            probes=case.probes,
             tolerance=case.tolerance,
             title=case.title,
             communicator=ranks,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -20,7 +20,9 @@ from .errors import InputError, positive_number
 from .fields.field import Data
 from .fields.sampler import DataSampler
 from .geometry.body import Body
+from .geometry.shapes import checked_point
 from .io.atomic import check_output
+from .io.crack import Crack, checked_name, named_cracks
 from .io.results.holding import holding
 from .io.results.recording import Onlooker, Recording
 from .particles.cloud import Cloud
@@ -45,6 +47,8 @@ from .solvers.steppers import stepper_for
 from .stages import Stages
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from .runtime.communicator import Ranks
 
 Selector = str | tuple[str, ...] | On
@@ -66,6 +70,8 @@ class _Arguments(TypedDict):
     local_solution: Data | None
     exact: Data | None
     time: Time | None
+    cracks: Sequence[Crack]
+    probes: Mapping[str, Floats]
     tolerance: float
     title: str
     communicator: Communicator
@@ -78,6 +84,7 @@ class Problem:
     select the same surface the later stands, and surface that none selects carries no load.
     `body` may be None if `particles` is a `Cloud`. The local problem is solved on a grid of
     `local_spacing`, unless `local_solution` gives its answer. Errors against `exact` are reported.
+    `cracks` is a `Crack` or several. `probes` maps names to points at which u is reported.
     Under mpiexec the ranks of `communicator` share the problem; by default all do.
     """
 
@@ -92,6 +99,8 @@ class Problem:
         local_solution: Data | None = None,
         exact: Data | None = None,
         time: Time | None = None,
+        cracks: Crack | Sequence[Crack] = (),
+        probes: Mapping[str, ArrayLike] | None = None,
         tolerance: float = 1e-10,
         title: str = "",
         communicator: Ranks | None = None,
@@ -110,8 +119,20 @@ class Problem:
             _check_types(body, model, particles, time, title)
             _check_solver_options(tolerance, local_spacing, local_solution)
             if time:
+                time.require_suits(model)
                 self._communicator.refuse("a run with [time]")
-            domain = Domain(body, model, particles or Lattice(), local_spacing, self._communicator)
+            named = named_cracks(cracks)
+            self._cracks = tuple(named.values())
+            self.inputs = tuple(crack.file for crack in self._cracks if crack.file)
+            domain = Domain(
+                body,
+                model,
+                particles or Lattice(),
+                local_spacing,
+                self._communicator,
+                cracks={name: crack.shape for name, crack in named.items()},
+                probes=_checked_probes(probes),
+            )
             require_same_domain(self._communicator, domain)
             self._assembled = self._assemble(domain, float(tolerance))
             sampler = self._assembled.sampler
@@ -273,6 +294,8 @@ class Problem:
             local_solution=self._local_solution,
             exact=self._exact_solution,
             time=self._time,
+            cracks=self._cracks,
+            probes=self.domain.probes,
             tolerance=self._assembled.tolerance,
             title=self._first_title,
             communicator=self._communicator,
@@ -310,8 +333,9 @@ class Problem:
         stepper = stepper_for(self._model, time)
         clock = stepper.clock
         self._assembled.loads.at(clock.end)  # data that fail at the end should fail now
-        if abs(clock.step / time.step - 1) > 1e-6:
-            self.domain.log.note(f"time.step: shortened to {clock.step:g}, to land on time.end")
+        if time.step is not None and abs(clock.step / time.step - 1) > 1e-6:
+            goal = "each of time.saves" if time.saves else "time.end"
+            self.domain.log.note(f"time.step: shortened to {clock.step:g}, to land on {goal}")
         return stepper
 
     def _solve_in_time(
@@ -360,6 +384,16 @@ class Problem:
 def _users_positions(particles: PlacedParticles, communicator: Communicator) -> Floats:
     communicator.refuse("data given as an array with a value for each particle")
     return particles.window.in_users_order(particles.window.position)
+
+
+def _checked_probes(probes: object) -> dict[str, Floats]:
+    if not isinstance(probes, Mapping | None):
+        raise InputError('probes: expected a mapping of names to points, such as {"tip": [1, 0]}')
+    points = {}
+    for number, (name, point) in enumerate((probes or {}).items()):
+        key = f"probe[{number}]"
+        points[checked_name(f"{key}.name", name)] = checked_point(f"{key}.at", point, (1, 2, 3))
+    return points
 
 
 def _check_types(

@@ -1,11 +1,14 @@
 """The body, and the lengths that it is discretised with: horizon, layer and spacings."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, format_point
 from ..geometry.body import Body
+from ..geometry.cracks.placed import place_crack
+from ..geometry.cracks.shapes import CrackShape
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.grid import TIE, Grid
@@ -23,6 +26,7 @@ from .partition import Partition
 
 _PARTICLES_PER_HORIZON = 3.5
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
+_PROBE_MARGIN = 0.1  # spacings: a probe this far outside was meant to be on the surface
 _FARTHEST = 1e9  # spacings from the origin: beyond this, rounding blurs the lattice
 
 
@@ -35,6 +39,8 @@ class Domain:
     is_regular           whether the particles sit on a lattice of cubes
     has_rebuilt_body     whether the body was rebuilt from the user's particles
     given_local_spacing  the user's, if any
+    cracks               each a `PlacedCrack`
+    probes               name -> (d,) the point at which u is reported
     """
 
     def __init__(
@@ -44,6 +50,8 @@ class Domain:
         placement: Lattice | Cloud,
         local_spacing: float | None,
         communicator: Communicator,
+        cracks: Mapping[str, CrackShape],
+        probes: Mapping[str, Floats],
     ) -> None:
         self._communicator = communicator
         self.log = RunLog(communicator)
@@ -72,6 +80,12 @@ class Domain:
         self.bounds = self.body.bounds
         self.length = float(np.ptp(self.bounds, axis=0).max())
         self._check_lengths()
+        self.cracks = tuple(
+            place_crack(f"crack[{number}]", name, shape, self.body, self.spacing)
+            for number, (name, shape) in enumerate(cracks.items())
+        )
+        self.probes = dict(probes)
+        self._check_probes()
         # The user was warned when the body was read; the report keeps it too.
         self.log.notes.extend(self.body.repairs)
 
@@ -149,6 +163,21 @@ class Domain:
             self.is_regular = True
             self.spacing = float(lattice.spacing[0])
             self._lattice_point = lattice.origin
+
+    def _check_probes(self) -> None:
+        for number, (name, point) in enumerate(self.probes.items()):
+            key = f"probe[{number}].at"
+            if len(point) != self.dimension:
+                raise InputError(
+                    f"{key}: {name!r} has {len(point)} coordinates, but the body is "
+                    f"{self.dimension}D; give {self.dimension}"
+                )
+            closest = self.body.closest(point[None])
+            if closest.distance[0] > _PROBE_MARGIN * self.spacing:
+                raise InputError(
+                    f"{key}: {name!r} at {format_point(point)} is outside the body; the nearest "
+                    f"point of its surface is {format_point(closest.point[0])}"
+                )
 
     def _check_lengths(self) -> None:
         if self.horizon < self.spacing * (1 - TIE):

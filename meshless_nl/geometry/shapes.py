@@ -43,8 +43,8 @@ class Box(Shape):
     """An interval, rectangle or block. Names: NAME, NAME.xmin, NAME.xmax, NAME.ymin, ..."""
 
     def __init__(self, min: ArrayLike, max: ArrayLike, name: str | None = None) -> None:
-        self.min = _point("box.min", min, (1, 2, 3))
-        self.max = _point("box.max", max, (len(self.min),))
+        self.min = checked_point("box.min", min, (1, 2, 3))
+        self.max = checked_point("box.max", max, (len(self.min),))
         for axis, low, high in zip("xyz", self.min, self.max, strict=False):
             if high <= low:
                 raise InputError(
@@ -83,7 +83,7 @@ class Ball(Shape):
     """An interval, disc or ball. Its surface has the name NAME."""
 
     def __init__(self, center: ArrayLike, radius: float, name: str | None = None) -> None:
-        self.center = _point("ball.center", center, (1, 2, 3))
+        self.center = checked_point("ball.center", center, (1, 2, 3))
         self.radius = positive_number("ball.radius", radius)
         super().__init__(np.array([self.center - self.radius, self.center + self.radius]), name)
 
@@ -129,8 +129,8 @@ class Cylinder(Shape):
     def __init__(
         self, start: ArrayLike, end: ArrayLike, radius: float, name: str | None = None
     ) -> None:
-        self.start = _point("cylinder.start", start, (3,))
-        self.end = _point("cylinder.end", end, (3,))
+        self.start = checked_point("cylinder.start", start, (3,))
+        self.end = checked_point("cylinder.end", end, (3,))
         self.radius = positive_number("cylinder.radius", radius)
 
         ends = bounding_box(np.array([self.start, self.end]))
@@ -191,8 +191,8 @@ class Polygon(Shape):
     def __init__(self, vertices: ArrayLike, name: str | None = None) -> None:
         import shapely
 
-        rows = _items("polygon", vertices, "a list of [x, y] vertices")
-        points = np.array([_point(f"polygon[{k}]", row, (2,)) for k, row in enumerate(rows)])
+        rows = checked_items("polygon", vertices, "a list of [x, y] vertices")
+        points = np.array([checked_point(f"polygon[{k}]", row, (2,)) for k, row in enumerate(rows)])
         if len(points) > 1 and (points[0] == points[-1]).all():
             points = points[:-1]
         if len(points) < 3:
@@ -240,7 +240,7 @@ class Polygon(Shape):
         return _as_call(self, self.vertices.tolist() if few else f"<{len(self.vertices)} vertices>")
 
 
-def _items(key: str, value: object, expected: str) -> list[object]:
+def checked_items(key: str, value: object, expected: str) -> list[object]:
     """The items of an ordered collection that a user gave."""
     if not isinstance(value, str | bytes | dict | set):
         try:
@@ -250,11 +250,11 @@ def _items(key: str, value: object, expected: str) -> list[object]:
     raise InputError(f"{key}: expected {expected}, got {value!r}")
 
 
-def _point(key: str, value: object, lengths: tuple[int, ...]) -> Floats:
+def checked_point(key: str, value: object, lengths: tuple[int, ...]) -> Floats:
     """A point that a user gave, whose number of coordinates must be one of `lengths`."""
     if np.isscalar(value) and 1 in lengths:
         value = [value]
-    coordinates = _items(key, value, "a list of coordinates")
+    coordinates = checked_items(key, value, "a list of coordinates")
     if len(coordinates) not in lengths:
         wanted = " or ".join(map(str, lengths))
         raise InputError(f"{key}: expected {wanted} coordinates, got {len(coordinates)}")

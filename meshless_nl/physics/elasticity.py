@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a 
     from ..operators.bonds import Bonds
 
 _PLANE_STATES = ("strain", "stress")
+_FRACTURE_KEYS = ("fracture_energy", "toughness", "critical_stretch")
 _NEARLY_INCOMPRESSIBLE = 9.001  # λ/μ, just beyond that of ν = 0.45
 
 
@@ -107,12 +108,18 @@ class Elasticity(Model):
     """The linear peridynamic solid under the body force `source`.
 
     In 2D `plane` is "strain" or "stress". In 1D it is a bar, which has no Poisson ratio.
+
+    Bonds can break if one of these is given: `fracture_energy`, G_c, the energy per crack area;
+    `toughness`, K_Ic; or `critical_stretch`, which is used as it is.
     """
 
     _: KW_ONLY
     young: float
     poisson: float | None = None
     plane: str | None = None
+    fracture_energy: float | None = None
+    toughness: float | None = None
+    critical_stretch: float | None = None
 
     name: ClassVar = "elasticity"
     layer_horizons: ClassVar = 2  # a force feels its neighbours' dilatations
@@ -126,7 +133,12 @@ class Elasticity(Model):
         reaction_sign=1,
     )
     conditions: ClassVar = (Traction, Pressure, Force, Value, VolumeValue)
-    case_keys: ClassVar = {"young": "required number", "poisson": "number", "plane": _PLANE_STATES}
+    case_keys: ClassVar = {
+        "young": "required number",
+        "poisson": "number",
+        "plane": _PLANE_STATES,
+        **dict.fromkeys(_FRACTURE_KEYS, "number"),
+    }
     derived_fields: ClassVar = DERIVED_FIELDS
 
     def __post_init__(self) -> None:
@@ -137,6 +149,15 @@ class Elasticity(Model):
         if self.plane not in (None, *_PLANE_STATES):
             raise unknown_name("model.plane", "plane state", self.plane, _PLANE_STATES)
 
+        given = [key for key in _FRACTURE_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(
+                f"model.{given[1]}: conflicts with model.{given[0]}, since each says when a bond "
+                "breaks; give only one"
+            )
+        for key in given:
+            positive_number(f"model.{key}", getattr(self, key))
+
     def material(self, sampler: DataSampler) -> Material:
         return ElasticSolid(self, sampler.dimension)
 
@@ -146,47 +167,67 @@ class Elasticity(Model):
 
 
 class ElasticSolid:
-    """The `Material` of elasticity."""
+    """The `Material` of elasticity.
+
+    lame, shear       λ and μ as they act in this dimension
+    poisson           zero for a bar
+    crack_modulus     E' in G = K² / E'
+    fracture_energy   G_c, given or from the toughness; else None
+    critical_stretch  the user's, or None
+    """
 
     def __init__(self, model: Elasticity, dimension: int) -> None:
-        self._lame, self._shear = _lame_constants(model, dimension)
+        self.lame, self.shear = _lame_constants(model, dimension)
+        self.young = float(model.young)
+        self.poisson = float(model.poisson or 0) if dimension > 1 else 0.0
         self._plane = model.plane
 
-        self.identity = f"{self._lame} {self._shear}"
+        contraction = 0.0 if model.plane == "stress" else self.poisson
+        self.crack_modulus = self.young / (1 - contraction**2)
+        self.critical_stretch = model.critical_stretch
+        self.fracture_energy = model.fracture_energy
+        if model.toughness is not None:
+            self.fracture_energy = model.toughness**2 / self.crack_modulus
+
+        self.identity = f"{self.lame} {self.shear}"
+        if self.fracture_energy is not None:
+            self.identity += f" fracture_energy {float(self.fracture_energy)}"
+        if self.critical_stretch is not None:
+            self.identity += f" critical_stretch {float(self.critical_stretch)}"
         self.varying = False
         self.warnings = []
         if dimension == 1 and model.poisson is not None:
             self.warnings.append("model.poisson has no effect on a 1D bar")
-        if self._lame > _NEARLY_INCOMPRESSIBLE * self._shear:
+        if self.lame > _NEARLY_INCOMPRESSIBLE * self.shear:
             self.warnings.append(
                 f"model.poisson: at {model.poisson:g} the solid is nearly incompressible, and its "
                 "distance from classical elasticity grows with "
-                f"λ/μ = {self._lame / self._shear:.0f}; check the result with a smaller horizon"
+                f"λ/μ = {self.lame / self.shear:.0f}; check the result with a smaller horizon"
             )
 
     def operator(self, bonds: Bonds) -> Operator:
         from ..operators.elasticity import ElasticityOperator
 
-        return ElasticityOperator(bonds, self._lame, self._shear)
+        return ElasticityOperator(bonds, self.lame, self.shear)
 
     def stiffness(self, cells: CutCells) -> Stiffness:
         from ..local.stiffness import Hooke
 
-        return Hooke(cells, self._lame, self._shear)
+        return Hooke(cells, self.lame, self.shear)
 
     def capacity(self, points: Floats) -> Floats:
         return np.zeros((len(points), 1))
 
     def modulus(self, points: Floats) -> Floats:
-        return np.full(len(points), self._shear)
+        return np.full(len(points), self.shear)
 
     def stress(self, gradient: Floats, points: Floats) -> Floats:
-        from_dilatation = self._lame * np.einsum("nii->n", gradient)
+        from_dilatation = self.lame * np.einsum("nii->n", gradient)
         identity = np.eye(points.shape[1])
-        return self._shear * (gradient + gradient.mT) + from_dilatation[:, None, None] * identity
+        return self.shear * (gradient + gradient.mT) + from_dilatation[:, None, None] * identity
 
     def derived(self, gradient: Floats, points: Floats) -> dict[str, Floats]:
-        modulus_across = self._lame if self._plane == "strain" else 0.0
+        modulus_across = self.lame if self._plane == "strain" else 0.0
         deformation = Deformation(
             strain=(gradient + gradient.mT) / 2,
             stress=self.stress(gradient, points),

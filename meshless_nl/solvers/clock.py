@@ -1,49 +1,95 @@
 """The span of a transient run, and the steps that it is cut into."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from ..errors import InputError, positive_number, whole_number
 from ..fields.field import Data
+from ..physics.model import Model
 
 _MOST_STEPS = 10**9
 _ROUNDING = 1e-9
+_MISSING_STEP = "time.step: required, but missing; add `step = ...`"
+
+NO_INITIAL_STATE = "with inertia = false every state follows from its loads, the first one too"
 
 
 @dataclass(frozen=True, eq=False)
 class Time:
     """From t = 0 to `end`, in equal steps no longer than `step`.
 
-    The initial state, every `save_every`-th step and the last one are saved.
+    The initial state is saved, and then either every `save_every`-th step and the last one, or
+    `saves` evenly spaced ones. `inertia` is for elasticity: if it is false each step is an
+    equilibrium, t only drives the loads, and without a `step` there is one for each of the `saves`.
     """
 
     end: float
-    step: float
+    step: float | None = None
     initial: Data = 0.0
     save_every: int = 1
+    _: KW_ONLY
+    saves: int | None = None
+    inertia: bool | None = None
 
     def __post_init__(self) -> None:
         end = positive_number("time.end", self.end)
-        step = positive_number("time.step", self.step)
+        if self.step is not None:
+            _check_step(positive_number("time.step", self.step), end)
         whole_number("time.save_every", self.save_every, 1)
-        if step > end * (1 + _ROUNDING):
-            raise InputError(f"time.step: {step:g} is longer than time.end = {end:g}; shorten it")
-        if end / step > _MOST_STEPS:
-            raise InputError(
-                f"time.step: gives {end / step:.3g} steps, which is over {_MOST_STEPS:,} steps and "
-                "more than a run can take or a disk hold; lengthen it"
-            )
+        if self.saves is not None:
+            if whole_number("time.saves", self.saves, 1) > _MOST_STEPS:
+                raise InputError(f"time.saves: is over {_MOST_STEPS:,}; save less often")
+            if self.save_every != 1:
+                raise InputError("time.save_every: conflicts with time.saves; give only one")
+
+        if not isinstance(self.inertia, bool | None):
+            raise InputError(f"time.inertia: expected true or false, got {self.inertia!r}")
+        if self.inertia is False:
+            if not (isinstance(self.initial, int | float) and self.initial == 0):
+                raise InputError(f"time.initial: {NO_INITIAL_STATE}; remove it")
+            if self.step is None and self.saves is None:
+                raise InputError("time.step: required, but missing; add `step` or `saves`")
+
+    def require_suits(self, model: Model) -> None:
+        """Refuse what only another model could use."""
+        if model.has_displacement:
+            return
+        if self.inertia is not None:
+            raise InputError(f"time.inertia: does not apply to {model.name}; remove it")
+        if self.step is None:
+            raise InputError(_MISSING_STEP)
+
+
+def _check_step(step: float, end: float) -> None:
+    if step > end * (1 + _ROUNDING):
+        raise InputError(f"time.step: {step:g} is longer than time.end = {end:g}; shorten it")
+    if end / step > _MOST_STEPS:
+        raise InputError(
+            f"time.step: gives {end / step:.3g} steps, which is over {_MOST_STEPS:,} steps and "
+            "more than a run can take or a disk hold; lengthen it"
+        )
 
 
 class Clock:
-    """The `count` steps of length `step` that a `Time` asks for, and how many `saves` they give."""
+    """The `count` steps of length `step` that a `Time` asks for, and how many `saves` they give.
 
-    def __init__(self, time: Time) -> None:
+    A stepper may supply the longest `step`, for a `Time` that has none.
+    """
+
+    def __init__(self, time: Time, step: float | None = None) -> None:
+        longest = time.step or step
+        if longest is None and time.inertia is not False:
+            raise InputError(_MISSING_STEP)
+
+        # Each span between evenly spaced saves takes a whole number of steps.
+        spans = time.saves or 1
+        steps = time.end / spans / longest if longest else 1.0
+        steps_per_span = math.ceil(max(steps * (1 - _ROUNDING), steps - 0.5))
+
         self.end = time.end
-        steps = time.end / time.step
-        self.count = math.ceil(max(steps * (1 - _ROUNDING), steps - 0.5))
+        self.count = spans * steps_per_span
         self.step = time.end / self.count
-        self.save_every = time.save_every
+        self.save_every = steps_per_span if time.saves else time.save_every
         self.saves = 1 + math.ceil(self.count / self.save_every)
 
     def is_saved(self, index: int) -> bool:

@@ -16,9 +16,13 @@ def run_fingerprint(case: AssembledCase, time: Time) -> str:
     facts = [None if datum is None else datum.field.fingerprint for datum in data]
     facts += [type(condition).__name__ for condition in loading.stated.values()]
     facts += [case.operators.material.identity]
+    facts += [] if time.inertia is None else [f"inertia {time.inertia}"]
+    facts += [f"crack {crack.name}" for crack in case.domain.cracks]
+    facts += [f"probe {name} {point.tolist()}" for name, point in case.domain.probes.items()]
     digest = hashlib.sha256(repr(facts).encode())
 
-    numbers = [time.end, Clock(time).count, time.save_every, case.tolerance, case.domain.horizon]
+    clock = Clock(time)
+    numbers = [time.end, clock.count, clock.save_every, case.tolerance, case.domain.horizon]
     kernel = case.neighbourhoods.kernel.share_within(np.linspace(0, 1, 64))
     boundaries = case.layers.boundaries
     for array in (
@@ -29,6 +33,7 @@ def run_fingerprint(case: AssembledCase, time: Time) -> str:
         case.layers.regions.region,
         boundaries.label,
         boundaries.panels.corners.round(6),
+        *(crack.vertices[crack.facets] for crack in case.domain.cracks),
     ):
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

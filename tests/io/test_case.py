@@ -117,7 +117,7 @@ def test_the_manuals_example_runs(tmp_path):
         ("exact={}", "exact.u: required"),
         ("time.end=1", "time.step: required"),
         ("time={end=1, step=0.1, save_every=1.5}", "time.save_every: expected a whole number"),
-        ([ELASTIC, "time.end=1"], "time: .*diffusion only"),
+        ("time={end=1, step=0.1, inertia=false}", "time.inertia: does not apply to diffusion"),
     ],
 )
 def test_a_bad_case_names_the_file_the_key_and_the_cause(rod, overrides, message):

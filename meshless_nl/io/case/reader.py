@@ -13,12 +13,14 @@ from ...physics.conditions import Condition
 from ...physics.model import Model
 from ...physics.models import MODELS
 from ...physics.selection import On
-from ...solvers.clock import Time
+from ...solvers.clock import NO_INITIAL_STATE, Time
+from ..crack import Crack
 from ..text import read_text
+from .cracks import CRACK_KEYS, PROBE_KEYS, read_crack, read_probes
 from .idle_constants import idle_constants
 from .part import BODY_KEYS, PARTICLE_KEYS, read_body_entries, read_placement
 from .physics import BOUNDARY_KEYS, MODEL_KEYS, read_condition, read_model, read_selection
-from .section import Section, located
+from .section import Coordinates, Section, located
 from .toml_text import Overrides, apply_overrides, assignments, dumps, parse
 
 _SECTIONS = (
@@ -28,6 +30,8 @@ _SECTIONS = (
     "model",
     "particles",
     "boundary",
+    "crack",
+    "probe",
     "local",
     "exact",
     "time",
@@ -54,6 +58,8 @@ class CaseFile:
     conditions: dict[On, Condition]
     body: Body | None
     particles: Lattice | Cloud
+    cracks: list[Crack]
+    probes: dict[str, Coordinates]
     text: str
     inputs: list[Path]
     warnings: list[str]
@@ -71,13 +77,10 @@ def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
     local = case.table("local", ("spacing", "solution"))
     exact = case.table("exact", ("u",))
     solver = case.table("solver", ("tolerance",))
-    time = case.table("time", ("end", "step", "initial", "save_every"))
+    time = case.table("time", ("end", "step", "initial", "save_every", "saves", "inertia"))
     _require_a_part(bodies, particles)
     if "solution" in local:
         local.refuse(["spacing"], "there is no local grid when local.solution is given")
-    if kind.is_static:
-        transient = " and ".join(name for name, other in MODELS.items() if not other.is_static)
-        case.refuse(["time"], f"transient runs are for {transient} only, and {kind.name} is static")
 
     return CaseFile(
         title=case.text("title") if "title" in case else "",
@@ -90,6 +93,8 @@ def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
         conditions={read_selection(entry): read_condition(entry, kind) for entry in boundaries},
         body=read_body_entries(bodies),
         particles=read_placement(particles),
+        cracks=[read_crack(entry) for entry in case.entries("crack", CRACK_KEYS)],
+        probes=read_probes(case.entries("probe", PROBE_KEYS)),
         text=text,
         inputs=case.inputs,
         warnings=_idle_overrides(case, overrides),  # last, when every expression has been read
@@ -151,8 +156,14 @@ def _require_a_part(bodies: list[Section], particles: Section) -> None:
 
 def _time(section: Section) -> Time:
     end = section.number("end")
-    step = section.number("step")
+    step = section.number("step") if "step" in section else None
     initial = section.data("initial") if "initial" in section else 0.0
     save_every = section.integer("save_every") if "save_every" in section else 1
+    saves = section.integer("saves") if "saves" in section else None
+    inertia = section.values.get("inertia")
+    if saves is not None:
+        section.refuse(["save_every"], "time.saves already says which steps are saved")
+    if inertia is False:
+        section.refuse(["initial"], NO_INITIAL_STATE)
     with located("time", section.values):
-        return Time(end, step, initial, save_every)  # type: ignore[arg-type]
+        return Time(end, step, initial, save_every, saves=saves, inertia=inertia)  # type: ignore[arg-type]

@@ -16,10 +16,11 @@ from ...geometry.body import Body
 from ...geometry.intervals import Intervals
 from ...geometry.mesh import Mesh
 from ...geometry.surface import bounding_box, rounding
+from ...runtime.arrays import Floats
 from ..text import check_input
 from .abaqus import read_abaqus
 from .boundary import boundary
-from .cells import MAX_FACETS, MeshCells, cell_dimension
+from .cells import MAX_FACETS, MeshCells, cell_dimension, corner_nodes
 from .exodus import read_exodus
 from .gmsh import read_gmsh
 from .joining import JoinedBody
@@ -102,6 +103,23 @@ def read_body(path: str | PathLike[str], name: str | None = None, scale: float =
     if groups and has_solids:
         body.set_regions = SetRegions(str(file), cells, dimension, scale)
     return body
+
+
+def read_triangles(path: str | PathLike[str]) -> Floats:
+    """(F, 3, 3) the corners of the triangles of a surface, which need not be closed."""
+    file = _checked(path, READERS)
+    cells = _read_cells(file)
+    triangles = []
+    for kind, nodes in cells.blocks:
+        dimension = cell_dimension(str(file), kind, nodes)
+        if dimension == 3:
+            raise InputError(f"{file}: holds solid cells; export only the surface that is wanted")
+        if dimension == 2:
+            corners = corner_nodes(kind, nodes)
+            triangles += [corners[:, [0, k, k + 1]] for k in range(1, corners.shape[1] - 1)]
+    if not triangles:
+        raise InputError(f"{file}: holds no facets; export a surface of triangles")
+    return cells.points[np.vstack(triangles)]
 
 
 def read_mesh(path: str | PathLike[str]) -> "meshio.Mesh":
