@@ -32,6 +32,8 @@ class Result(ResultData):
     volume                  (N,)
     region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
     u, u_local, layer_load  (N,), or (N, d) in elasticity
+    damage                  (N,), or None if the case has no cracks and nothing can break
+    cracks                  by name: `position`, `k` and `energy_release_rate` at each one's tips
     sets                    particle indices, from 0
 
     Each derived field, such as `flux` (N, d) or `stress` (N, d, d), is an attribute too. Those of

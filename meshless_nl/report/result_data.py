@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # Numbers, vectors and text; docs/result-file.md says which each key has.
 Report: TypeAlias = dict[str, Any]  # type: ignore[explicit-any]
 
+# What a result holds for each particle besides its position, with the type that files give it.
+PARTICLE_DATA = {"volume": "f8", "region": "i1"}
 SOLVED_FIELDS = ("u", "u_local", "layer_load")
 # The fields that only some runs have, with their ranks: 0 for (N,), and 1 for (N, d).
 OPTIONAL_FIELDS = {"damage": 0, "velocity": 1}
@@ -151,6 +153,10 @@ class ResultData:
         described = MODELS[self.model].derived_fields if self.model in MODELS else ()
         return [description for description in described if description.name in self.derived]
 
+    def particle_data(self) -> dict[str, Floats]:
+        """What describes the particles, by its names in the result file."""
+        return self._present(list(PARTICLE_DATA))
+
     def fields(self) -> dict[str, Floats]:
         """The solved and the derived fields, by their names in the result file."""
         solved = self._present((*SOLVED_FIELDS, *OPTIONAL_FIELDS))
@@ -168,6 +174,12 @@ class ResultData:
             for key, value in self.report.items()
             if key in _HISTORY_NAMES or key.startswith(prefixes)
         }
+
+    def mark_ended(self, reason: str) -> None:
+        """Record that the run stopped at this step, short of its end."""
+        line = " ".join(reason.split())
+        notes = [*self.report.get("notes", "").splitlines(), line]
+        self.report = self.report | {"ended": line, "notes": "\n".join(dict.fromkeys(notes))}
 
     def _present(self, names: Sequence[str]) -> dict[str, Floats]:
         return {name: values for name in names if (values := getattr(self, name)) is not None}

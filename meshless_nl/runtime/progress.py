@@ -133,14 +133,18 @@ class StepProgress:
         """Note that `step` is done, at simulated `time`."""
         now = perf_counter()
         if step >= self._total:
-            _line.steps = ""
-            clear()
+            self.end()
         elif step > self._first and now >= self._next_refresh and _on_terminal():
             elapsed = now - self._start
             left = elapsed * (self._total - step) / (step - self._first)
             _line.steps = f"step {step} of {self._total}, t = {time:g}, {_duration(left)} remaining"
             _line.show(_line.steps)
             self._next_refresh = now + _REFRESH
+
+    def end(self) -> None:
+        """Give the line back, after the last step that will be taken."""
+        _line.steps = ""
+        clear()
 
 
 def _duration(seconds: float) -> str:

@@ -5,6 +5,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..assembly.case import AssembledCase
 from ..errors import InputError
 from ..runtime.memory import in_words
 from .clock import Clock
@@ -13,7 +14,7 @@ _MOST_STEPS = 10**8  # more than a day, even at a millisecond each
 _MOST_SAVES = 10**7
 _MOST_BYTES = 10**14
 _BYTES_PER_VALUE = 8
-_BYTES_PER_SAVE = 2000  # its histories, and its entry in the XDMF
+_BYTES_PER_SAVE = 2000  # for each field: the histories, a view, and an entry in the XDMF
 _COPIES = 2  # the steps are copied into the finished file before their own is deleted
 
 _MEND = "lengthen time.step, or save less often with time.save_every"
@@ -21,15 +22,30 @@ _MEND = "lengthen time.step, or save less often with time.save_every"
 
 @dataclass(frozen=True)
 class RunSize:
-    """A run by this `clock`, with so many `values` in each saved step."""
+    """A run by this `clock`, with so many `values` in the `fields` of each saved step."""
 
     clock: Clock
     values: int
+    fields: int = 1
+
+    @classmethod
+    def of(
+        cls, case: AssembledCase, clock: Clock, *, damage: bool = False, velocity: bool = False
+    ) -> "RunSize":
+        """For a run that saves u, and perhaps `damage` and `velocity` too."""
+        domain = case.domain
+        per_particle = [domain.dimension if domain.physics.has_displacement else 1]
+        if damage:
+            per_particle.append(1)
+        if velocity:
+            per_particle.append(domain.dimension)
+        return cls(clock, case.particles.layout.total * sum(per_particle), len(per_particle))
 
     @property
     def disk(self) -> int:
         """The bytes needed at the peak."""
-        return self.clock.saves * (_COPIES * _BYTES_PER_VALUE * self.values + _BYTES_PER_SAVE)
+        each = _COPIES * _BYTES_PER_VALUE * self.values + _BYTES_PER_SAVE * self.fields
+        return self.clock.saves * each
 
     def __str__(self) -> str:
         return (

@@ -1,18 +1,24 @@
 """What a time stepper supplies, and the loop that drives any of them."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, TypeAlias
+
+from numpy.typing import NDArray
 
 from ..assembly.case import AssembledCase
-from ..runtime.arrays import Floats
+from ..errors import SolveError, warn
 from .clock import Clock
 from .state import State
+
+# Arrays of any number type, which a result file gives back unchanged. The name "index" is taken.
+Checkpoint: TypeAlias = dict[str, NDArray[Any]]  # type: ignore[explicit-any]
 
 
 class RunEnded(Exception):
     """Raised by `Stepper.advance` when no state exists at that step, so the run is over.
 
-    Its message tells the user when and why. The stepper must be left at the last step taken.
+    Its message tells the user when and why. The last state that was returned must still be whole,
+    since it is saved afterwards.
     """
 
 
@@ -31,19 +37,36 @@ class Stepper(Protocol):
     def advance(self, case: AssembledCase, index: int) -> State:
         """The state at the end of step `index`, from 1. A script may change the case in between."""
 
-    def checkpoint(self) -> dict[str, Floats]:
+    def checkpoint(self) -> Checkpoint:
         """All that `restore` needs to go on from the last step taken."""
 
-    def restore(self, checkpoint: Mapping[str, Floats]) -> None:
+    def restore(self, checkpoint: Checkpoint) -> None:
         """Take the place of `start`, in a run that is resumed."""
 
 
 def march(
+    stepper: Stepper, current_case: Callable[[], AssembledCase]
+) -> Iterator[tuple[int, State]]:
+    """Each step's number and state. A run that ends early gives a warning, and stops."""
+    try:
+        yield from take_steps(stepper, current_case)
+    except RunEnded as end:
+        warn(str(end))
+
+
+def take_steps(
     stepper: Stepper, current_case: Callable[[], AssembledCase], after: int | None = None
 ) -> Iterator[tuple[int, State]]:
-    """Each step's number and state: from the start, or `after` the step that was restored."""
+    """From the start, or `after` the step that was restored. `RunEnded` is left to the caller."""
     if after is None:
         after = 0
-        yield 0, stepper.start(current_case())
+        yield 0, _started(stepper, current_case())
     for index in range(after + 1, stepper.clock.count + 1):
         yield index, stepper.advance(current_case(), index)
+
+
+def _started(stepper: Stepper, case: AssembledCase) -> State:
+    try:
+        return stepper.start(case)
+    except RunEnded as end:  # with no state at all there is no result
+        raise SolveError(str(end)) from None

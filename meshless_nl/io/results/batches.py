@@ -4,25 +4,25 @@ from collections.abc import Callable
 from time import monotonic
 
 from ...report.result_data import ResultData
-from ...runtime.arrays import Floats
+from ...solvers.stepper import Checkpoint
 
 PATIENCE = 0.25  # seconds that a step may wait for others
-
-Restart = dict[str, Floats]
 
 
 class Batch:
     """The steps that wait for `save`, which is given them with the restart state of the last."""
 
-    def __init__(self, save: Callable[[list[ResultData], Restart], None], patience: float) -> None:
+    def __init__(
+        self, save: Callable[[list[ResultData], Checkpoint], None], patience: float
+    ) -> None:
         self._save = save
         self._patience = patience
         self._steps: list[ResultData] = []
-        self._restart: Restart = {}
+        self._restart: Checkpoint = {}
         self._last_save = -float("inf")  # the first step does not wait
         self._last_step = monotonic()
 
-    def add(self, step: ResultData, restart: Restart) -> None:
+    def add(self, step: ResultData, restart: Checkpoint) -> None:
         self._steps.append(step)
         self._restart = restart
 

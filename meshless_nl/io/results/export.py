@@ -40,7 +40,7 @@ def export(
         write_particle_text(result, Path(path), format, own_files)
         return
 
-    arrays: Arrays = {"volume": result.volume, "region": result.region, **result.fields()}
+    arrays: Arrays = {**result.particle_data(), **result.fields()}
     write = _write_vtu if format == "vtu" else _write_csv
     with atomic_path(path) as temporary:
         write(temporary, result.position, arrays)

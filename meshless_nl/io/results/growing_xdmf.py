@@ -36,13 +36,13 @@ class GrowingXdmf:
         if steps <= self._views:
             return
 
-        wanted = min(max(2 * steps, _FEWEST_VIEWS), self._side.shape[0])
+        wanted = min(max(2 * steps, _FEWEST_VIEWS), self._side.saves)
         with atomic_path(self._views_path) as temporary:
             if self._views:
                 shutil.copyfile(self._views_path, temporary)
             with writing(temporary, "r+" if self._views else "w") as file:
                 new = range(self._views, wanted)
-                xdmf.add_step_views(file, self._side.path.name, self._side.shape, new)
+                xdmf.add_step_views(file, self._side.path.name, self._side.shapes, new)
         self._views = wanted
 
     def show(self, times: Sequence[float]) -> None:

@@ -9,7 +9,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...physics.models import MODELS
-from ...report.result_data import OPTIONAL_FIELDS, BodySurface, CrackFront, ResultData, Steps
+from ...report.result_data import (
+    OPTIONAL_FIELDS,
+    STEP_FIELDS,
+    BodySurface,
+    CrackFront,
+    ResultData,
+    Steps,
+)
 from ...runtime.arrays import Floats
 from .case_inputs import found_inputs
 from .hdf5_access import reading
@@ -64,7 +71,7 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
             title=_text(file.attrs.get("title", "")),
             case=case,
             inputs=found_inputs(input_names, case, Path(path)),
-            steps=_read_steps(file, Path(path), count) if "steps" in file else None,
+            steps=_read_steps(file, Path(path)) if "steps" in file else None,
             surface=_read_surface(file) if "surface" in file else None,
             is_from_file=True,
         )
@@ -90,13 +97,19 @@ def _read_front(file: h5py.File, group: str, dimension: int) -> CrackFront:
     )
 
 
-def _read_steps(file: h5py.File, path: Path, count: int) -> Steps:
+def _read_steps(file: h5py.File, path: Path) -> Steps:
     group = file["steps"]
     time = group["time"][()]
-    shape = _dataset(file, "steps/u", (len(time), count)).shape
-    u = StoredRows(path, shape, group.attrs.get("run", ""))
-    histories = {unquote(name): group[name][()] for name in group if name not in ("time", "u")}
-    return Steps(time, u, histories)
+
+    def stored(name: str) -> StoredRows:
+        shape = (len(time), *file["fields"][name].shape)
+        _dataset(file, f"steps/{name}", shape)
+        return StoredRows(path, name, shape, group.attrs.get("run", ""))
+
+    others = {name: stored(name) for name in OPTIONAL_FIELDS if name in group}
+    names = [name for name in group if name not in ("time", *STEP_FIELDS)]
+    histories = {unquote(name): group[name][()] for name in names}
+    return Steps(time, stored("u"), histories, **others)
 
 
 def _triples(file: h5py.File, name: str) -> h5py.Dataset:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...report.result_data import ResultData
+from ...report.result_data import PARTICLE_DATA, ResultData, Rows
 from ...runtime.arrays import Floats, Ints
 from ...runtime.communicator import Communicator
 from ...runtime.version import __version__
@@ -88,8 +88,9 @@ def write_particles(file: h5py.File, result: ResultData, share: _Share | None = 
     share = share or _whole(result)
     group = file.require_group("particles")
     _write_block(group, "position", np.asarray(result.position, "f8"), share.rank, share.counts)
-    _write_block(group, "volume", np.asarray(result.volume, "f8"), share.rank, share.counts)
-    _write_block(group, "region", np.asarray(result.region, "i1"), share.rank, share.counts)
+    for name, values in result.particle_data().items():
+        stored = np.asarray(values, PARTICLE_DATA[name])
+        _write_block(group, name, stored, share.rank, share.counts)
 
     if share.rank == 0:
         group.create_group("sets", track_order=True)
@@ -123,12 +124,9 @@ def complete_file(
     run = steps.u.run if isinstance(steps.u, StoredRows) else new_run_id()
     write_histories(file, {"time": np.asarray(steps.time, "f8"), **steps.report}, run)
 
-    rows = file.create_dataset("steps/u", (len(steps), len(result.u)), "f8")
-    steps_at_once = max(1, _VALUES_AT_ONCE // len(result.u))
-    for start in range(0, len(steps), steps_at_once):
-        block = slice(start, start + steps_at_once)
-        rows[block] = steps.u[block]
-    xdmf.add_step_views(file, ".", rows.shape, range(len(steps)))
+    for field, rows in steps.fields().items():
+        _copy_steps(file, f"steps/{field}", rows)
+    xdmf.add_step_views(file, ".", xdmf.step_shapes(file), range(len(steps)))
     return xdmf.Description(file, name).series(steps.time, name)
 
 
@@ -157,7 +155,7 @@ def write_header(file: h5py.File, result: ResultData, path: Path | None = None) 
 
 
 def write_histories(file: h5py.File, histories: Mapping[str, ArrayLike], run: str) -> None:
-    """Make /steps, with the `histories` (T,): the time, and the report's entries."""
+    """Make /steps, with the `histories`, (T,) or (T, d): the time, and the report's entries."""
     group = file.create_group("steps", track_order=True)
     group.attrs["run"] = run
     for key, values in histories.items():
@@ -190,6 +188,15 @@ def _write_sets(group: h5py.Group, result: ResultData, share: _Share) -> None:
         indices = np.asarray(result.sets.get(name, ()), np.int64) + first_particle
         counts = [sizes.get(name, 0) for sizes in share.set_sizes]
         _write_block(group, _link_name(name), indices, share.rank, counts)
+
+
+def _copy_steps(file: h5py.File, name: str, rows: Floats | Rows) -> None:
+    first = np.asarray(rows[0])
+    stored = file.create_dataset(name, (len(rows), *first.shape), "f8")
+    steps_at_once = max(1, _VALUES_AT_ONCE // first.size)
+    for start in range(0, len(rows), steps_at_once):
+        block = slice(start, start + steps_at_once)
+        stored[block] = rows[block]
 
 
 def _write_cracks(file: h5py.File, result: ResultData) -> None:

@@ -8,15 +8,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ...assembly.case import AssembledCase
-from ...report.result_data import ResultData, Steps
-from ...runtime import memory
+from ...errors import warn
+from ...report.result_data import ResultData
 from ...runtime.progress import StepProgress
 from ...solvers.state import State
-from ...solvers.stepper import Stepper, march
-from .batches import PATIENCE, Batch, Restart
-
-_BYTES_PER_VALUE = 8.0
-
+from ...solvers.stepper import Checkpoint, RunEnded, Stepper, take_steps
+from .batches import PATIENCE, Batch
+from .steps_in_memory import StepsInMemory
 
 Saved = TypeVar("Saved")
 
@@ -54,17 +52,20 @@ class Recording:
         self._data_of = data_of
         self._on_save = on_save
         self._patience = PATIENCE if in_batches else 0.0
+        self._ended: str | None = None  # why the run stopped short of its end, if it did
 
     def to_file(self, path: str | PathLike[str], fingerprint: str, resume: bool) -> ResultData:
         from .step_writer import StepWriter
 
         writer = StepWriter(path, saves=self._clock.saves, fingerprint=fingerprint, resume=resume)
+        if writer.is_over:
+            return writer.finish()
         after = None
         if writer.restart is not None:
             after = int(writer.restart["index"])
             self._stepper.restore(writer.restart)
 
-        def save(steps: list[ResultData], restart: Restart) -> None:
+        def save(steps: list[ResultData], restart: Checkpoint) -> None:
             with self._current_case().domain.log.stage("output"):
                 writer.extend(steps, restart)
             for data in steps:
@@ -72,40 +73,54 @@ class Recording:
 
         batch = Batch(save, self._patience)
         try:
-            for index, state in self._steps(after):
-                if self._clock.is_saved(index):
-                    restart = {"index": np.array(index), **self._stepper.checkpoint()}
-                    batch.add(self._data_of(index, state), restart)
+            for index, data in self._steps(after):
+                if data is not None:
+                    batch.add(data, self._restart(index))
                 batch.save_if_due()
         finally:  # a step that fails, or Ctrl-C, loses none of those before it
             batch.save()
-        return writer.finish()
+
+        result = writer.finish(self._ended)
+        if self._ended is not None:
+            warn(self._ended)
+        return result
 
     def in_memory(self) -> ResultData:
-        saves = self._clock.saves
-        count = self._current_case().particles.layout.count
-        memory.require(
-            _BYTES_PER_VALUE * saves * count,
-            f"time.save_every: {saves:,} saved steps",
-            "save fewer, or stream them to a file with solve(output)",
-        )
+        kept = StepsInMemory(self._clock.saves)
+        for _, data in self._steps(after=None):
+            if data is not None:
+                kept.add(data)
+                self._on_save(data)
 
-        u = np.empty((saves, count))
-        reports = []
-        saved = (step for step in self._steps(after=None) if self._clock.is_saved(step[0]))
-        for row, (index, state) in enumerate(saved):
-            data = self._data_of(index, state)
-            u[row] = data.u
-            reports.append(data.report)
-            self._on_save(data)
+        result = kept.result()
+        if self._ended is not None:
+            result.mark_ended(self._ended)
+            warn(self._ended)
+        return result
 
-        kept = data.history_entries()
-        histories = {key: np.array([report.get(key, 0.0) for report in reports]) for key in kept}
-        data.steps = Steps(np.array([report["time"] for report in reports]), u, histories)
-        return data
+    def _steps(self, after: int | None) -> Iterator[tuple[int, ResultData | None]]:
+        """Each step's number, with its result if that is to be saved.
 
-    def _steps(self, after: int | None) -> Iterator[tuple[int, State]]:
+        If the run ends early, its last step is saved even though it was not due.
+        """
         progress = StepProgress(self._clock.count, after or 0)
-        for index, state in march(self._stepper, self._current_case, after):
-            progress.update(index, state.time)
-            yield index, state
+        unsaved = None
+        try:
+            for index, state in take_steps(self._stepper, self._current_case, after):
+                progress.update(index, state.time)
+                is_due = self._clock.is_saved(index)
+                unsaved = None if is_due else state
+                yield index, self._data_of(index, state) if is_due else None
+        except RunEnded as end:
+            progress.end()
+            self._ended = str(end)
+            if unsaved is not None:
+                last = self._data_of(index, unsaved)
+                last.mark_ended(self._ended)
+                yield index, last
+
+    def _restart(self, index: int) -> Checkpoint:
+        """In arrays of its own, since the stepper may go on before they are written."""
+        checkpoint = self._stepper.checkpoint() if self._ended is None else {}
+        copies = {name: np.array(values) for name, values in checkpoint.items()}
+        return {"index": np.array(index), **copies}

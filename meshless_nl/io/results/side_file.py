@@ -4,6 +4,7 @@ HDF5 cannot be extended safely in place. So this file is made once, with room fo
 its structure never changes: a step is a plain write of bytes.
 """
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,27 +18,30 @@ from ...runtime.arrays import Floats
 from ..atomic import sync
 from . import hdf5_writer, xdmf
 from .hdf5_access import open_hdf5, writing
+from .histories import Column
 from .views import TableViews
 
-_STEPS = "steps/u"
 _TABLE = "steps/table"
 
 
 class SideFile:
     """An existing side file.
 
-    shape    of its block of steps, (T, N)
-    columns  the histories that it has room for; the side files of some releases have none
+    saves    how many steps it has room for, T
+    shapes   of each field's block of steps, (T, N) or (T, N, d)
+    columns  the history in each column of its table, so a vector's name stands d times; the side
+             files of some releases have none
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         with open_hdf5(path) as file:
-            self.shape: tuple[int, int] = file[_STEPS].shape
+            self.shapes = xdmf.step_shapes(file)
+            self.saves = self.shapes["u"][0]
             self.columns: list[str] = list(file["steps/columns"].asstr()) if _TABLE in file else []
             self.description = xdmf.Description(file, path.name)
             self._groups = [name for name in ("particles", "surface") if name in file]
-            self._steps_offset = file[_STEPS].id.get_offset()
+            self._offsets = {name: file["steps"][name].id.get_offset() for name in self.shapes}
             self._table_offset = file[_TABLE].id.get_offset() if self.columns else 0
 
     @classmethod
@@ -51,7 +55,9 @@ class SideFile:
                 hdf5_writer.write_particles(file, result)
                 file.create_dataset("steps/columns", data=columns, dtype=h5py.string_dtype())
                 file.create_dataset(_TABLE, (saves, len(columns)), "<f8", dcpl=properties)
-                file.create_dataset(_STEPS, (saves, len(result.u)), "<f8", dcpl=properties)
+                for name, values in result.step_fields().items():
+                    shape = (saves, *values.shape)
+                    file.create_dataset(f"steps/{name}", shape, "<f8", dcpl=properties)
         except BaseException:
             path.unlink(missing_ok=True)
             raise
@@ -60,12 +66,19 @@ class SideFile:
             sync(path.parent)
         return cls(path)
 
-    def write(self, first: int, rows: Sequence[Floats], table: Floats) -> None:
-        """Put steps on the disk, from number `first`: u, and a row of the `table` for each."""
+    def write(self, first: int, results: Sequence[ResultData], table: Floats) -> None:
+        """Put steps on the disk, from number `first`: the fields, and a row of `table` for each."""
+        steps = [result.step_fields() for result in results]
+        planned = {name: shape[1:] for name, shape in self.shapes.items()}
+        for fields in steps:  # bytes of another size would land in other steps' places
+            if {name: values.shape for name, values in fields.items()} != planned:
+                raise ValueError(f"every step must have the fields of the first, {planned}")
+
         with self.path.open("r+b") as side:
-            side.seek(self._steps_offset + first * rows[0].size * 8)
-            for row in rows:
-                side.write(np.ascontiguousarray(row, "<f8").data)
+            for name, shape in planned.items():
+                side.seek(self._offsets[name] + first * math.prod(shape) * 8)
+                for fields in steps:
+                    side.write(np.ascontiguousarray(fields[name], "<f8").data)
             side.seek(self._table_offset + first * len(self.columns) * 8)
             side.write(table.astype("<f8").tobytes())
             side.flush()
@@ -75,14 +88,17 @@ class SideFile:
         """Show the particles, the surface and the first `saved` steps in the result `file`."""
         for group in self._groups:
             file[group] = h5py.ExternalLink(self.path.name, f"/{group}")
-        TableViews(self.path.name, _STEPS, self.shape).add_first_rows(file["steps"], "u", saved)
+        for name, shape in self.shapes.items():
+            rows = TableViews(self.path.name, f"steps/{name}", shape)
+            rows.add_first_rows(file["steps"], name, saved)
 
-    def show_columns(self, file: h5py.File, saved: int, types: Mapping[str, type]) -> None:
-        """Show the histories named in `types` as /steps/KEY in the result `file`."""
-        if not types:
+    def show_columns(self, file: h5py.File, saved: int, tabled: Mapping[str, Column]) -> None:
+        """Show the `tabled` histories as /steps/KEY in the result `file`."""
+        if not tabled:
             return
         steps = file["steps"]
-        table = TableViews(self.path.name, _TABLE, (self.shape[0], len(self.columns)))
-        for key, number_type in types.items():
+        table = TableViews(self.path.name, _TABLE, (self.saves, len(self.columns)))
+        for key, column in tabled.items():
             name = hdf5_writer.history_name(key)
-            table.add_column(steps, name, self.columns.index(key), saved, number_type)
+            shape = (saved, *column.shape)
+            table.add_columns(steps, name, self.columns.index(key), shape, column.number_type)

@@ -17,13 +17,13 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...report.result_data import ResultData
-from ...runtime.arrays import Floats
+from ...solvers.stepper import Checkpoint
 from ..atomic import atomic_path, remove_temporaries
 from . import hdf5_writer, xdmf
 from .growing_xdmf import VIEWS_SUFFIX, GrowingXdmf
 from .hdf5_access import reading, writing
 from .hdf5_reader import read_result
-from .histories import Histories
+from .histories import Column, Histories
 from .side_file import SideFile
 
 
@@ -31,13 +31,15 @@ class StepWriter:
     """Saves `saves` steps to `path`. `fingerprint` identifies the case, for resuming.
 
     `restart` is the state that was stored with the last saved step, or None on a fresh start.
+    `is_over` says that the run in the file has no more steps to take.
     """
 
     def __init__(
         self, path: str | os.PathLike[str], *, saves: int, fingerprint: str, resume: bool = False
     ) -> None:
         hdf5_writer.check_result_path(path)
-        self.restart: dict[str, Floats] | None = None
+        self.restart: Checkpoint | None = None
+        self.is_over = False
         self._path = Path(path).absolute()
         self._saves = saves
         self._fingerprint = fingerprint
@@ -50,11 +52,11 @@ class StepWriter:
         elif resume:
             warn(f"{path}: there is no run to resume; starting from the beginning")
 
-    def append(self, result: ResultData, restart: dict[str, Floats]) -> None:
+    def append(self, result: ResultData, restart: Checkpoint) -> None:
         """Save one step, at `result.report["time"]`; it is on the disk when this returns."""
         self.extend([result], restart)
 
-    def extend(self, results: Sequence[ResultData], restart: dict[str, Floats]) -> None:
+    def extend(self, results: Sequence[ResultData], restart: Checkpoint) -> None:
         """Save several steps for the cost of one. `restart` is the state at the last.
 
         After a failure the files are sound, but only a new writer can go on with them.
@@ -65,11 +67,11 @@ class StepWriter:
         is_first = saved == 0
         for result in results:
             self._histories.add(result)
-        times = self._histories.values["time"]
+        times = self._histories.times
 
         with _errors_named(self._path):
             if is_first:
-                columns = list(self._histories.tabled)
+                columns = self._histories.columns()
                 self._use(SideFile.create(self._side_path, results[0], self._saves, columns))
             self._write_row(saved, results)
             self._xdmf.make_room(len(times))
@@ -88,9 +90,11 @@ class StepWriter:
             with _errors_named(xdmf.xdmf_path(self._path)):
                 self._xdmf.show(times)
 
-    def finish(self) -> ResultData:
-        """Make the result one self-contained file, and return it."""
+    def finish(self, ended: str | None = None) -> ResultData:
+        """Make the result one self-contained file, and return it. `ended` is why it is short."""
         result = read_result(self._path)
+        if ended is not None:
+            result.mark_ended(ended)
         if self._side_path.exists():  # the last thing to go, so without it all is done
             self._write_self_contained(result)
             if self._previous:
@@ -111,11 +115,9 @@ class StepWriter:
     def _write_row(self, first: int, results: Sequence[ResultData]) -> None:
         """A row of the side file for each of `results`, from number `first`."""
         table = self._histories.table(self._side.columns, first)
-        self._side.write(first, [result.u for result in results], table)
+        self._side.write(first, results, table)
 
-    def _write_unfinished(
-        self, file: h5py.File, last: ResultData, restart: dict[str, Floats]
-    ) -> None:
+    def _write_unfinished(self, file: h5py.File, last: ResultData, restart: Checkpoint) -> None:
         saved = len(self._histories)
         hdf5_writer.write_header(file, last, self._path)
         hdf5_writer.write_fields(file, last)
@@ -140,7 +142,8 @@ class StepWriter:
 
     def _resume(self, path: Path) -> None:
         """Take up the run in the file at `path`, if it is of the same case."""
-        steps = read_result(path).steps
+        result = read_result(path)
+        steps = result.steps
         with reading(path) as file:
             state = file["restart"].attrs if "restart" in file else {}
             if steps is None or state.get("fingerprint") != self._fingerprint:
@@ -152,6 +155,7 @@ class StepWriter:
             self.restart = _read_restart(file)
             self._previous = _previous_name(file, path)
             self._run = file["steps"].attrs.get("run", "")
+            self.is_over = bool(state["finished"]) or "ended" in result.report
             if not state["finished"]:
                 self._resume_side_file(path)
 
@@ -159,7 +163,7 @@ class StepWriter:
             for key, values in histories.items():
                 self._histories.values[key] = values.tolist()
                 if file["steps"][hdf5_writer.history_name(key)].is_virtual:
-                    self._histories.tabled[key] = values.dtype.type
+                    self._histories.tabled[key] = Column(values.dtype.type, values.shape[1:])
         self._remove_leftovers()
 
     def _resume_side_file(self, path: Path) -> None:
@@ -170,7 +174,7 @@ class StepWriter:
             )
         self._use(SideFile(self._side_path))
 
-    def _write_restart(self, file: h5py.File, restart: dict[str, Floats], finished: bool) -> None:
+    def _write_restart(self, file: h5py.File, restart: Checkpoint, finished: bool) -> None:
         group = file.create_group("restart")
         group.attrs.update(
             fingerprint=self._fingerprint, finished=int(finished), previous=self._previous
@@ -217,7 +221,7 @@ def _link_or_copy(source: Path, target: Path) -> None:
             shutil.copyfile(source, copy)
 
 
-def _read_restart(file: h5py.File) -> dict[str, Floats]:
+def _read_restart(file: h5py.File) -> Checkpoint:
     return {name: np.asarray(values[()]) for name, values in file["restart"].items()}
 
 

@@ -20,45 +20,44 @@ if TYPE_CHECKING:
 
 
 class StoredRows:
-    """/steps/u of a result file, (T, N): indexes like an array and reads only what is asked.
+    """/steps/NAME of a file, (T, N) or (T, N, d): indexes like an array, and reads what is asked.
 
     `run` identifies the run that wrote it, so that a file replaced since then is noticed.
     """
 
     dtype = np.dtype(float)
-    ndim = 2
 
-    def __init__(self, path: Path, shape: tuple[int, int], run: str) -> None:
+    def __init__(self, path: Path, name: str, shape: tuple[int, ...], run: str) -> None:
         self.path = path.absolute()
+        self.name = name
         self.shape = shape
+        self.ndim = len(shape)
         self.run = run
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __getitem__(self, index: AxisIndex | tuple[AxisIndex, ...]) -> Floats:
-        step_index, *other_axes = index if isinstance(index, tuple) else (index,)
-        particle_index = other_axes[0] if other_axes else slice(None)
+        step_index, particle_index, *component = self._for_each_axis(index)
         steps = np.arange(len(self))[step_index]
         particles = np.arange(self.shape[1])[particle_index]
-        if len(other_axes) > 1:
-            raise IndexError("the steps have two axes: step and particle")
 
         is_one_particle = isinstance(particle_index, int | np.integer)
-        values = np.empty((steps.size, *particles.shape))
+        values = np.empty((steps.size, *particles.shape, *self.shape[2:]))
 
         # No handle is kept, so that the file stays free to be moved, replaced or extended.
         with reading(self.path) as file:
             if "steps" not in file or file["steps"].attrs.get("run", "") != self.run:
                 raise InputError(f"{self.path}: another run has replaced it; load it again")
-            rows = file["steps/u"]
+            rows = file["steps"][self.name]
             for place, step in enumerate(steps.flat):
                 if is_one_particle:  # its history needs no whole row to be read
                     values[place] = rows[step, particles]
                 else:
                     values[place] = rows[step][particle_index]
 
-        return values.reshape(steps.shape + particles.shape)[()]
+        values = values.reshape(steps.shape + values.shape[1:])
+        return values[(..., *component)][()]
 
     def __iter__(self) -> Iterator[Floats]:
         return (self[step] for step in range(len(self)))
@@ -67,4 +66,19 @@ class StoredRows:
         return np.asarray(self[:], dtype)
 
     def __repr__(self) -> str:
-        return f"<{self.shape[0]} steps of {self.shape[1]:,} values in {self.path.name}>"
+        each = " × ".join(f"{size:,}" for size in self.shape[1:])
+        return f"<{self.shape[0]} steps of {each} values in {self.path.name}>"
+
+    def _for_each_axis(self, index: AxisIndex | tuple[AxisIndex, ...]) -> list[AxisIndex]:
+        """With the axes that `...` stands for, or that are left out, written as `:`."""
+        given = list(index) if isinstance(index, tuple) else [index]
+        gap = next((place for place, each in enumerate(given) if each is ...), len(given))
+        before = given[:gap]
+        after = given[gap + 1 :]
+        missing = self.ndim - len(before) - len(after)
+        if missing < 0:
+            axes = "two axes: step and particle"
+            if self.ndim == 3:
+                axes = "three axes: step, particle and component"
+            raise IndexError(f"the steps have {axes}")
+        return [*before, *[slice(None)] * missing, *after]

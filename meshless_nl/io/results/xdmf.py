@@ -5,13 +5,14 @@ holds those as virtual datasets, padded with zeros, which take no space. It also
 each saved step, since ParaView's Xdmf3 reader cannot take a row out of a dataset.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from ...report.result_data import PARTICLE_DATA, STEP_FIELDS
 from .views import TableViews
 
 _START = b'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
@@ -52,12 +53,21 @@ def add_padded_view(file: h5py.File, name: str) -> None:
     file.create_virtual_dataset(f"xdmf/{Path(name).name}", layout, fillvalue=0)
 
 
-def add_step_views(file: h5py.File, source: str, shape: tuple[int, int], steps: range) -> None:
-    """Show rows of /steps/u in the file called `source` ("." for this one) as /xdmf/steps/K."""
-    group = file.require_group("xdmf/steps")
-    rows = TableViews(source, "steps/u", shape)
-    for step in steps:
-        rows.add_row(group, str(step), step)
+def step_shapes(file: h5py.File) -> dict[str, tuple[int, ...]]:
+    """The shape, (T, N) or (T, N, d), of each field that the `file` keeps for every step."""
+    steps = file.get("steps", {})
+    return {name: steps[name].shape for name in STEP_FIELDS if name in steps}
+
+
+def add_step_views(
+    file: h5py.File, source: str, shapes: Mapping[str, tuple[int, ...]], steps: range
+) -> None:
+    """Show these `steps` of each field in the file called `source` ("." for this one)."""
+    for name, shape in shapes.items():
+        group = file.require_group(_step_views(name))
+        rows = TableViews(source, f"steps/{name}", shape)
+        for step in steps:
+            rows.add_row(group, str(step), step)
 
 
 class Description:
@@ -65,17 +75,18 @@ class Description:
 
     def __init__(self, file: h5py.File, name: str) -> None:
         self._count = len(file["particles/volume"])
+        self._step_shapes = step_shapes(file)
         location = _location(name)
 
         cells = _data_item(file, location, "xdmf/cells")
         position = _data_item(file, location, "xdmf/position")
-        volume = _dataset_attribute(file, location, "particles/volume")
-        region = _dataset_attribute(file, location, "particles/region")
+        present = [f"particles/{name}" for name in PARTICLE_DATA if name in file["particles"]]
+        data = "".join(_dataset_attribute(file, location, path) for path in present)
         self._particles = (
             f'<Topology TopologyType="Polyvertex" NumberOfElements="{self._count}" '
             f'NodesPerElement="1">{cells}</Topology>\n'
             f'<Geometry GeometryType="XYZ">{position}</Geometry>\n'
-            f"{volume}{region}"
+            f"{data}"
         )
 
         u_first = sorted(file.get("fields", ()), key=lambda field: field != "u")
@@ -99,13 +110,23 @@ class Description:
         return "".join(grids).encode(errors="replace")
 
     def _step_grid(self, location: str, step: int, time: float) -> str:
-        row = (
-            f'<DataItem Dimensions="{self._count}" NumberType="Float" Precision="8" '
-            f'Format="HDF">{location}:/xdmf/steps/{step}</DataItem>'
-        )
-        u = _attribute("u", "Scalar", row)
+        fields = "".join(self._step_attribute(location, step, name) for name in self._step_shapes)
         stamp = f'<Time Value="{float(time)!r}"/>'
-        return f'<Grid Name="particles">\n{stamp}\n{self._particles}{u}</Grid>\n'
+        return f'<Grid Name="particles">\n{stamp}\n{self._particles}{fields}</Grid>\n'
+
+    def _step_attribute(self, location: str, step: int, name: str) -> str:
+        is_vector = len(self._step_shapes[name]) == 3
+        dimensions = f"{self._count} 3" if is_vector else self._count
+        row = (
+            f'<DataItem Dimensions="{dimensions}" NumberType="Float" Precision="8" '
+            f'Format="HDF">{location}:/{_step_views(name)}/{step}</DataItem>'
+        )
+        return _attribute(name, "Vector" if is_vector else "Scalar", row)
+
+
+def _step_views(name: str) -> str:
+    """The group that has a view of each step of this field."""
+    return "xdmf/steps" if name == "u" else f"xdmf/steps_{name}"
 
 
 def _location(name: str) -> str:
