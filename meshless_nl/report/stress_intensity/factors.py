@@ -1,0 +1,128 @@
+"""K and G at every tip of a static solution.
+
+The tip frame has x_1 ahead of the tip and x_2 along the crack's normal. In 2D x_2 is x_1 turned
+anticlockwise. In 3D it is the normal whose largest component is positive, and x_3 = x_1 × x_2.
+K_I, K_II and K_III have the signs of σ_22, σ_12 and σ_23 just ahead of the tip.
+"""
+
+import numpy as np
+
+from ...assembly.case import AssembledCase
+from ...errors import format_point
+from ...physics.elasticity import ElasticSolid
+from ...runtime.arrays import Floats
+from ..result_data import CrackFront, Report
+from .faces import FaceValues, face_values, overlap_warnings
+from .fronts import fronts_of
+from .integral import TipIntegral
+from .obstacles import Obstacles, Room
+from .onset import load_factors
+from .sided_crack import SidedCrack
+from .stations import Station, stations_on
+from .tip_samples import TipSamples, tip_samples
+from .williams import Moduli
+
+_ENOUGH_ROOM = 3.0  # horizons
+
+
+def stress_intensities(
+    case: AssembledCase, u: Floats, gradient: Floats, fracture_energy: float | None
+) -> tuple[dict[str, CrackFront], Report]:
+    """Each crack's front, and with a `fracture_energy` the report's "load_factor".
+
+    `u` (N, d) and `gradient` (N, d, d) are this process's. The results are the whole body's.
+    """
+    domain = case.domain
+    material = case.operators.material
+    if not isinstance(material, ElasticSolid):
+        return {}, {}
+    moduli = Moduli(material.lame, material.shear)
+    layout = case.particles.layout
+    d = domain.dimension
+    wide_u = layout.widen(u)
+    wide_gradient = layout.widen(gradient.reshape(-1, d * d)).reshape(-1, d, d)
+
+    fronts = {}
+    messages = []
+    for crack in domain.cracks:
+        sided = SidedCrack(crack, domain)
+        faces = face_values(case, sided, wide_u, wide_gradient)
+        fronts[crack.name], warnings = _front(case, sided, wide_gradient, faces, moduli)
+        messages += warnings + overlap_warnings(case, crack.name, faces, u)
+    domain.restate("stress intensity", messages)
+
+    if fracture_energy is None or not fronts:
+        return fronts, {}
+    k = np.concatenate([front.k for front in fronts.values()])
+    factor = load_factors(k, moduli, fracture_energy).min(initial=np.inf)
+    return fronts, {"load_factor": float(factor)}
+
+
+def _front(
+    case: AssembledCase, sided: SidedCrack, gradient: Floats, faces: FaceValues, moduli: Moduli
+) -> tuple[CrackFront, list[str]]:
+    domain = case.domain
+    d = domain.dimension
+    stretches = fronts_of(sided)
+    if not stretches:
+        return CrackFront(np.empty((0, d)), np.empty((0, d)), np.empty(0)), []
+
+    obstacles = Obstacles(case, sided, stretches)
+    stations = [station for front in stretches for station in stations_on(front, domain.horizon)]
+    rooms = {station: obstacles.room(station) for station in stations}
+    # The inside of a sharp corner has no value of its own.
+    if d == 3 and not all(room.is_blocked for room in rooms.values()):
+        rooms = {
+            station: room
+            for station, room in rooms.items()
+            if not (room.is_blocked and _is_near_end(station, domain.horizon))
+        }
+
+    k = np.empty((len(rooms), d))
+    for row, (station, room) in enumerate(rooms.items()):
+        integral = TipIntegral(station, room.radius, obstacles, moduli, domain.horizon)
+        near = tip_samples(case, sided, station, room.radius, gradient)
+        k[row] = domain.partition.sum(integral.share_of_k(near, faces, _rotation(case, near)))
+    position = np.array([station.position for station in rooms])
+    front = CrackFront(position, k, (k**2 / moduli.of_modes(d)).sum(axis=1))
+    return front, _room_warnings(sided, rooms)
+
+
+def _rotation(case: AssembledCase, near: TipSamples) -> Floats:
+    """(d, d) the mean over the domain."""
+    partition = case.domain.partition
+    total = partition.sum(np.einsum("n,nij->ij", near.volume, near.gradient))
+    volume = partition.sum(float(near.volume.sum()))
+    return (total - total.T) / (2 * volume) if volume else total
+
+
+def _is_near_end(station: Station, horizon: float) -> bool:
+    return station.distance_to_end < _ENOUGH_ROOM * horizon
+
+
+def _room_warnings(sided: SidedCrack, rooms: dict[Station, Room]) -> list[str]:
+    """One for each cramped tip; in 3D, for the worst point of the front.
+
+    A front is always cramped where it meets a surface at a slant, whatever the horizon, so its
+    ends count only if it has no other points.
+    """
+    horizon = sided.domain.horizon
+    judged = [station for station in rooms if not _is_near_end(station, horizon)]
+    judged = judged or [max(rooms, key=lambda station: rooms[station].distance)]
+    if sided.domain.dimension == 3:
+        judged = [min(judged, key=lambda station: rooms[station].distance)]
+
+    messages = []
+    for station in judged:
+        room = rooms[station]
+        if room.distance >= _ENOUGH_ROOM * horizon * (1 - 1e-3):
+            continue
+        cause = f"it is only {room.distance / horizon:.2g} horizons from {room.nearest}"
+        if not room.nearest:
+            cause = "the crack is too small, or turns too sharply there, for this horizon"
+        messages.append(
+            f"crack {sided.crack.name!r}: K at {format_point(station.position + 0.0)} is rough, "
+            f"because {cause}; use a horizon under {room.distance / _ENOUGH_ROOM:.2g}, and a "
+            "spacing to match"
+        )
+    return messages
