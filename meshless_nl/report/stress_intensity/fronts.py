@@ -69,7 +69,8 @@ def _ligament(sided: SidedCrack, points: Floats) -> Floats:
     domain = sided.domain
     if not len(points):
         return np.empty(0)
-    distance = nearest_facet(domain.surface.vertices, domain.surface.facets, points).distance
+    surface = domain.body.surface(domain.spacing)  # without slits
+    distance = nearest_facet(surface.vertices, surface.facets, points).distance
     for other in domain.cracks:
         if other is not sided.crack:
             to_other = nearest_facet(other.vertices, other.facets, points).distance

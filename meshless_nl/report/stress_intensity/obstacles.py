@@ -37,7 +37,8 @@ class Obstacles:
         self._domain = domain
         self._sided = sided
         self._fronts = fronts
-        self._facets = {"the surface": (domain.surface.vertices, domain.surface.facets)}
+        surface = domain.body.surface(domain.spacing)  # without slits
+        self._facets = {"the surface": (surface.vertices, surface.facets)}
         for other in domain.cracks:
             if other is not sided.crack:
                 self._facets[f"the crack {other.name!r}"] = (other.vertices, other.facets)
