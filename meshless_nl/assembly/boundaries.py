@@ -1,5 +1,6 @@
 """Which condition governs each panel of the surface, and which node sets count as volumes."""
 
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields.sampler import DataSampler
+from ..geometry.cut_cells.panels import Panels
 from ..geometry.grid import TIE
 from ..physics.conditions import BoundCondition
 from ..physics.selection import On
+from ..runtime.arrays import Ints
 from .loading import Loading
 from .local_grid import LocalGrid
 from .node_set import NodeSet
@@ -22,10 +25,13 @@ from .selecting.pick import Pick
 class Boundaries:
     """Boundary k is what selection k picks and no later one does; the last is all the rest.
 
+    The walls of slits belong to the rest: selections see only the uncracked surface.
+
     panels    the surface on the local grid
     label     (P,) each panel's boundary
     owned     (P,) whether this process counts the panel in sums
     area      (boundaries,)
+    slit_area  the part of the last one's that is the walls of slits
     has_area  (boundaries,) which have more than rounding leaves
     volumes   boundary -> the node set whose volume it acts on
     present   (boundaries,) which have any area or volume
@@ -38,16 +44,32 @@ class Boundaries:
         cells = grid.cells
         selections = loading.selections
 
-        self.panels = cells.panels[cells.holding(cells.panels) >= 0]
+        panels = cells.panels[cells.holding(cells.panels) >= 0]
+        slits = self._domain.slits
+        self.panels = panels
+        self._source: Ints = np.arange(len(panels))  # the one of `panels` that each was cut from
+        if slits is not None:
+            origin = slits.origin[panels.facet]
+            self._source = np.flatnonzero(origin >= 0)
+            uncracked = replace(panels, surface=self._domain.uncracked_surface, facet=origin)
+            self.panels = uncracked[self._source]
+
         self.label = np.full(len(self.panels), len(selections))
         self.volumes: dict[int, NodeSet] = {}
         for number, on in enumerate(selections):
             self._select(number, on, loading.conditions[number])
 
+        outer_count = len(self.panels)
+        if slits is not None:
+            self._add_walls(panels, panels[origin < 0], rest=len(selections))
+
         partition = self._domain.partition
         self.owned = partition.owns(cells.grid, self.panels.cell)
         area = np.bincount(self.label, self.panels.area * self.owned, len(selections) + 1)
         self.area = partition.sum(area)
+        self.slit_area = 0.0
+        if slits is not None:
+            self.slit_area = partition.sum((self.panels.area * self.owned)[outer_count:].sum())
         self.has_area = self.area > TIE * cells.grid.spacing ** (self._domain.dimension - 1)
         self.present = self.has_area.copy()
         self.present[list(self.volumes)] = True
@@ -85,6 +107,17 @@ class Boundaries:
 
         self.panels = pick.panels
         self.label = np.where(pick.chosen, number, self.label[pick.source])
+        self._source = self._source[pick.source]
+
+    def _add_walls(self, cracked: Panels, walls: Panels, rest: int) -> None:
+        """Put the panels back on the `cracked` surface, followed by the slits' `walls`."""
+        self.panels = replace(
+            cracked,
+            corners=np.concatenate([self.panels.corners, walls.corners]),
+            cell=np.append(self.panels.cell, walls.cell),
+            facet=np.append(cracked.facet[self._source], walls.facet),
+        )
+        self.label = np.append(self.label, np.full(len(walls), rest))
 
 
 def _why_empty(on: On) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import InputError, format_point
 from ..geometry.body import Body
 from ..geometry.cracks.placed import place_crack
-from ..geometry.cracks.shapes import CrackShape
+from ..geometry.cracks.shapes import CrackShape, Sheet
+from ..geometry.cracks.slits import Slits, cut_slits, lengthened, nudged
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.grid import TIE, Grid
@@ -17,16 +18,18 @@ from ..geometry.surface import Surface
 from ..geometry.walls import Walls
 from ..particles.adopt import enclose, recognise_lattice
 from ..particles.cloud import Cloud
-from ..particles.lattice import Lattice
+from ..particles.lattice import IN_SLIT, Lattice, lattice_points
 from ..physics.model import Model
 from ..runtime.arrays import Floats
 from ..runtime.communicator import Communicator
 from ..runtime.run_log import RunLog
+from .local_spacings import LocalSpacings, finest_quick_spacing, local_spacings
 from .partition import Partition
 
 _PARTICLES_PER_HORIZON = 3.5
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
 _PROBE_MARGIN = 0.1  # spacings: a probe this far outside was meant to be on the surface
+_RETRACTION = 0.8  # cells: the mean length of a slit that the local grid closes at its tip
 _FARTHEST = 1e9  # spacings from the origin: beyond this, rounding blurs the lattice
 
 
@@ -97,20 +100,56 @@ class Domain:
     def can_bend(self) -> bool:
         return self.physics.has_displacement and self.dimension > 1
 
+    @property
+    def cracks_as_slits(self) -> bool:
+        """Whether the cracks are voids in the `surface`, or else are left to break bonds."""
+        return not (self.physics.has_displacement and self.is_regular)
+
     @cached_property
+    def uncracked_surface(self) -> Surface:
+        """The body's own, fine enough for both grids."""
+        return self.body.surface(self._resolution)
+
+    @property
     def surface(self) -> Surface:
-        """Fine enough for both grids."""
-        return self.body.surface(min(self.spacing, self.given_local_spacing or np.inf))
+        """What the grids and the bonds see: the body less any slits."""
+        return self.uncracked_surface if self.slits is None else self.slits.surface
+
+    @cached_property
+    def slits(self) -> Slits | None:
+        if not (self.cracks and self.cracks_as_slits):
+            return None
+        local_spacing = self.given_local_spacing or self.local_spacings.for_slits
+        with self.log.stage("geometry"):
+            sheets = lengthened(self.cracks, self.body, _RETRACTION * local_spacing, self.spacing)
+            gap = 2 * IN_SLIT * self.horizon
+            sheets = nudged(sheets, self._particles_beside(sheets), gap, self.spacing)
+            return cut_slits(self.body, self._resolution, sheets, self.spacing)
+
+    @cached_property
+    def local_spacings(self) -> LocalSpacings:
+        """The local grid's, if the user gives none."""
+        surface = self.uncracked_surface
+        area = surface.areas.sum()
+        if self.cracks_as_slits:
+            area += 2 * sum(crack.size for crack in self.cracks)
+        components = self.dimension if self.physics.has_displacement else 1
+        finest = finest_quick_spacing(
+            self.spacing, surface.volume, area, self.dimension, components
+        )
+        wall = self.thinnest_wall if self.can_bend and finest < self.spacing else np.inf
+        return local_spacings(self.spacing, finest, wall)
 
     @cached_property
     def partition(self) -> Partition:
         coarsest = max(self.spacing, self.given_local_spacing or 0)
         halo = max(self.thickness + 2 * self.spacing, _LOCAL_HALO * coarsest)
-        return Partition(self.surface, self._grid(self.spacing), halo, self._communicator)
+        return Partition(self.uncracked_surface, self._grid(self.spacing), halo, self._communicator)
 
     @cached_property
     def faces(self) -> SmoothFaces:
-        return SmoothFaces(self.surface)
+        """Of the uncracked surface: a crack does not divide a face."""
+        return SmoothFaces(self.uncracked_surface)
 
     @cached_property
     def walls(self) -> Walls:
@@ -135,6 +174,19 @@ class Domain:
     def cut(self, spacing: float) -> CutCells:
         """The body on this process's window of a grid of `spacing`."""
         return CutCells(self.surface, self._grid(spacing).window(self.partition.slab))
+
+    @property
+    def _resolution(self) -> float:
+        return min(self.spacing, self.given_local_spacing or np.inf)
+
+    def _particles_beside(self, sheets: list[Sheet]) -> Floats:
+        """(n, d) places of particles in the whole body, among them all that are on the sheets."""
+        if isinstance(self.placement, Cloud):
+            return self.placement.position
+        grid = self._grid(self.spacing)
+        cells = np.unique(np.concatenate([sheet.cells_in(grid) for sheet in sheets]))
+        nodes = np.unique(cells[:, None] + grid.corners @ grid.strides)
+        return lattice_points(self.placement, grid, grid.index(nodes))
 
     def _grid(self, spacing: float) -> Grid:
         through = self._lattice_point if spacing == self.spacing else None

@@ -2,20 +2,10 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from ..geometry.cut_cells.cells import CutCells
 from ..linalg.layout import Layout
 from .placed_particles import PlacedParticles
 from .thin_features import has_slit_end, report_closed_voids
-
-_CELLS_TO_BEND = 14  # across a wall, which is then at most 0.6% too stiff
-_SLIT_REFINEMENT = 4
-_MOST_REFINEMENT = 8
-_QUICK_UNKNOWNS = 450_000  # a local solve of some seconds
-# A finer grid needs a projection, which a smaller gain than these does not repay.
-_LEAST_GAIN_FOR_WALLS = 1.15
-_LEAST_GAIN_FOR_SLITS = 1.25
 
 
 class LocalGrid:
@@ -51,21 +41,9 @@ class LocalGrid:
     def _refined(self, cells: CutCells) -> CutCells:
         """`cells`, made finer for thin walls and for the ends of slits, as far as that is quick."""
         domain = self._domain
-        finest = self._finest_quick_spacing()
-        if domain.can_bend and finest < domain.spacing:
-            spacing = max(domain.thinnest_wall / _CELLS_TO_BEND, finest)
-            if spacing * _LEAST_GAIN_FOR_WALLS < domain.spacing:
-                cells = domain.cut(spacing)
-
-        spacing = max(domain.spacing / _SLIT_REFINEMENT, finest)
-        if spacing * _LEAST_GAIN_FOR_SLITS < cells.grid.spacing and has_slit_end(domain, cells):
-            cells = domain.cut(spacing)
+        plain, for_slits = domain.local_spacings
+        if plain < domain.spacing:
+            cells = domain.cut(plain)
+        if for_slits < plain and has_slit_end(domain, cells):
+            cells = domain.cut(for_slits)
         return cells
-
-    def _finest_quick_spacing(self) -> float:
-        domain = self._domain
-        trials = domain.spacing / np.linspace(1, _MOST_REFINEMENT, 141)
-        nodes = domain.surface.volume / trials**domain.dimension
-        nodes += domain.surface.areas.sum() / trials ** (domain.dimension - 1)
-        unknowns = nodes * (domain.dimension if domain.physics.has_displacement else 1)
-        return float(trials[unknowns <= _QUICK_UNKNOWNS].min(initial=domain.spacing))

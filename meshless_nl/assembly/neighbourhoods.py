@@ -30,9 +30,12 @@ class Neighbourhoods:
 
     @cached_property
     def bonds(self) -> Bonds:
+        return self.bonds_seen_by(self.visibility)
+
+    def bonds_seen_by(self, visibility: Visibility) -> Bonds:
+        """New bonds, none of them across a void that `visibility` knows."""
         domain = self._domain
         particles = self.particles.window
-        visibility = self.visibility
         elastic = domain.physics.has_displacement
         with domain.log.stage("neighbours"):
             if particles.regular:

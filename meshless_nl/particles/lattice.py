@@ -12,7 +12,7 @@ from ..geometry.surface import dot, nearest_facet
 from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles, outside_nodes
 
-_IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
+IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
 _FULL_SUPPORT = 1 - 1e-9  # a node with this much has only full cells round it
 
 
@@ -42,20 +42,23 @@ class Lattice:
 def place_lattice(body: Body, cells: CutCells, lattice: Lattice, horizon: float) -> Particles:
     """The nodes of `cells` that lie, after their jitter, inside the body."""
     grid = cells.grid
-
-    def points(index: Ints) -> Floats:
-        if lattice.jitter:
-            return grid.points(index + _jitter(index, grid, lattice))
-        return grid.points(index)
-
-    position = points(grid.index(cells.site))
+    position = lattice_points(lattice, grid, grid.index(cells.site))
     inside = _holds_particle(body, cells, position, horizon)
     position = position.compress(inside, axis=0)
     site = cells.site[inside]
 
-    ghosts = points(outside_nodes(grid, site, horizon)) if lattice.jitter else position[:0]
+    ghosts = position[:0]
+    if lattice.jitter:
+        ghosts = lattice_points(lattice, grid, outside_nodes(grid, site, horizon))
     volume = np.full(len(site), grid.spacing**grid.dimension)
     return Particles(position, volume, cells, site, regular=not lattice.jitter, ghosts=ghosts)
+
+
+def lattice_points(lattice: Lattice, grid: Grid, index: Ints) -> Floats:
+    """(n, d) where the particles of the nodes `index` (n, d) lie."""
+    if lattice.jitter:
+        return grid.points(index + _jitter(index, grid, lattice))
+    return grid.points(index)
 
 
 def _holds_particle(body: Body, cells: CutCells, position: Floats, horizon: float) -> Mask:
@@ -76,7 +79,7 @@ def _inside_beside_slits(cells: CutCells, points: Floats, inside: Mask, horizon:
     """`inside` (n,), corrected for slits too narrow for `Body.contains` to see."""
     surface = cells.panels.surface
     distance, facet, foot = nearest_facet(surface.vertices, surface.facets, points)
-    is_clear = distance >= _IN_SLIT * horizon
+    is_clear = distance >= IN_SLIT * horizon
     inside = inside & is_clear
 
     # A ray, cast in single precision, may seem to meet the far wall of a slit first.

@@ -6,6 +6,7 @@ from ..assembly import bond_sample
 from ..assembly.case import AssembledCase
 from ..assembly.memory_estimate import peak_bytes
 from ..assembly.regions import DIRICHLET, INTERIOR, NEUMANN
+from ..errors import format_point
 from ..fields.sampler import SampledData
 from ..runtime import memory
 from ..runtime.arrays import Ints, Mask
@@ -13,7 +14,8 @@ from ..solvers.conversion import VolumeConstraints, put_given_data
 from ..solvers.run_size import RunSize
 from ..solvers.stepper import Stepper
 from .balance import reported
-from .overview import condition_lines, extent
+from .gradient import probes_of
+from .overview import condition_lines, crack_lines, extent
 from .result_data import Report
 from .summary import body_text, interior_text, labelled
 
@@ -25,6 +27,7 @@ def check(case: AssembledCase, stepper: Stepper | None, exact: SampledData | Non
     interior = region == INTERIOR
     bond_sample.require_enough_neighbours(case.particles, case.neighbourhoods.kernel, interior)
     case.operators.report_contrast()
+    probes_of(case)
 
     if stepper is None:
         _sample_all_data(case, interior, exact, 0.0)
@@ -81,6 +84,8 @@ def _description(case: AssembledCase, region: Ints, stepper: Stepper | None) -> 
         "body": body_text(facts),
         "boundaries": ", ".join([*domain.body.names, *case.particles.window.sets]),
         "conditions": "\n".join(conditions),
+        "cracks": "\n".join(crack_lines(case)),
+        "probes": "\n".join(f"{name} at {format_point(at)}" for name, at in domain.probes.items()),
         "particles": f"{case.particles.layout.total:,} at spacing {domain.spacing:.4g}\n"
         f"{counts[INTERIOR]:,} interior, {counts[NEUMANN]:,} in Neumann and "
         f"{counts[DIRICHLET]:,} in Dirichlet layers",

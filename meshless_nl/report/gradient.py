@@ -1,11 +1,20 @@
 """The gradient of a solution at the particles, and its values between them."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ..assembly.case import AssembledCase
+from ..assembly.neighbourhoods import Neighbourhoods
 from ..errors import InputError
+from ..geometry.cracks.crossing import crossed
 from ..runtime.arrays import Floats
 from ..solvers.state import State
+from .balance import reported
+from .probes import Probe, nearest_in_sight
+from .result_data import Report
+
+_probes: WeakKeyDictionary[Neighbourhoods, dict[str, Probe]] = WeakKeyDictionary()
 
 
 def gradient_of(case: AssembledCase, state: State) -> Floats:
@@ -31,9 +40,42 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
     return gradient
 
 
+def probe_entries(case: AssembledCase, u: Floats) -> Report:
+    """The report's "probe:NAME" entries, for the field `u` (N, c)."""
+    domain = case.domain
+    if not domain.probes:
+        return {}
+    u = case.particles.layout.widen(u)
+    own = probes_of(case)
+    values = [
+        own[name](case.neighbourhoods, u) if name in own else np.zeros(u.shape[1])
+        for name in domain.probes
+    ]
+    totals = domain.partition.sum(np.array(values))
+    named = zip(domain.probes, totals, strict=True)
+    return {f"probe:{name}": reported(case, value) for name, value in named}
+
+
+def probes_of(case: AssembledCase) -> dict[str, Probe]:
+    """Those in this process's slab. They are kept for as long as the particles are."""
+    neighbourhoods = case.neighbourhoods
+    if case.domain.probes and neighbourhoods not in _probes:
+        _ = neighbourhoods.visibility  # every rank builds it, whether or not it holds a probe
+        _probes[neighbourhoods] = {
+            name: Probe(neighbourhoods, f"probe[{number}].at", point)
+            for number, (name, point) in enumerate(case.domain.probes.items())
+            if case.domain.partition.holds(point[None])[0]
+        }
+    return _probes.get(neighbourhoods, {})
+
+
 def probe(case: AssembledCase, u: Floats, points: Floats) -> Floats:
     """(n, c) the field `u` (N, c) at points (n, d) of the body."""
     nearest = case.particles.window.nearest(points)
+    domain = case.domain
+    is_across = crossed(domain.cracks, points, case.particles.position[nearest], domain.spacing)
+    for row in np.flatnonzero(is_across):  # the few within half a spacing of a crack
+        nearest[row] = nearest_in_sight(case.neighbourhoods, "points", points[row])
     offset = points - case.particles.position[nearest]
     if (np.linalg.norm(offset, axis=1) > case.domain.horizon).any():
         raise InputError("points: some are more than a horizon from every particle")

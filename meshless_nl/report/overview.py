@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..assembly.case import AssembledCase
+from ..geometry.grid import TIE
 from ..physics.conditions import Precedence
 from ..runtime.arrays import Mask
 from .result_data import Report
@@ -16,7 +17,7 @@ def extent(case: AssembledCase, interior: Mask) -> Report:
     share = domain.partition.sum(volume[interior].sum()) / domain.partition.sum(volume.sum())
     facts: Report = {
         "bounds": domain.bounds.copy(),
-        "volume": domain.surface.volume,
+        "volume": domain.uncracked_surface.volume,
         "interior_share": float(share),
     }
     deepest = case.layers.regions.deepest
@@ -36,10 +37,16 @@ def condition_lines(case: AssembledCase, totals: Report) -> list[str]:
         if total is not None and boundaries.present[number]:
             facts.append(f"{words.total} {in_figures(total)}")
         lines.append(f"{on.label}: {condition!r}; {', '.join(facts)}")
-    if boundaries.present[-1]:
-        share = boundaries.area[-1] / boundaries.area.sum()
+    rest = boundaries.area[-1] - boundaries.slit_area
+    if boundaries.present[-1] and rest > TIE * boundaries.slit_area:
+        share = rest / (boundaries.area.sum() - boundaries.slit_area)
         lines.append(f"the rest ({share:.0%} of the surface): zero {words.load}")
     return lines
+
+
+def crack_lines(case: AssembledCase) -> list[str]:
+    measure = "length" if case.domain.dimension == 2 else "area"
+    return [f"{crack.name}: {measure} {crack.size:.3g} in the body" for crack in case.domain.cracks]
 
 
 def _sizes(case: AssembledCase, number: int) -> list[str]:

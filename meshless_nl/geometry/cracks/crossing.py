@@ -20,7 +20,7 @@ from .shapes import Sheet
 
 # In spacings.
 SHIFT = 1e-5 * np.array([0.5410681, 0.7390851, 0.4011930])
-_OVERLAP = 1e-3
+OVERLAP = 1e-3
 
 
 def crossed(cracks: Sequence[Sheet], start: Floats, end: Floats, spacing: float) -> Mask:
@@ -60,7 +60,7 @@ class _FacetTree(NamedTuple):
 def _facet_tree(crack: Sheet, spacing: float) -> _FacetTree:
     d = crack.dimension
     rim = Rim.of(crack)
-    sheet = widened(crack, rim, np.full(len(rim.sides), _OVERLAP * spacing))
+    sheet = widened(crack, rim, np.full(len(rim.sides), OVERLAP * spacing))
     levels = (len(sheet.facets) - 1).bit_length()
     facets = sheet.facets[np.arange(2**levels) % len(sheet.facets)]
     corners = (sheet.vertices + spacing * SHIFT[:d])[facets]

@@ -17,8 +17,6 @@ _ON_SURFACE = 0.1  # an end that is nearer to the surface was meant to lie on it
 _EXTENSIONS = np.array([0.25, 0.5, 0.75, 1.0, 1.25, 1.5])  # the longest that stays outside is taken
 _FINEST_PIECE = {2: 1e-3, 3: 0.125}  # in measuring a crack, by dimension
 
-_MOST_SAMPLES = 256  # along one side of the rim
-
 
 @dataclass(frozen=True, eq=False)
 class PlacedCrack(Sheet):
@@ -57,7 +55,7 @@ def place_crack(key: str, name: str, shape: CrackShape, body: Body, spacing: flo
 
 def _mouth_extensions(sheet: Sheet, rim: Rim, body: Body, spacing: float) -> Floats:
     """(R,) how far to take each side of the rim, so that those on the surface end outside it."""
-    points, side = rim.samples(sheet, spacing, _MOST_SAMPLES)
+    points, side = rim.samples(sheet, spacing)
     depth = -body.closest(points).distance / spacing
     deepest = np.full(len(rim.sides), -np.inf)
     np.maximum.at(deepest, side, depth)

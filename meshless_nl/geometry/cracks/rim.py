@@ -10,6 +10,7 @@ from .shapes import Sheet
 
 _CORNER = 0.5  # the sine of a turn that makes a corner, where a gentler one makes a curve
 _LONGEST_MITRE = 4.0
+_MOST_SAMPLES = 256  # along one side
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,11 @@ class Rim:
             outward = np.cross(corners[:, 1] - corners[:, 0], sheet.normals[rows // d])
         return cls(rotated[rows, :-1], rows // d, unit(outward))
 
-    def samples(self, sheet: Sheet, gap: float, most: int) -> tuple[Floats, Ints]:
-        """Points (n, d) about `gap` apart, at `most` so many to a side; and the side of each."""
+    def samples(self, sheet: Sheet, gap: float) -> tuple[Floats, Ints]:
+        """Points (n, d) along the rim, about `gap` apart; and the side of each."""
         start = sheet.vertices[self.sides[:, 0]]
         span = sheet.vertices[self.sides[:, -1]] - start
-        counts = np.ceil(np.linalg.norm(span, axis=1) / gap).clip(1, most).astype(int)
+        counts = np.ceil(np.linalg.norm(span, axis=1) / gap).clip(1, _MOST_SAMPLES).astype(int)
         side = np.repeat(np.arange(len(counts)), counts)
         place = np.arange(len(side)) - np.searchsorted(side, side)
         return start[side] + ((place + 0.5) / counts[side])[:, None] * span[side], side

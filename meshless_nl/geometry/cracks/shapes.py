@@ -9,8 +9,10 @@ import numpy as np
 from ...errors import InputError, format_point, positive_number, unknown_name
 from ...runtime.arrays import Floats, Ints
 from ..curved_shapes import Tube, circle
+from ..cut_cells.clip import clip
+from ..grid import Grid
 from ..shapes import checked_items, checked_point
-from ..surface import area_vectors, bounding_box, dot, rounding, unit
+from ..surface import Surface, area_vectors, bounding_box, dot, rounding, unit
 
 DISC_KEYS = ("center", "normal", "radius")
 
@@ -36,6 +38,11 @@ class Sheet:
 
     def faceted(self, spacing: float) -> "Sheet":
         return self
+
+    def cells_in(self, grid: Grid) -> Ints:
+        """The grid's cells that it passes through, with repeats."""
+        patch = np.zeros(len(self.facets), np.int64)
+        return clip(Surface(self.vertices, self.facets, self.normals, patch, {}), grid).cell
 
 
 @dataclass(frozen=True, eq=False)
