@@ -249,7 +249,7 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
 def _check_arguments(parser: argparse.ArgumentParser) -> None:
     _case_arguments(parser)
     add = parser.add_argument
-    add("-o", "--output", metavar="FIG.png", help="also draw the conditions on the body")
+    add("-o", "--output", metavar="FIG.png", help="also draw the conditions, cracks and probes")
 
 
 def _inspect_arguments(parser: argparse.ArgumentParser) -> None:
@@ -277,7 +277,11 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
     add("result", type=Path, metavar="OUT.h5", help="a result file")
     add("-o", "--output", metavar="FIG.png", help="default: OUT.png; .gif animates the steps")
     add("--step", type=int, help="a saved step, counted from 0; default: the last")
-    add("--field", help="such as u, difference, region, flux, flux_x, von_mises or stress_xy")
+    add(
+        "--field",
+        help="such as u, difference, region, flux, flux_x, von_mises, stress_xy or damage; "
+        "force and energy draw curves through the steps",
+    )
 
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:

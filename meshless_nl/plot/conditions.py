@@ -1,8 +1,9 @@
-"""The body of a case, coloured by boundary condition."""
+"""The body of a case, coloured by boundary condition, with its cracks and probes."""
 
 import os
 
 from ..assembly.case import AssembledCase
+from .marks import Marks
 from .parts import draw_parts
 
 
@@ -22,4 +23,5 @@ def draw_conditions(
         title=title or "Boundary conditions",
         legend=[*lines, ""][: len(labels) + 1],
         points={number: position[volume.rows] for number, volume in boundaries.volumes.items()},
+        marks=Marks(case.domain),
     )

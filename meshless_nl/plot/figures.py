@@ -8,6 +8,7 @@ from ..report.result_data import ResultData
 from ..runtime.arrays import Floats
 from .curves import draw_curves
 from .files import title_text
+from .histories import Chart, force_chart
 from .maps import draw_maps
 from .quantities import Quantity, Redraw
 from .solid import draw_solid
@@ -30,6 +31,14 @@ def draw(
     if result.dimension == 2:
         return draw_maps(figure, result, shown, with_isolines=is_final)
     return draw_solid(figure, result, shown[0], frames)
+
+
+def companion_chart(result: ResultData, field: str | None) -> Chart | None:
+    """Force against displacement, which the default picture of a run of load steps includes."""
+    if field is not None or result.steps is None or result.velocity is not None:
+        return None
+    chart = force_chart(result.steps)
+    return chart if chart.curves else None
 
 
 def set_title(figure: Figure, result: ResultData, time: float | None) -> None:

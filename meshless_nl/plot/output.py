@@ -2,15 +2,17 @@
 
 import numbers
 import os
-from dataclasses import replace
 
 from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..report.result_data import ResultData
-from .figures import draw, set_title
+from .figures import companion_chart, draw, set_title
 from .files import DPI, image_format, save_figure
-from .quantities import default_fields, quantity, saved_quantity, scale_of
+from .histories import CHARTS, named_chart
+from .quantities import default_fields, quantity
+from .saved_steps import at_step, saved_field
+from .tiled import TiledFigure, is_tiled
 
 _SCREENLESS_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 
@@ -28,26 +30,48 @@ def plot(
 
         return animate(result, path, field, step)
 
-    steps = result.steps
-    index = -1 if step is None else _step_index(result, step)
-    time = result.report.get("time") if steps is None else steps.time[index]
-
-    if steps is None or index in (-1, len(steps) - 1):
-        is_final = True
-        names = default_fields(result) if field is None else [field]
-        shown = [quantity(result, name) for name in names]
+    index = None if step is None else _step_index(result, step)
+    if field in CHARTS:
+        figure = _chart_figure(result, field, index, path)
     else:
-        is_final = False
-        u = steps.u[index]
-        shown = [replace(saved_quantity(result, field), values=u, scale=scale_of(u))]
-
-    figure = _window() if path is None else Figure(layout="constrained", dpi=DPI)
-    draw(figure, result, shown, is_final)
-    set_title(figure, result, time)
+        figure = _body_figure(result, field, index, path)
     if path is None:
         _show(figure)
     else:
         save_figure(figure, path)
+    return figure
+
+
+def _chart_figure(result: ResultData, name: str, step: int | None, path: object) -> Figure:
+    chart = named_chart(result.steps, name)
+    figure = _new_figure(path)
+    figure.set_size_inches(6.5, 4.4)
+    mark = chart.draw(figure.subplots())
+    if step is not None:
+        mark(step)
+    set_title(figure, result, None)
+    return figure
+
+
+def _body_figure(result: ResultData, field: str | None, step: int | None, path: object) -> Figure:
+    steps = result.steps
+    if steps is None or step is None or step == len(steps) - 1:
+        step = None  # the last has every field
+        time = result.report.get("time") if steps is None else steps.time[-1]
+        names = default_fields(result) if field is None else [field]
+    else:
+        time = steps.time[step]
+        names = [saved_field(result, steps, field)]
+    state = at_step(result, step)
+    shown = [quantity(state, name) for name in names]
+
+    figure = _new_figure(path)
+    if is_tiled(result):
+        tiled = TiledFigure(figure, result, shown, [step], companion_chart(result, field))
+        tiled.show(step, [each.values for each in shown])
+    else:
+        draw(figure, result, shown, is_final=step is None)
+    set_title(figure, result, time)
     return figure
 
 
@@ -61,7 +85,10 @@ def _step_index(result: ResultData, step: int) -> int:
     return step % count
 
 
-def _window() -> Figure:
+def _new_figure(path: object) -> Figure:
+    """For a file, or without a `path` for the screen."""
+    if path is not None:
+        return Figure(layout="constrained", dpi=DPI)
     from matplotlib import pyplot
 
     return pyplot.figure(layout="constrained")

@@ -19,6 +19,7 @@ from .axes import LONGEST, image_extent, style_flat
 from .camera import Camera, choose_camera
 from .files import DPI, image_format, printable, save_figure, title_text
 from .labels import Label, draw_labels
+from .marks import Marks
 from .rendering import SUBPIXELS, Rendering
 from .rulers import Rulers, fit_page
 from .sections import polyline, scan
@@ -39,6 +40,7 @@ class _Parts:
     labels: list[str]
     colours: Floats
     points: dict[int, Floats]
+    marks: Marks | None
 
     def label(self, number: int, anchor: Floats, room: float = 0, hidden: bool = False) -> Label:
         return Label(self.labels[number], self.colours[number], anchor, room, hidden)
@@ -57,6 +59,7 @@ def draw_parts(
     title: str = "",
     legend: Sequence[str] | None = None,
     points: Mapping[int, Floats] | None = None,
+    marks: Marks | None = None,
 ) -> Figure:
     """Draw a closed surface into `path`, each part in its own colour.
 
@@ -66,6 +69,7 @@ def draw_parts(
     labels: short texts, written on the parts or pointing at them. A part with "" is grey.
     legend: a longer text for each label; "" leaves one out.
     points: a part's index -> (n, d) particles of that part, drawn as dots through the body.
+    marks: the cracks and probes to draw over it.
     """
     image_format(path)
     parts = _Parts(
@@ -74,6 +78,7 @@ def draw_parts(
         [printable(label) for label in labels],
         _colours(labels),
         {number: np.asarray(dots, float) for number, dots in (points or {}).items() if len(dots)},
+        marks,
     )
 
     figure = Figure(dpi=DPI)
@@ -174,6 +179,8 @@ def _draw_rod(figure: Figure, parts: _Parts) -> None:
     for end, number in zip(ends, parts.part, strict=True):
         if parts.labels[number]:
             labels.append(parts.label(number, np.array([end, 0.25])))
+    if parts.marks is not None:
+        labels += parts.marks.draw_flat(axes)
     draw_labels(axes, labels, np.ptp(page, axis=0) / inches, np.array([ends.mean(), -1e3]))
 
 
@@ -207,6 +214,8 @@ def _draw_outline(figure: Figure, parts: _Parts) -> None:
         if number not in parts.points:
             middles = segments.mean(axis=1)
             labels.append(parts.label(number, _most_central(middles)))
+    if parts.marks is not None:
+        labels += parts.marks.draw_flat(axes)
     draw_labels(axes, labels, inch, bounds.mean(axis=0))
 
 
@@ -251,6 +260,8 @@ def _draw_solid(figure: Figure, parts: _Parts) -> None:
                     labels.append(here[number])
             elif number not in there and camera is front:
                 labels.append(_hidden_label(parts, number, camera))
+        if parts.marks is not None:
+            labels += parts.marks.draw_in_view(axes, camera, page)
         draw_labels(axes, labels, inch, np.zeros(2))
 
 

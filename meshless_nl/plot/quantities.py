@@ -6,17 +6,24 @@ new one needs no edit here.
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import CenteredNorm, Colormap, ListedColormap, Normalize
+from matplotlib.colors import (
+    CenteredNorm,
+    Colormap,
+    LinearSegmentedColormap,
+    ListedColormap,
+    Normalize,
+)
 
-from ..errors import InputError, unknown_name
+from ..errors import unknown_name
 from ..physics.models import MODELS
 from ..report.result_data import ResultData
 from ..runtime.arrays import Floats
+from .histories import CHARTS
 
 Redraw = Callable[[Floats], object]  # shows other values (N,) of a quantity that is drawn
 
@@ -30,10 +37,14 @@ _SIGNED_COLOURS = colormaps["coolwarm"]
 # Blue to red, as in stress reports. Most of a part is little stressed, and must be light enough
 # for shading to show its shape.
 _STRESS_COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.07, 0.95, 256)))
+DAMAGE_COLOURS = LinearSegmentedColormap.from_list(
+    "damage", ["#9dc1e4", "#f5c04a", "#e2572b", "#8f1030", "#1a0510"]
+)
+_LEAST_DAMAGE_SPAN = 0.5  # a crack's faces have a little less
 _NOISE = 1e-7  # variation below this share of a field's size is the solver's, not the field's
 
-_SHOWN_DISPLACEMENT = 0.08  # the largest as drawn, as a share of the body's size
-_MOST_SHOWN_STRAIN = 0.4  # more could turn a thin wall inside out
+SHOWN_DISPLACEMENT = 0.08  # the largest as drawn, as a share of the body's size
+MOST_SHOWN_STRAIN = 0.4  # more could turn a thin wall inside out
 
 
 @dataclass
@@ -81,7 +92,8 @@ def quantity(result: ResultData, name: str) -> Quantity:
     """A field by name: a scalar, a vector's or tensor's size, or a component such as `flux_x`."""
     fields = drawable_fields(result)
     if name not in fields:
-        raise unknown_name("field", "field", name, fields)
+        charts = CHARTS if result.has_displacement and result.steps is not None else ()
+        raise unknown_name("field", "field", name, [*fields, *charts])
     values = fields[name]
 
     description = {each.name: each for each in result.descriptions}.get(name)
@@ -92,6 +104,9 @@ def quantity(result: ResultData, name: str) -> Quantity:
     if name == "region":
         colours = ListedColormap(list(REGIONS.values()))
         return Quantity(name, label, values, colours, Normalize(-0.5, 2.5), smooth=False)
+
+    if name == "damage":
+        return Quantity(name, label, values, DAMAGE_COLOURS, _damage_scale(values), smooth=False)
 
     if values.ndim > 1:
         components = values.reshape(len(values), -1)
@@ -110,11 +125,15 @@ def quantity(result: ResultData, name: str) -> Quantity:
     return Quantity(name, label, values, _COLOURS, scale_of(values), smooth=smooth)
 
 
-def saved_quantity(result: ResultData, field: str | None) -> Quantity:
-    """The quantity that is kept at every step, u. Refuses any other `field`."""
-    if field not in (None, "u"):
-        raise InputError(f"field: only u is kept at every step; plot {field!r} at the last one")
-    return quantity(result, "u")
+def spanning(shown: Quantity, values: Floats) -> Quantity:
+    """With a colour scale for these `values`, such as those of every frame of a film."""
+    scale = _damage_scale(values) if shown.name == "damage" else scale_of(values)
+    return replace(shown, scale=scale)
+
+
+def under_black(shown: Quantity) -> Quantity:
+    """In colours that are all light enough for damage to show on them."""
+    return replace(shown, colours=_STRESS_COLOURS) if shown.colours is _COLOURS else shown
 
 
 def exaggerated(result: ResultData) -> tuple[Floats | None, str]:
@@ -124,14 +143,19 @@ def exaggerated(result: ResultData) -> tuple[Floats | None, str]:
         return None, ""
 
     body_size = np.ptp(result.position, axis=0).max() + result.spacing
-    wanted = _SHOWN_DISPLACEMENT * body_size / largest
+    wanted = SHOWN_DISPLACEMENT * body_size / largest
     if "strain" in result.derived:
         strain = np.quantile(np.abs(result.derived["strain"]), 0.999)  # not a corner's peak
-        wanted = min(wanted, _MOST_SHOWN_STRAIN / (strain or 1e-300))
+        wanted = min(wanted, MOST_SHOWN_STRAIN / (strain or 1e-300))
 
-    decade = 10.0 ** np.floor(np.log10(wanted))
-    factor = decade * max(step for step in (1, 2, 5) if step <= 1.001 * wanted / decade)
+    factor = round_factor(wanted)
     return factor * result.u, f", displacement × {factor:g}"
+
+
+def round_factor(wanted: float) -> float:
+    """Rounded down to 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** np.floor(np.log10(wanted))
+    return float(decade * max(step for step in (1, 2, 5) if step <= 1.001 * wanted / decade))
 
 
 def scale_of(values: Floats) -> Normalize:
@@ -144,3 +168,7 @@ def scale_of(values: Floats) -> Normalize:
     is_uniform = high - low <= _NOISE * size
     margin = (0.05 * size or 1) if is_uniform else 0
     return Normalize(low - margin, high + margin)
+
+
+def _damage_scale(damage: Floats) -> Normalize:
+    return Normalize(0, max(damage.max(), _LEAST_DAMAGE_SPAN))

@@ -20,6 +20,12 @@ _LUMINANCE = np.array([0.3, 0.59, 0.11])
 _DARK = 0.22  # the luminance below which ink does not show
 
 
+def brightness(normals: Floats, camera: Camera) -> Floats:
+    """(n,) up to 1, of a surface with these unit `normals` (n, 3)."""
+    lit = np.clip(normals @ (_LIGHT @ camera.basis), 0, 1)
+    return (0.66 + 0.42 * lit).clip(max=1)
+
+
 class Rendering:
     """What `camera` sees of `mesh`, in an image whose pixels are `pixel` wide in the body's units.
 
@@ -60,8 +66,7 @@ class Rendering:
         normals = unit(
             self.blend(mesh.corner_normals if corner_normals is None else corner_normals)
         )
-        lit = np.clip(normals @ (_LIGHT @ camera.basis), 0, 1)
-        self._light = (0.66 + 0.42 * lit).clip(max=1).astype(np.float32)
+        self._light = brightness(normals, camera).astype(np.float32)
 
         self._ink = self._lines(self.facets, weights, part)
         self._outline = ~binary_erosion(self._covered)[self._ink]
