@@ -90,6 +90,11 @@ class Bonds(ABC):
     def leave_out(self, broken: DirectedBonds) -> None:
         """Take these intact bonds out of the sums and lists. Only `break_bonds` calls this."""
 
+    def weighted_volume(self) -> Floats:
+        """(N,) m = Σ w |ξ|²."""
+        position = self.particles.position
+        return self.dilatation(position - position[:1])
+
     def break_bonds(self, first: ArrayLike, second: ArrayLike) -> None:
         """Break the bonds between particles `first[k]` and `second[k]`, in both directions.
 

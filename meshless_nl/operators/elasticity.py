@@ -19,27 +19,28 @@ class ElasticityOperator:
 
     m is taken once, from the bonds as they are when the operator is made. Bonds that break later
     carry no force, and the others do not stiffen to make up for them.
+
+    bulk, stiffness  (N,) the factors of `Bonds.internal_force`: on the dilatation, and on each bond
     """
 
     def __init__(self, bonds: Bonds, lame: float, shear: float) -> None:
         self.bonds = bonds
-        position = bonds.particles.position
-        d = position.shape[1]
-        weighted_volume = bonds.dilatation(position - position[:1])
-        inverse = np.zeros(len(position))
+        count, d = bonds.particles.position.shape
+        weighted_volume = bonds.weighted_volume()
+        inverse = np.zeros(count)
         np.divide(1, weighted_volume, out=inverse, where=weighted_volume > _NO_BONDS)
-        self._bulk = (lame - shear) * (d * inverse) ** 2
-        self._stiffness = d * (d + 2) * shear * inverse
+        self.bulk = (lame - shear) * (d * inverse) ** 2
+        self.stiffness = d * (d + 2) * shear * inverse
 
     @property
     def diagonal(self) -> Floats:
         """(N,) the bond term's diagonal, averaged over directions. It resists short waves."""
         d = self.bonds.particles.position.shape[1]
-        return 2 * self._stiffness * self.bonds.total / d
+        return 2 * self.stiffness * self.bonds.total / d
 
     def __call__(self, u: Floats) -> Floats:
-        pressure = self._bulk * self.bonds.dilatation(u)
-        return -self.bonds.internal_force(u, pressure, self._stiffness)
+        pressure = self.bulk * self.bonds.dilatation(u)
+        return -self.bonds.internal_force(u, pressure, self.stiffness)
 
     def matrix(self) -> sp.csr_array:
         """(N d, N d) A, assembled as a product of matrices from particles to bonds and back."""
@@ -53,8 +54,8 @@ class ElasticityOperator:
         stretch = _dot_at(bonds.col, vectors, count) - _dot_at(bonds.row, vectors, count)
         to_force = _dot_at(bonds.row, vectors * bonds.data[:, None], count).T
 
-        pressure = sp.diags_array(self._bulk) @ at_owner.T @ sp.diags_array(bonds.data) @ stretch
-        spring = sp.diags_array(at_both_ends @ self._stiffness / (vectors**2).sum(axis=1))
+        pressure = sp.diags_array(self.bulk) @ at_owner.T @ sp.diags_array(bonds.data) @ stretch
+        spring = sp.diags_array(at_both_ends @ self.stiffness / (vectors**2).sum(axis=1))
         return -sp.csr_array((to_force @ at_both_ends) @ pressure + to_force @ spring @ stretch)
 
 
