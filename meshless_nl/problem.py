@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, TypedDict
 
 from .agreement import require_same_case, require_same_domain
 from .assembly.case import AssembledCase, assemble
+from .assembly.coupled.refusals import require_coupled_condition, require_suits_cracks
 from .assembly.domain import Domain
 from .assembly.loading import require_known_names
 from .assembly.placed_particles import PlacedParticles
@@ -37,7 +38,7 @@ from .report.solution import balance_entries, result_data
 from .result import Result, Step
 from .runtime.arrays import Floats
 from .runtime.communicator import Communicator, communicator_of
-from .solvers import conversion
+from .solvers import conversion, cracked
 from .solvers.clock import Clock, Time
 from .solvers.fingerprint import run_fingerprint
 from .solvers.run_size import RunSize
@@ -132,10 +133,12 @@ class Problem:
                 self._communicator,
                 cracks={name: crack.shape for name, crack in named.items()},
                 probes=_checked_probes(probes),
+                in_time=bool(time),
             )
             require_same_domain(self._communicator, domain)
             self._assembled = self._assemble(domain, float(tolerance))
             sampler = self._assembled.sampler
+            require_suits_cracks(domain, bool(time), local_solution is not None)
             self._exact = None if exact is None else sampler.unknown(exact, "exact.u")
             self.update(boundaries=boundaries)
 
@@ -182,6 +185,7 @@ class Problem:
                     f"{condition!r}"
                 )
             require_known_names(self.domain, on)
+            require_coupled_condition(self.domain, on, condition)
             conditions[on] = condition
 
         model = self._model if source is None else replace(self._model, source=source)
@@ -249,7 +253,7 @@ class Problem:
                 raise InputError("resume: only a run with [time] can be resumed; drop --resume")
 
             case = self._assembled
-            state = conversion.solve(case)
+            state = cracked.solve(case) if case.domain.is_coupled else conversion.solve(case)
             data = self._result_data(case, state, balance_entries(case, state))
             result = Result.of(data, self._communicator)
             case.domain.log.seconds.clear()
@@ -302,7 +306,7 @@ class Problem:
         )
 
     def _size(self, clock: Clock) -> RunSize:
-        return RunSize(clock, self._assembled.particles.layout.total)
+        return RunSize.of(self._assembled, clock, damage=self.domain.is_coupled)
 
     def _assemble(self, domain: Domain, tolerance: float) -> AssembledCase:
         particles = PlacedParticles(domain)

@@ -153,7 +153,10 @@ class Result(ResultData):
 
 
 class Step:
-    """A time step: its `index`, `time` and `balance`; `u` and `u_local` (N,) at `position`."""
+    """A time step: its `index`, `time` and `balance`; `u` and `u_local` at `position`.
+
+    They are (N,), or (N, d) in elasticity.
+    """
 
     def __init__(
         self,
@@ -171,22 +174,33 @@ class Step:
         self._make_result = make_result
 
         in_users_order = case.particles.window.in_users_order
-        self.u = in_users_order(state.fields.u[:, 0])
-        self.u_local = in_users_order(state.fields.u_local[:, 0])
+        self._columns = slice(None) if case.domain.physics.has_displacement else 0
+        self.u = in_users_order(state.fields.u[:, self._columns])
+        self.u_local = in_users_order(state.fields.u_local[:, self._columns])
         self.position = in_users_order(case.particles.position)
         for array in (self.u, self.u_local, self.position):
             array.flags.writeable = False  # the next step starts from them
+
+    @property
+    def damage(self) -> Floats | None:
+        """(N,) in elasticity."""
+        cracking = self._state.cracking
+        if cracking is None:
+            return None
+        return self._case.particles.window.in_users_order(cracking.bonds.damage())
 
     def probe(self, points: ArrayLike) -> Floats:
         """u at points (n, d) of the body."""
         from .report.gradient import probe
 
         checked = self._case.domain.body.checked_points(points)
-        return probe(self._case, self._state.fields.u, checked)[:, 0]
+        return probe(self._case, self._state, checked)[:, self._columns]
 
     def result(self) -> Result:
         """The whole result at this step, to save or plot."""
         entries = self.balance | {"time": self.time, "step": self.index}
+        if self._state.cracking is not None:
+            entries |= {"steps": self.index, "time_step": self.time / max(self.index, 1)}
         return Result.of(self._make_result(entries))
 
     def __repr__(self) -> str:

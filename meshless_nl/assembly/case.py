@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..fields.sampler import DataSampler, SampledData
 from ..physics.conditions import Condition
+from ..physics.elasticity import ElasticSolid
 from ..physics.model import Model
 from ..physics.selection import On
 from ..quadrature.kernels import Kernel
@@ -50,6 +51,12 @@ class AssembledCase:
     local_problem: LocalProblem
     nonlocal_problem: NonlocalProblem
     loads: LoadHistory
+
+    @property
+    def solid(self) -> ElasticSolid:
+        """The material, in elasticity."""
+        assert isinstance(self.operators.material, ElasticSolid)
+        return self.operators.material
 
     def with_loading(self, model: Model, conditions: Mapping[On, Condition]) -> "AssembledCase":
         """The same case under the `model`'s source and these conditions."""

@@ -42,6 +42,7 @@ class Domain:
     is_regular           whether the particles sit on a lattice of cubes
     has_rebuilt_body     whether the body was rebuilt from the user's particles
     given_local_spacing  the user's, if any
+    is_coupled           whether one system, in which bonds can break, replaces the two solves
     cracks               each a `PlacedCrack`
     probes               name -> (d,) the point at which u is reported
     """
@@ -55,6 +56,7 @@ class Domain:
         communicator: Communicator,
         cracks: Mapping[str, CrackShape],
         probes: Mapping[str, Floats],
+        in_time: bool,
     ) -> None:
         self._communicator = communicator
         self.log = RunLog(communicator)
@@ -87,6 +89,9 @@ class Domain:
             place_crack(f"crack[{number}]", name, shape, self.body, self.spacing)
             for number, (name, shape) in enumerate(cracks.items())
         )
+        self.is_coupled = model.has_displacement and self.is_regular and bool(in_time or cracks)
+        if self.is_coupled:
+            communicator.refuse("elasticity with cracks on a lattice")
         self.probes = dict(probes)
         self._check_probes()
         # The user was warned when the body was read; the report keeps it too.
@@ -103,7 +108,7 @@ class Domain:
     @property
     def cracks_as_slits(self) -> bool:
         """Whether the cracks are voids in the `surface`, or else are left to break bonds."""
-        return not (self.physics.has_displacement and self.is_regular)
+        return not self.is_coupled
 
     @cached_property
     def uncracked_surface(self) -> Surface:

@@ -24,7 +24,7 @@ class LocalGrid:
             return cells
         with domain.log.stage("geometry"):
             if domain.given_local_spacing is None:
-                cells = self._refined(cells)
+                cells = cells if domain.is_coupled else self._refined(cells)
             elif domain.given_local_spacing != domain.spacing:
                 cells = domain.cut(domain.given_local_spacing)
             report_closed_voids(domain, cells)

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..errors import format_point
 from ..local.stiffness import Stiffness
+from ..physics.elasticity import ElasticSolid
 from ..physics.model import Material, Operator
 from ..runtime.arrays import Floats
+from .breaking_limit import BreakingLimit
 from .local_grid import LocalGrid
 from .neighbourhoods import Neighbourhoods
 
@@ -27,6 +29,17 @@ class MaterialOperators:
     def nonlocal_operator(self) -> Operator:
         self.report_contrast()
         return self.material.operator(self._neighbourhoods.bonds)
+
+    @cached_property
+    def breaking_limit(self) -> BreakingLimit | None:
+        """None if no bond may break."""
+        solid = self.material
+        domain = self._particles.domain
+        if not (isinstance(solid, ElasticSolid) and domain.is_coupled):
+            return None
+        if solid.fracture_energy is None and solid.critical_stretch is None:
+            return None
+        return BreakingLimit(domain, solid, self._neighbourhoods.breakable)
 
     @cached_property
     def stiffness_between_particles(self) -> Stiffness:

@@ -1,14 +1,16 @@
 """Each particle's weighted bonds to the others within its horizon, none of them across a void."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..geometry.cracks.crossing import crossed, near
 from ..geometry.visibility import Visibility
 from ..operators.bonds import Bonds
+from ..operators.breakable import BreakableBonds
 from ..operators.lattice import LatticeBonds
 from ..operators.scattered import ScatteredBonds
-from ..particles.neighbours import all_neighbours
+from ..particles.neighbours import all_neighbours, reach
 from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
 from .placed_particles import PlacedParticles
@@ -29,8 +31,23 @@ class Neighbourhoods:
             return Visibility(domain.surface, domain.thickness, domain.partition.slab)
 
     @cached_property
+    def breakable(self) -> BreakableBonds:
+        """Those of the coupled equations, with the given cracks cut. A run breaks a copy."""
+        domain = self._domain
+        particles = self.particles.window
+        visibility = self.visibility
+        with domain.log.stage("neighbours"):
+            stencil = Stencil(particles, domain.horizon)
+            bonds = BreakableBonds(particles, stencil, self.kernel, visibility)
+            if domain.cracks:
+                beside = near(domain.cracks, particles.position, reach(domain.horizon))
+                is_cut = partial(crossed, domain.cracks, spacing=domain.spacing)
+                bonds.cut_where(np.flatnonzero(beside), is_cut)
+        return bonds
+
+    @cached_property
     def bonds(self) -> Bonds:
-        return self.bonds_seen_by(self.visibility)
+        return self.breakable if self._domain.is_coupled else self.bonds_seen_by(self.visibility)
 
     def bonds_seen_by(self, visibility: Visibility) -> Bonds:
         """New bonds, none of them across a void that `visibility` knows."""

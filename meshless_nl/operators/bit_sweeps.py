@@ -11,7 +11,7 @@ from ..runtime.threads import vectorised
 
 
 @vectorised
-def stretch(
+def dilatation(
     start: int,
     stop: int,
     runs: Ints,
@@ -23,38 +23,71 @@ def stretch(
     ux: Floats,
     uy: Floats,
     uz: Floats,
-    dilatation: Floats,
-    peak: Floats,
+    out: Floats,
 ) -> None:
-    """`Bonds.dilatation`, and in `peak` each particle's largest stretch, or 0 if that is more."""
+    """`Bonds.dilatation`."""
     for run in range(start, stop):
         first = uint64(runs[run])
         length = uint64(runs[run + 1] - runs[run])
         first_slot = slot[runs[run]]
-        total = np.zeros(length)
-        largest = np.zeros(length)
+        for i in range(length):
+            out[first + i] = 0.0
 
         for k in range(len(steps)):
             here = uint64(first_slot)
             there = uint64(first_slot + steps[k])
             word = intact[k >> 5]
             bit = uint32(1 << (k & 31))
-            w = weights[k]
-            x = vectors[k, 0]
-            y = vectors[k, 1]
-            z = vectors[k, 2]
-            inverse_square = 1 / (x * x + y * y + z * z)
+            x = weights[k] * vectors[k, 0]
+            y = weights[k] * vectors[k, 1]
+            z = weights[k] * vectors[k, 2]
             for i in range(length):
                 a = here + i
                 b = there + i
                 along = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
-                along = along if word[first + i] & bit else 0.0
-                total[i] += w * along
-                largest[i] = max(largest[i], along * inverse_square)
+                out[first + i] += along if word[first + i] & bit else 0.0
 
+
+@vectorised
+def peak_demand(
+    start: int,
+    stop: int,
+    runs: Ints,
+    slot: Ints,
+    steps: Ints,
+    factors: Floats,
+    vectors: Floats,
+    intact: Ints,
+    ux: Floats,
+    uy: Floats,
+    uz: Floats,
+    swelling: Floats,
+    out: Floats,
+) -> None:
+    """The largest factor (s + swelling_i + swelling_j) of the bonds to later particles, or 0."""
+    for run in range(start, stop):
+        first = uint64(runs[run])
+        length = uint64(runs[run + 1] - runs[run])
+        first_slot = slot[runs[run]]
         for i in range(length):
-            dilatation[first + i] = total[i]
-            peak[first + i] = largest[i]
+            out[first + i] = 0.0
+
+        for k in range(len(steps) // 2, len(steps)):
+            here = uint64(first_slot)
+            there = uint64(first_slot + steps[k])
+            word = intact[k >> 5]
+            bit = uint32(1 << (k & 31))
+            factor = factors[k]
+            square = vectors[k, 0] ** 2 + vectors[k, 1] ** 2 + vectors[k, 2] ** 2
+            x = vectors[k, 0] / square
+            y = vectors[k, 1] / square
+            z = vectors[k, 2] / square
+            for i in range(length):
+                a = here + i
+                b = there + i
+                stretch = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
+                demand = factor * (stretch + swelling[a] + swelling[b])
+                out[first + i] = max(out[first + i], demand if word[first + i] & bit else 0.0)
 
 
 @vectorised

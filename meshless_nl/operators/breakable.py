@@ -52,6 +52,7 @@ class BreakableBonds(StencilBonds):
         self._is_by_void[owner] = True
 
         self._as_made = self.intact.copy()
+        self._weighted_volume = _sum_over(self.intact, self.weights * (self.vectors**2).sum(axis=1))
         self.is_damaged = np.zeros(len(particles), bool)
         self.truncated = self.counts < len(self.weights)
 
@@ -79,7 +80,7 @@ class BreakableBonds(StencilBonds):
 
     def weighted_volume(self) -> Floats:
         """That of the body as it was made: bonds do not stiffen to make up for broken ones."""
-        return _sum_over(self._as_made, self.weights * (self.vectors**2).sum(axis=1))
+        return self._weighted_volume
 
     def missing_moment(self, rows: Ints) -> Floats:
         """(n, d) Σ w ξ over the bonds that the surface takes from the particles `rows`."""
@@ -106,11 +107,19 @@ class BreakableBonds(StencilBonds):
         return out
 
     def dilatation(self, u: Floats) -> Floats:
-        return self._stretch_sweep(u)[0]
+        out = np.empty(len(u))
+        self._sweep(bit_sweeps.dilatation, self.weights, *self._spread_vector(u), out)
+        return out
 
-    def peak_stretch(self, u: Floats) -> Floats:
-        """(N,) the largest ξ·(u_j - u_i)/|ξ|² of each particle's bonds; at least 0."""
-        return self._stretch_sweep(u)[1]
+    def peak_demand(self, u: Floats, factors: Floats, swelling: Floats) -> Floats:
+        """(N,) the largest demand on each particle's bonds to later particles; at least 0.
+
+        It is `factors` (K,) times the sum of the stretch and both ends' `swelling` (N,).
+        """
+        grids = [*self._spread_vector(u), self.stencil.spread(swelling, self._scratch[-1])]
+        out = np.empty(len(u))
+        self._sweep(bit_sweeps.peak_demand, factors, *grids, out)
+        return out
 
     def stretch(self, bonds: BondSet, u: Floats) -> Floats:
         """(n,) ξ·(u_j - u_i)/|ξ|²."""
@@ -123,7 +132,7 @@ class BreakableBonds(StencilBonds):
         grids.append(self.stencil.spread(pressure, self._scratch[-2]))
         grids.append(self.stencil.spread(stiffness, self._scratch[-1]))
         out = np.empty(u.shape)
-        self._sweep(bit_sweeps.internal_force, *grids, out)
+        self._sweep(bit_sweeps.internal_force, self.weights, *grids, out)
         return out
 
     def intact_rows(self, rows: Ints, within: float = np.inf) -> StencilRows:
@@ -195,19 +204,17 @@ class BreakableBonds(StencilBonds):
         grids = list(map(self.stencil.spread, np.ascontiguousarray(u.T), self._scratch))
         return grids + grids[:1] * (3 - len(grids))
 
-    def _stretch_sweep(self, u: Floats) -> Floats:
-        out = np.empty((2, len(u)))
-        self._sweep(bit_sweeps.stretch, *self._spread_vector(u), *out)
-        return out
-
     def _sweep(
-        self, loop: Callable[Concatenate[int, int, Arguments], None], *arrays: Floats
+        self,
+        loop: Callable[Concatenate[int, int, Arguments], None],
+        weights: Floats,
+        *arrays: Floats,
     ) -> None:
         stencil = self.stencil
         run_count = len(stencil.runs) - 1
         cost = len(self.particles) * len(stencil.steps) / max(run_count, 1) / _VECTOR_WIDTH
         lattice = (stencil.runs, stencil.slot, stencil.steps)
-        bonds = (self.weights, self.vectors, self.intact)
+        bonds = (weights, self.vectors, self.intact)
         in_threads(loop, run_count, *lattice, *bonds, *arrays, cost=cost)
 
 

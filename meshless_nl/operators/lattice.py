@@ -59,9 +59,7 @@ class LatticeBonds(StencilBonds):
         if resistivity is None:
             out = self._convolve(grid, -self.weights, self._stencil_total)
         else:
-            resistivities = self.stencil.spread(
-                resistivity, np.full(len(grid), _EMPTY_RESISTIVITY)
-            )
+            resistivities = self.stencil.spread(resistivity, np.full(len(grid), _EMPTY_RESISTIVITY))
             out = self._sweep(sweeps.diffuse, np.empty(len(u)), self.weights, grid, resistivities)
         if self._missing is None:
             return out

@@ -116,7 +116,6 @@ class Diffusion(Model):
     name: ClassVar = "diffusion"
     layer_horizons: ClassVar = 1
     has_displacement: ClassVar = False
-    is_static: ClassVar = False
     words: ClassVar = Words(
         load="flux",
         total="heat in",

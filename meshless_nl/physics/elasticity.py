@@ -12,12 +12,13 @@ from ..errors import InputError, finite_number, positive_number, unknown_name
 from ..fields.sampler import DataSampler
 from ..runtime.arrays import Floats
 from .conditions import BoundCondition, ConvertedLoad, TotalLoad, Value, VolumeValue
-from .model import DerivedField, Material, Model, Operator, Words
+from .model import DerivedField, Material, Model, Words
 
 if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a result
     from ..geometry.cut_cells.cells import CutCells
     from ..local.stiffness import Stiffness
     from ..operators.bonds import Bonds
+    from ..operators.elasticity import ElasticityOperator
 
 _PLANE_STATES = ("strain", "stress")
 _FRACTURE_KEYS = ("fracture_energy", "toughness", "critical_stretch")
@@ -124,7 +125,6 @@ class Elasticity(Model):
     name: ClassVar = "elasticity"
     layer_horizons: ClassVar = 2  # a force feels its neighbours' dilatations
     has_displacement: ClassVar = True
-    is_static: ClassVar = True
     words: ClassVar = Words(
         load="traction",
         total="total force",
@@ -205,7 +205,7 @@ class ElasticSolid:
                 f"λ/μ = {self.lame / self.shear:.0f}; check the result with a smaller horizon"
             )
 
-    def operator(self, bonds: Bonds) -> Operator:
+    def operator(self, bonds: Bonds) -> ElasticityOperator:
         from ..operators.elasticity import ElasticityOperator
 
         return ElasticityOperator(bonds, self.lame, self.shear)

@@ -120,7 +120,6 @@ class Model(ABC):
     name              its `type` in a case file, and its name in a result
     layer_horizons    how many horizons thick its layers are
     has_displacement  whether u is a displacement, with a component for each axis, or a scalar
-    is_static         whether it refuses [time]
     conditions        those that it accepts
     case_keys         its own keys in a case file's [model]
     derived_fields    what a result holds besides u
@@ -134,7 +133,6 @@ class Model(ABC):
     name: ClassVar[str]
     layer_horizons: ClassVar[int]
     has_displacement: ClassVar[bool]
-    is_static: ClassVar[bool]
     words: ClassVar[Words]
     conditions: ClassVar[Sequence[type[Condition]]]
     case_keys: ClassVar[Mapping[str, KeyKind]]

@@ -35,7 +35,8 @@ def check(case: AssembledCase, stepper: Stepper | None, exact: SampledData | Non
         _sample_all_data(case, interior, exact, stepper.clock.step)
         _sample_all_data(case, interior, exact, stepper.clock.end)
         case.operators.material.capacity(case.particles.position)
-        stepper.start(case)
+        if not case.domain.is_coupled:  # there the first state takes a solve
+            stepper.start(case)
     return _description(case, region, stepper)
 
 

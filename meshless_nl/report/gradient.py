@@ -8,6 +8,7 @@ from ..assembly.case import AssembledCase
 from ..assembly.neighbourhoods import Neighbourhoods
 from ..errors import InputError
 from ..geometry.cracks.crossing import crossed
+from ..operators.bonds import Bonds
 from ..runtime.arrays import Floats
 from ..solvers.state import State
 from .balance import reported
@@ -17,11 +18,16 @@ from .result_data import Report
 _probes: WeakKeyDictionary[Neighbourhoods, dict[str, Probe]] = WeakKeyDictionary()
 
 
+def bonds_at(case: AssembledCase, state: State) -> Bonds:
+    """The bonds that are left in this state."""
+    return case.neighbourhoods.bonds if state.cracking is None else state.cracking.bonds
+
+
 def gradient_of(case: AssembledCase, state: State) -> Floats:
     """(N, c, d), second order up to the surface and to jumps in the material."""
     particles = case.particles
     layout = particles.layout
-    bonds = case.neighbourhoods.bonds
+    bonds = bonds_at(case, state)
     material = case.operators.material
     modulus = material.modulus(particles.window.position) if material.varying else None
     gradient = bonds.gradient(layout.widen(state.fields.u), modulus)[layout.own]
@@ -30,6 +36,12 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
     thin = np.flatnonzero(np.isnan(gradient[:, 0, 0]))
     if not case.domain.partition.any(len(thin)):
         return gradient
+    if state.cracking is not None:  # the local grid knows of no crack, but a plane fit does
+        by_crack = thin[state.cracking.bonds.is_damaged[thin]]
+        gradient[by_crack] = bonds.fitted_gradient(
+            state.fields.u, by_crack, particles.position[by_crack]
+        )
+        thin = np.setdiff1d(thin, by_crack)
     nodal = state.fields.nodal
     if case.local_problem.known is not None:
         nodal = case.local_problem.known(case.grid.cells.positions(), state.time)
@@ -40,15 +52,15 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
     return gradient
 
 
-def probe_entries(case: AssembledCase, u: Floats) -> Report:
-    """The report's "probe:NAME" entries, for the field `u` (N, c)."""
+def probe_entries(case: AssembledCase, state: State) -> Report:
+    """The report's "probe:NAME" entries."""
     domain = case.domain
     if not domain.probes:
         return {}
-    u = case.particles.layout.widen(u)
+    u = case.particles.layout.widen(state.fields.u)
     own = probes_of(case)
     values = [
-        own[name](case.neighbourhoods, u) if name in own else np.zeros(u.shape[1])
+        own[name](bonds_at(case, state), u) if name in own else np.zeros(u.shape[1])
         for name in domain.probes
     ]
     totals = domain.partition.sum(np.array(values))
@@ -69,8 +81,9 @@ def probes_of(case: AssembledCase) -> dict[str, Probe]:
     return _probes.get(neighbourhoods, {})
 
 
-def probe(case: AssembledCase, u: Floats, points: Floats) -> Floats:
-    """(n, c) the field `u` (N, c) at points (n, d) of the body."""
+def probe(case: AssembledCase, state: State, points: Floats) -> Floats:
+    """(n, c) u at points (n, d) of the body."""
+    u = state.fields.u
     nearest = case.particles.window.nearest(points)
     domain = case.domain
     is_across = crossed(domain.cracks, points, case.particles.position[nearest], domain.spacing)
@@ -79,5 +92,5 @@ def probe(case: AssembledCase, u: Floats, points: Floats) -> Floats:
     offset = points - case.particles.position[nearest]
     if (np.linalg.norm(offset, axis=1) > case.domain.horizon).any():
         raise InputError("points: some are more than a horizon from every particle")
-    slope = case.neighbourhoods.bonds.fitted_gradient(u, nearest, at=points - offset / 2)
+    slope = bonds_at(case, state).fitted_gradient(u, nearest, at=points - offset / 2)
     return u[nearest] + np.einsum("nca,na->nc", slope, offset)

@@ -1,15 +1,26 @@
 """The weights that give a field's value at each probe, from its own side of any crack."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..assembly.neighbourhoods import Neighbourhoods
 from ..errors import InputError, format_point
 from ..geometry.cracks.crossing import crossed
+from ..operators.bonds import Bonds
 from ..quadrature.fitting import Fit, monomials
 from ..runtime.arrays import Floats, Ints
 
 _REACH = 3.5  # spacings: enough particles for a one-sided quadratic at a corner
 _LIMIT = 30  # on a fit's Σ |w|: beyond it the fit amplifies noise, and its degree drops
+
+
+class _Fitted(NamedTuple):
+    """The `weights` of the particles `rows`, while these are `bonded` to the anchor."""
+
+    bonded: Ints
+    rows: Ints
+    weights: Floats
 
 
 class Probe:
@@ -18,20 +29,21 @@ class Probe:
     def __init__(self, neighbourhoods: Neighbourhoods, key: str, point: Floats) -> None:
         self._point = point
         self._anchor = nearest_in_sight(neighbourhoods, key, point)
-        self._bond_count = -1
+        self._domain = neighbourhoods.particles.domain
+        self._fitted: _Fitted | None = None
 
-    def __call__(self, neighbourhoods: Neighbourhoods, u: Floats) -> Floats:
+    def __call__(self, bonds: Bonds, u: Floats) -> Floats:
         """(c,) from `u` (window, c)."""
-        bond_count = neighbourhoods.bonds.counts[self._anchor]
-        if bond_count != self._bond_count:  # at first, and when a crack has grown past
-            self._rows, self._weights = self._fit(neighbourhoods)
-            self._bond_count = bond_count
-        return self._weights @ u[self._rows]
+        _, bonded = bonds.rows(np.array([self._anchor]))
+        fitted = self._fitted
+        # At first, and when a crack has grown past.
+        if fitted is None or not np.array_equal(bonded, fitted.bonded):
+            fitted = _Fitted(bonded, *self._fit(bonds.particles.position, bonded))
+            self._fitted = fitted
+        return fitted.weights @ u[fitted.rows]
 
-    def _fit(self, neighbourhoods: Neighbourhoods) -> tuple[Ints, Floats]:
-        domain = neighbourhoods.particles.domain
-        position = neighbourhoods.particles.window.position
-        _, bonded = neighbourhoods.bonds.rows(np.array([self._anchor]))
+    def _fit(self, position: Floats, bonded: Ints) -> tuple[Ints, Floats]:
+        domain = self._domain
         points = np.tile(self._point, (len(bonded), 1))
         is_used = np.linalg.norm(position[bonded] - points, axis=1) < _REACH * domain.spacing
         is_used &= ~crossed(domain.cracks, points, position[bonded], domain.spacing)

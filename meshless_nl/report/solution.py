@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..assembly.case import AssembledCase
+from ..assembly.crack_damage import given_damage
 from ..assembly.regions import NEUMANN
 from ..fields.sampler import SampledData
 from ..particles.cloud import Cloud
@@ -10,7 +11,8 @@ from ..quadrature.weights import DEGREE
 from ..runtime.arrays import Floats, Ints
 from ..solvers.state import State
 from .balance import balance
-from .gradient import gradient_of
+from .cracked import crack_fronts, cracking_entries, limit_entries
+from .gradient import gradient_of, probe_entries
 from .norms import errors, norms
 from .overview import condition_lines, extent
 from .result_data import BodySurface, Report, ResultData
@@ -20,8 +22,13 @@ from .strain_range import report_large_strain
 def balance_entries(case: AssembledCase, state: State, step: int | None = None) -> Report:
     """The balance of a steady state, or of the time `step` with this number."""
     with case.domain.log.stage("report"):
-        entries = balance(case, state)
-    return dict.fromkeys(entries, 0.0) if step == 0 else entries  # the initial state has no rates
+        if state.cracking is not None:
+            entries = cracking_entries(case, state.cracking)
+        else:
+            entries = balance(case, state)
+            if step == 0:  # the initial state has no rates
+                entries = dict.fromkeys(entries, 0.0)
+        return entries | probe_entries(case, state)
 
 
 def result_data(
@@ -37,7 +44,8 @@ def result_data(
         return in_users_order(values if domain.physics.has_displacement else values[:, 0])
 
     with domain.log.stage("report"):
-        derived = case.operators.material.derived(gradient_of(case, state), particles.position)
+        gradient = gradient_of(case, state)
+        derived = case.operators.material.derived(gradient, particles.position)
         if "strain" in derived:
             report_large_strain(domain, derived["strain"], particles.volume[:, 0])
         placement = domain.placement
@@ -57,7 +65,17 @@ def result_data(
             surface=_surface(case),
         )
         data.report = _discretisation(case) | entries
-        data.report |= norms(case, "difference", state.fields.effect)
+        if state.cracking is None:
+            data.report |= norms(case, "difference", state.fields.effect)
+        if state.cracking is not None:
+            data.damage = in_users_order(state.cracking.bonds.damage())
+        elif domain.cracks:
+            data.damage = in_users_order(given_damage(case))
+        if domain.physics.has_displacement:
+            data.report |= limit_entries(case)
+        if domain.physics.has_displacement and not case.sampler.transient:
+            data.cracks, onset = crack_fronts(case, state, gradient)
+            data.report |= onset
         if exact is not None:
             data.report |= errors(case, state, exact)
     data.report |= _course_of_run(case, state, entries)

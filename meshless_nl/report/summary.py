@@ -10,6 +10,7 @@ from .result_data import Report, ResultData
 
 _NORMS = {"l2": "L2", "rms": "RMS", "max": "max", "energy": "energy"}
 _BALANCE = ("source", "surface", "storage", "outflow", "reaction")
+_ENERGIES = ("strain", "kinetic", "fracture", "damped")
 _NOISE = 1e-8  # of a vector's largest component
 
 
@@ -33,6 +34,10 @@ def summarise(result: ResultData) -> str:
         "balance": _balance(report),
         "outflow": _by_boundary(report, "outflow:"),
         "reaction": _by_boundary(report, "reaction:"),
+        "probe": _by_boundary(report, "probe:"),
+        "cracks": _cracks(result),
+        "fracture": _fracture(report),
+        "energy": _energies(report),
         "notes": str(report.get("notes", "")),
         "run time": _run_time(report),
     }
@@ -141,6 +146,31 @@ def _by_boundary(report: Report, prefix: str) -> str:
         for key, value in report.items()
         if key.startswith(prefix)
     )
+
+
+def _cracks(result: ResultData) -> str:
+    if not result.cracks:
+        return ""
+    from .stress_intensity.summary import summary_lines
+
+    return summary_lines(result.cracks, result.report)
+
+
+def _fracture(report: Report) -> str:
+    return _joined(
+        report,
+        fracture_energy="fracture energy {:.4g}",
+        critical_stretch="critical stretch {:.4g}",
+        strength="strength without a crack {:.4g}",
+        broken_bonds="{:,} bonds broken",
+    )
+
+
+def _energies(report: Report) -> str:
+    """The work, and those of the energies that are not zero."""
+    energies = {f"energy_{name}": name + " {:.6g}" for name in _ENERGIES}
+    shown = {key: text for key, text in energies.items() if report.get(key)}
+    return _joined(report, work="work {:.6g}", **shown)
 
 
 def _run_time(report: Report) -> str:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..assembly.coupled.forces import OuterForces
 from ..assembly.loads import Loads
+from ..operators.breakable import BreakableBonds
 from ..runtime.arrays import Floats
 
 
@@ -29,6 +31,14 @@ class ImplicitStep:
     guess: Fields
 
 
+class Cracking(NamedTuple):
+    """What the coupled equations add: the `bonds` as they now are, and the report's `totals`."""
+
+    bonds: BreakableBonds
+    forces: OuterForces
+    totals: dict[str, float]
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """A solution at one time.
@@ -48,3 +58,4 @@ class State:
     local_iterations: int = 0
     residual: float = 0.0
     from_pins: Floats | None = None
+    cracking: Cracking | None = None

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..assembly.case import AssembledCase
 from ..errors import SolveError, warn
+from ..runtime.arrays import Floats
 from .clock import Clock
 from .state import State
 
@@ -18,8 +19,12 @@ class RunEnded(Exception):
     """Raised by `Stepper.advance` when no state exists at that step, so the run is over.
 
     Its message tells the user when and why. The last state that was returned must still be whole,
-    since it is saved afterwards.
+    since it is saved afterwards. `damage` (N,) shows the cracks that ended the run.
     """
+
+    def __init__(self, message: str, damage: Floats | None = None) -> None:
+        super().__init__(message)
+        self.damage = damage
 
 
 class Stepper(Protocol):

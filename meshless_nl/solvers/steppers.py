@@ -4,6 +4,7 @@ from ..errors import InputError
 from ..physics.model import Model
 from .bdf2 import Bdf2
 from .clock import Time
+from .load_steps import LoadSteps
 from .stepper import Stepper
 
 
@@ -14,6 +15,4 @@ def stepper_for(model: Model, time: Time) -> Stepper:
             "time.inertia: elasticity has no inertia yet; give inertia = false, so that each step "
             "is an equilibrium under the loads at its time"
         )
-    if model.is_static:
-        raise InputError(f"time: {model.name} is static; remove [time], or use diffusion")
-    return Bdf2(time)
+    return LoadSteps(time) if model.has_displacement else Bdf2(time)

@@ -1,5 +1,6 @@
 """A body on a grid: the cells that hold some of it, and their nodes."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +63,14 @@ class CutCells:
 
     def __len__(self) -> int:
         return len(self.site)
+
+    def without(self, cells: Ints) -> "CutCells":
+        """A copy in which these `cells` have no nodes, and so add nothing to a stiffness."""
+        rest = copy.copy(self)
+        rest.nodes = self.nodes.copy()
+        rest.nodes[cells] = -1
+        rest.cut = np.setdiff1d(self.cut, cells)
+        return rest
 
     @property
     def unparted(self) -> Ints:

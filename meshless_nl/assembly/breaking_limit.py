@@ -1,0 +1,77 @@
+"""When a bond breaks: its limit, and the toughness and strength that go with it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..operators.breakable import BreakableBonds
+from ..operators.calibration.criterion import OPENING, STRETCH
+from ..physics.elasticity import ElasticSolid
+from ..runtime.arrays import Floats
+from .domain import Domain
+
+_POOR_SPREAD = 0.1
+
+
+class BreakingLimit:
+    """A bond i-j at offset k breaks when its demand, factors_k (s + w_i + w_j), exceeds 1.
+
+    s is its stretch, and w is `swelling` (N,) times `Bonds.dilatation`. A user's critical stretch
+    limits s alone, as in other codes. A toughness limits the normal stress times the length.
+
+    stretch   the strain along an axis at which bonds first break in uniaxial tension
+    strength  the stress that it takes
+    """
+
+    def __init__(self, domain: Domain, solid: ElasticSolid, bonds: BreakableBonds) -> None:
+        self._domain = domain
+        self._solid = solid
+        self._bonds = bonds
+        self._criterion = OPENING if solid.critical_stretch is None else STRETCH
+        if solid.fracture_energy is None:
+            self._limit = float(solid.critical_stretch or 0)
+        else:
+            self._limit = math.sqrt(solid.fracture_energy / self._energy_per_squared_limit)
+
+        d = domain.dimension
+        squared_length = (bonds.stencil.offsets**2).sum(axis=1)
+        self.factors = self._criterion.length_factor(squared_length) / self._limit
+        self._dilatation_factor = self._criterion.dilatation_factor(solid.lame / solid.shear)
+        weighted_volume = bonds.weighted_volume()
+        self.swelling: Floats = self._dilatation_factor * d / 2 * (weighted_volume > 0)
+        self.swelling /= np.maximum(weighted_volume, 1e-300)
+
+        self.stretch = solid.critical_stretch or 1 / self._demand_in_unit_tension()
+        self.strength = self.stretch * (solid.crack_modulus if d == 2 else solid.young)
+
+    @property
+    def fracture_energy(self) -> float:
+        return self._solid.fracture_energy or self._energy_per_squared_limit * self._limit**2
+
+    @cached_property
+    def _energy_per_squared_limit(self) -> float:
+        from ..operators.calibration.toughness import calibrate
+
+        solid = self._solid
+        stencil = (self._bonds.stencil.offsets, self._bonds.weights)
+        with self._domain.log.stage("calibration"):
+            found = calibrate(*stencil, solid.lame / solid.shear, self._criterion)
+        if found.spread > _POOR_SPREAD and solid.fracture_energy is not None:
+            self._domain.log.note(
+                f"the fracture energy varies by up to {found.spread:.0%} with a crack's direction "
+                "on this lattice; it varies least with a horizon of 3 to 4 spacings, and a Poisson "
+                "ratio under 0.4"
+            )
+        return found.factor * solid.shear * self._domain.spacing
+
+    def _demand_in_unit_tension(self) -> float:
+        """The largest on any bond, where the strain along x is 1 and there is no other stress."""
+        solid = self._solid
+        offsets = self._bonds.stencil.offsets
+        others = offsets.shape[1] - 1
+        lateral = -solid.lame / (others * solid.lame + 2 * solid.shear) if others else 0.0
+        along = offsets[:, 0] ** 2 / (offsets**2).sum(axis=1)
+        stretch = along + lateral * (1 - along)
+        dilatation = 1 + others * lateral
+        return float((self.factors * (stretch + self._dilatation_factor * dilatation)).max())

@@ -1,0 +1,196 @@
+"""The equilibrium of a body with broken bonds, solved again and again as more of them break."""
+
+import numpy as np
+
+from ...linalg.krylov import System
+from ...linalg.sparse import Map
+from ...operators.breakable import BondSet, BreakableBonds
+from ...runtime.arrays import Floats
+from ..case import AssembledCase
+from .coupling import Coupling
+from .floating import FloatingPieces, Unbalanced
+from .forces import OuterForces, outer_forces
+from .preconditioner import cracked_multigrid
+from .supports import Data, Supports
+
+_RENEWAL = 12  # a new multigrid costs about this many iterations
+
+
+class Equilibrium:
+    """Set the loads with `load`, then `solve`; `cut` bonds and `solve` again.
+
+    nodal       (n, d) the displacement
+    iterations  since the loads were set
+    residual    the last solve's, relative to the loads
+    """
+
+    def __init__(self, case: AssembledCase, bonds: BreakableBonds, nodal: Floats | None) -> None:
+        self._case = case
+        self.coupling = Coupling(case, bonds)
+        self._operator = case.solid.operator(bonds)
+        self._local_matrix = case.operators.local_stiffness.hierarchy.matrix
+        self._volume = case.domain.spacing**case.domain.dimension
+        self._shape = (len(self.coupling.cells), case.domain.dimension)
+        self.nodal = np.zeros(self._shape) if nodal is None else nodal.copy()
+        self.iterations = 0
+        self.residual = 0.0
+
+        self._supports = Supports(case, self.coupling)
+        self._follow_bonds(rows_have_changed=True)
+        self._cycle: Map | None = None
+        self._is_cycle_stale = False
+        self._fewest_iterations = np.inf
+        self._wasted_iterations = 0.0
+
+    @property
+    def u(self) -> Floats:
+        """(N, d)"""
+        return self.nodal[self.coupling.nodes]
+
+    def load(self, case: AssembledCase, time: float) -> None:
+        """Take the data of `case`, which has the same layers, and guess the displacement."""
+        self._take_data(case, time)
+        self.iterations = 0
+        # A step then depends on no earlier multigrid, so a resumed run repeats it exactly.
+        if self._is_cycle_stale:
+            self._cycle = None
+        self._fewest_iterations = np.inf
+        self._wasted_iterations = 0.0
+        self._scale_to_fit()
+
+    def cut(self, broken: BondSet) -> None:
+        self.coupling.cut(broken)
+        self._is_cycle_stale = True
+        rows_have_changed = self._supports.revision != self.coupling.revision
+        if rows_have_changed:
+            self._supports = Supports(self._case, self.coupling)
+            self._gather_loads()
+        self._follow_bonds(rows_have_changed)
+
+    def unbalanced(self) -> Unbalanced | None:
+        """The loose piece that the loads drive hardest."""
+        return self._floating.most_unbalanced(self._applied)
+
+    def solve(self, reduction: float = 0.0) -> None:
+        """To the case's tolerance, or until the residual has fallen by the factor `reduction`."""
+        floating = self._floating
+        residual: Floats = self._right_side - self._resistance(self.nodal)
+        residual = floating.balanced((residual * self._is_free).ravel())
+        size = float(np.linalg.norm(residual))
+        reference = max(self._load_size, size)
+        target = max(self._case.tolerance * reference, reduction * size)
+        if size <= target:
+            self.residual = size / reference if size else 0.0
+            return
+
+        def apply(change: Floats) -> Floats:
+            force = self._resistance(change.reshape(self._shape).copy())
+            return floating.balanced((force * self._is_free).ravel())
+
+        diagonal = self._diagonal.ravel()
+        layout = self._case.grid.layout
+        system = System("coupled", apply, self._preconditioner, diagonal, False, layout)
+        noise = float(np.linalg.norm(diagonal * self.nodal.ravel()))
+        change, iterations, left = system.solve(residual, target / size, noise=noise)
+        self.nodal += change.reshape(self._shape)
+        self.coupling.filled(self.nodal)
+        self.iterations += iterations
+        self.residual = left * size / reference
+        if reduction:
+            self._judge_multigrid(iterations)
+        elif self._is_cycle_stale and iterations > _RENEWAL * 3:
+            self._cycle = None
+
+    def outer_forces(self) -> OuterForces:
+        held = self.coupling.held
+        holding = np.zeros(self._shape)
+        if held.exist:
+            holding = (self._resistance(self.nodal) - self._right_side) * held.is_held
+        return outer_forces(
+            self._case, self.coupling, self._supports, self._data, self.nodal, holding
+        )
+
+    def outer_forces_at(self, case: AssembledCase, time: float) -> OuterForces:
+        """Those of a displacement that was found earlier, for the data at `time`."""
+        self._take_data(case, time)
+        return self.outer_forces()
+
+    def _take_data(self, case: AssembledCase, time: float) -> None:
+        self._case = case
+        self._data = Data(case.loads.at(time), self.coupling.held.at(case, time))
+        self._gather_loads()
+
+    def _resistance(self, nodal: Floats) -> Floats:
+        """(n, d) the force that it takes to hold the displacement `nodal`, which this fills in."""
+        coupling = self.coupling
+        flat = coupling.filled(nodal).ravel()
+        force = self._local_matrix.times(flat).reshape(self._shape)
+        force[coupling.followers] = 0
+        from_bonds = self._operator(nodal.take(coupling.nodes, axis=0))
+        force[self._nonlocal_nodes] = self._volume * from_bonds.take(self._nonlocal_rows, axis=0)
+        force += (self._supports.matrix @ flat).reshape(self._shape)
+        return force
+
+    def _gather_loads(self) -> None:
+        loads = self._data.loads
+        self._applied = self.coupling.transferred(loads.nodal, loads.on_panel)
+        self._right_side = self._applied + self._supports.pull(self._data)
+
+    def _scale_to_fit(self) -> None:
+        """Scale the displacement to the new data; if they all grow alike, that is the answer."""
+        is_held = self.coupling.held.is_held
+        values = self._data.volumes.held
+        wanted = np.where(is_held, self._diagonal * values, self._right_side)
+        found = np.where(is_held, self._diagonal * self.nodal, self._resistance(self.nodal))
+        self._load_size = float(np.linalg.norm(wanted))
+        if found.any():
+            factor = np.vdot(wanted, found) / np.vdot(found, found)
+            change = (factor - 1) * self.nodal * self._is_free
+            self.nodal += self._floating.in_place(change.ravel()).reshape(self._shape)
+        self.nodal[is_held] = values[is_held]
+        self.coupling.filled(self.nodal)
+
+    def _follow_bonds(self, rows_have_changed: bool) -> None:
+        coupling = self.coupling
+        if rows_have_changed:
+            self._nonlocal_rows = np.flatnonzero(coupling.is_nonlocal)
+            self._nonlocal_nodes = coupling.nodes[self._nonlocal_rows]
+            self._is_free = ~coupling.held.is_held
+            self._is_free[coupling.followers] = False
+            self._diagonal = self._local_matrix.diagonal().reshape(self._shape)
+
+        labels, count = coupling.pieces()
+        if rows_have_changed or count != self._floating.count:
+            layout = self._case.grid.layout
+            self._floating: FloatingPieces = FloatingPieces(
+                coupling, self._supports, labels, count, self._is_free, layout
+            )
+
+    def _preconditioner(self) -> Map:
+        """As for a whole body, A⁻¹ ≈ L⁻¹ + D⁻¹, with L the local stiffness and D A's diagonal."""
+        if self._cycle is None:
+            self._cycle = cracked_multigrid(
+                self._case, self.coupling, self._supports, self._operator
+            )
+            self._is_cycle_stale = False
+        cycle = self._cycle
+
+        short_waves = self._volume * self._operator.diagonal[self._nonlocal_rows]
+        jacobi = np.zeros(self._shape)
+        jacobi[self._nonlocal_nodes] = 1 / np.where(short_waves > 0, short_waves, np.inf)[:, None]
+        flat_jacobi = jacobi.ravel()
+        is_free = self._is_free.ravel()
+
+        def precondition(residual: Floats) -> Floats:
+            return self._floating.in_place((cycle(residual) + flat_jacobi * residual) * is_free)
+
+        return precondition
+
+    def _judge_multigrid(self, iterations: int) -> None:
+        """Drop it once its falling behind the cracks has cost as much as a new one would."""
+        self._fewest_iterations = min(self._fewest_iterations, iterations)
+        self._wasted_iterations += iterations - self._fewest_iterations
+        if self._wasted_iterations > _RENEWAL:
+            self._cycle = None
+            self._fewest_iterations = np.inf
+            self._wasted_iterations = 0.0

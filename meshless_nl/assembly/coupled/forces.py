@@ -1,0 +1,95 @@
+"""The forces from outside on a cracking body, each with the displacement that it acts through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...local.held import trace
+from ...runtime.arrays import Floats, Ints
+from ..case import AssembledCase
+from .coupling import Coupling
+from .supports import Data, Supports
+
+
+@dataclass(frozen=True, eq=False)
+class OuterForces:
+    """`force` (m, d) and `displacement` (m, d) at the nodes, the held panels and the springs.
+
+    entering  (boundaries, d) the total through each
+    moved     (boundaries, d) the mean displacement of each
+    source    (d,) the total body force
+    """
+
+    force: Floats
+    displacement: Floats
+    entering: Floats
+    moved: Floats
+    source: Floats
+
+    def work_over(self, other: "OuterForces") -> float:
+        """The work of these forces over the `other` state's displacements."""
+        return float(np.vdot(self.force, other.displacement))
+
+
+def outer_forces(
+    case: AssembledCase,
+    coupling: Coupling,
+    supports: Supports,
+    data: Data,
+    nodal: Floats,
+    holding: Floats,
+) -> OuterForces:
+    """`holding` (n, d) is the force that keeps each held unknown at its value."""
+    loads = data.loads
+    boundaries = case.layers.boundaries
+    count = len(case.loading.conditions)
+    held = coupling.held
+
+    on_held_panels = supports.on_panels(nodal, data)
+    on_panel = loads.on_panel.copy()
+    on_panel[loads.held] += on_held_panels
+    entering = loads.in_layer + _sum_by(boundaries.label[:, None], on_panel, count)
+    forces = [coupling.transferred(loads.nodal, loads.on_panel) + holding, on_held_panels]
+    displacements = [nodal, loads.value]
+    if held.exist:
+        through_springs = supports.through_springs(nodal, data)
+        entering += _sum_by(held.owner.clip(0), holding, count)
+        entering += _sum_by(held.spring_owner, through_springs, count)
+        forces.append(through_springs)
+        displacements.append(data.volumes.spring_end)
+
+    return OuterForces(
+        force=np.vstack(forces),
+        displacement=np.vstack(displacements),
+        entering=entering,
+        moved=_mean_displacements(case, coupling, loads.value, nodal),
+        source=coupling.cells.mass @ loads.density,
+    )
+
+
+def _mean_displacements(
+    case: AssembledCase, coupling: Coupling, value: Floats, nodal: Floats
+) -> Floats:
+    """(boundaries, d) over each one's area, or over its node set."""
+    boundaries = case.layers.boundaries
+    conditions = case.loading.conditions
+    on_panel = trace(coupling.cells, boundaries.panels) @ nodal
+    on_panel[coupling.gripped] = coupling.grip_columns @ nodal
+
+    is_held = np.array([condition.held for condition in conditions])[boundaries.label]
+    rows = np.flatnonzero(is_held.any(axis=1))
+    on_panel[rows] = np.where(is_held[rows], value, on_panel[rows])
+
+    weighted = on_panel * boundaries.panels.area[:, None]
+    moved = _sum_by(boundaries.label[:, None], weighted, len(conditions))
+    moved /= np.where(boundaries.has_area, boundaries.area, 1)[:, None]
+    for number, volume in boundaries.volumes.items():
+        moved[number] = nodal[coupling.nodes[volume.rows]].mean(axis=0)
+    return moved
+
+
+def _sum_by(boundary: Ints, values: Floats, count: int) -> Floats:
+    """(count, d) the totals of `values` (m, d), whose entries belong to `boundary` (m, d or 1)."""
+    boundary = np.broadcast_to(boundary, values.shape)
+    columns = zip(boundary.T, values.T, strict=True)
+    return np.column_stack([np.bincount(number, column, count) for number, column in columns])

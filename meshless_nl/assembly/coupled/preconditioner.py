@@ -1,0 +1,76 @@
+"""An approximate inverse of a cracked body's equations: multigrid on a cracked local stiffness."""
+
+from itertools import combinations
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...linalg.multigrid import Hierarchy, Multigrid
+from ...linalg.sparse import Map, diagonal_matrix, narrow
+from ...operators.elasticity import ElasticityOperator
+from ...runtime.arrays import Floats, Ints
+from ..case import AssembledCase
+from .coupling import Coupling
+from .supports import Supports
+
+_HELD_TIE = 30.0  # times the diagonal: how the multigrid is told that an unknown is held
+_LOOSE_TIE = 1e-6  # of a cell's stiffness: keeps a fragment from making the matrix singular
+_TRUSS_SHARE = 0.5  # the whole cells beside a crack carry the rest
+
+
+def cracked_multigrid(
+    case: AssembledCase, coupling: Coupling, supports: Supports, operator: ElasticityOperator
+) -> Map:
+    """One cycle for the local stiffness, with bonds in place of the cells that cracks cross."""
+    hierarchy = _hierarchy(case, coupling, operator)
+    extra = supports.symmetric_matrix()
+    if coupling.held.exist:
+        ties = _HELD_TIE * hierarchy.matrix.diagonal() * coupling.held.is_held.ravel()
+        extra = narrow(extra + diagonal_matrix(ties))
+    return Multigrid(hierarchy, extra)
+
+
+def _hierarchy(case: AssembledCase, coupling: Coupling, operator: ElasticityOperator) -> Hierarchy:
+    cells = coupling.cells
+    cracked = _cracked_cells(coupling)
+    if not len(cracked):
+        return case.operators.local_stiffness.hierarchy
+
+    d = cells.grid.dimension
+    corners = np.unique(cells.nodes[cracked])
+    ties = np.zeros((len(cells), d))
+    ties[corners] = _LOOSE_TIE * case.solid.shear * cells.grid.spacing ** (d - 2)
+    beside = _truss(coupling, operator, np.unique(coupling.host[corners]))
+    beside += diagonal_matrix(ties.ravel())
+    matrix = case.operators.material.stiffness(cells.without(cracked)).matrix() + beside
+    return Hierarchy(narrow(matrix), cells.grid.index(cells.site), d)
+
+
+def _cracked_cells(coupling: Coupling) -> Ints:
+    """Those in which the bond between some two corners is broken."""
+    nodes = coupling.cells.nodes
+    is_damaged = coupling.bonds.is_damaged[coupling.host] & (coupling.host >= 0)
+    suspects = np.flatnonzero(is_damaged[nodes].any(axis=1))
+    hosts = coupling.host[nodes[suspects]]
+    is_cracked = np.zeros(len(suspects), bool)
+    for first, second in combinations(hosts.T, 2):
+        is_cracked |= coupling.bonds.are_broken(first, second)
+    return suspects[is_cracked]
+
+
+def _truss(coupling: Coupling, operator: ElasticityOperator, particles: Ints) -> sp.csr_array:
+    """(n d, n d) the intact bonds of some `particles`, as springs."""
+    bonds = coupling.bonds
+    d = coupling.cells.grid.dimension
+    owner, neighbour, offset = bonds.listed(particles)
+    vectors = bonds.vectors[offset, :d]
+    spring: Floats = operator.stiffness[owner] + operator.stiffness[neighbour]
+    spring *= np.abs(bonds.weights[offset]) / (vectors**2).sum(axis=1)
+    spring *= _TRUSS_SHARE * bonds.particles.spacing**d
+
+    ends = coupling.nodes[np.column_stack([owner, neighbour])]
+    unknowns = (ends[:, :, None] * d + np.arange(d)).ravel()
+    entries = (np.hstack([-vectors, vectors]) * np.sqrt(spring)[:, None]).ravel()
+    indptr = np.arange(len(owner) + 1) * 2 * d
+    stretch = sp.csr_array((entries, unknowns, indptr), (len(owner), len(coupling.cells) * d))
+    return sp.csr_array(stretch.T @ stretch)

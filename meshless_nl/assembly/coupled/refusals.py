@@ -1,0 +1,29 @@
+"""Inputs that the coupled equations cannot honour, each refused with its reason."""
+
+from ...errors import InputError
+from ...physics.conditions import Condition, ConvertedLoad
+from ...physics.selection import On
+from ..domain import Domain
+
+_ONE_SYSTEM = "elasticity with cracks or [time] has no separate local solution"
+
+
+def require_suits_cracks(domain: Domain, in_time: bool, has_local_solution: bool) -> None:
+    if in_time and domain.physics.has_displacement and not domain.is_regular:
+        raise InputError(
+            "particles: elasticity with [time] needs particles on a lattice of cubes, since the "
+            "toughness is calibrated for one stencil, and scattered particles do not conserve "
+            "energy; remove particles.jitter, or give the body without your own particles"
+        )
+    if not domain.is_coupled:
+        return
+    if has_local_solution:
+        raise InputError(f"local.solution: {_ONE_SYSTEM}; remove it")
+    if domain.given_local_spacing not in (None, domain.spacing):
+        raise InputError(f"local.spacing: {_ONE_SYSTEM}; remove it, and refine particles.spacing")
+
+
+def require_coupled_condition(domain: Domain, on: On, condition: Condition) -> None:
+    is_converted = isinstance(condition, ConvertedLoad) and condition.convert == "dirichlet"
+    if domain.is_coupled and is_converted:
+        raise InputError(f"{on.key}.convert: {_ONE_SYSTEM} for a layer to take; remove it")

@@ -1,0 +1,78 @@
+"""The report of a run on the coupled equations: its forces, energies and broken bonds."""
+
+import numpy as np
+
+from ..assembly.case import AssembledCase
+from ..runtime.arrays import Floats
+from ..solvers.state import Cracking, State
+from .result_data import CrackFront, Report
+
+
+def cracking_entries(case: AssembledCase, cracking: Cracking) -> Report:
+    """The entries that are kept for every saved step."""
+    forces = cracking.forces
+    boundaries = case.layers.boundaries
+    holds = np.array([condition.held.any() for condition in case.loading.conditions])
+    entries: Report = {
+        "balance_source": forces.source,
+        "balance_surface": forces.entering[~holds].sum(axis=0),
+        "balance_reaction": forces.entering[holds].sum(axis=0),
+    }
+
+    shared: dict[str, list[Floats]] = {}  # two entries may have one label
+    for number, on in enumerate(case.loading.selections):
+        if boundaries.present[number]:
+            key = f"{'reaction' if holds[number] else 'load'}:{on.label}"
+            entries[key] = entries.get(key, 0) + forces.entering[number]
+            shared.setdefault(on.label, []).append(forces.moved[number])
+    for label, moved in shared.items():
+        entries[f"displacement:{label}"] = np.mean(moved, axis=0)
+
+    entries["balance_error"] = _relative_error(case, cracking)
+    return entries | cracking.totals
+
+
+def limit_entries(case: AssembledCase) -> Report:
+    limit = case.operators.breaking_limit
+    if limit is None:
+        return {}
+    return {
+        "critical_stretch": limit.stretch,
+        "strength": limit.strength,
+        "fracture_energy": limit.fracture_energy,
+    }
+
+
+def crack_fronts(
+    case: AssembledCase, state: State, gradient: Floats
+) -> tuple[dict[str, CrackFront], Report]:
+    """Of a static run: the stress intensities, and the factor on the loads at which one runs."""
+    domain = case.domain
+    solid = case.solid
+    if not domain.cracks:
+        if solid.fracture_energy or solid.critical_stretch:
+            domain.log.note(
+                "model: the toughness or critical stretch has no effect in a static run without a "
+                "crack; add a [[crack]] for the load at which it runs, or [time] to break bonds"
+            )
+        return {}, {}
+    from .stress_intensity.factors import stress_intensities
+
+    limit = case.operators.breaking_limit
+    fracture_energy = solid.fracture_energy if limit is None else limit.fracture_energy
+    if solid.critical_stretch and limit is None:
+        domain.log.note(
+            "model.critical_stretch: has no effect, as only on a lattice does it stand for a "
+            "toughness; give model.toughness for the load at which a crack runs"
+        )
+    return stress_intensities(case, state.fields.u, gradient, fracture_energy)
+
+
+def _relative_error(case: AssembledCase, cracking: Cracking) -> float:
+    """Local and peridynamic rows are not each other's mirror images, so a little force is lost."""
+    forces = cracking.forces
+    left_over = float(np.linalg.norm(forces.source + forces.entering.sum(axis=0)))
+    # A body that has come apart carries nothing but the solver's noise.
+    stiffness = case.solid.young * case.domain.length ** (case.domain.dimension - 2)
+    noise = 1e-5 * stiffness * np.abs(forces.displacement).max()
+    return left_over / max(np.abs(forces.force).sum() / 2, noise, 1e-300)

@@ -1,0 +1,158 @@
+"""Elasticity without inertia: each step is an equilibrium in which no bond is over its limit."""
+
+import numpy as np
+
+from ..assembly.case import AssembledCase
+from ..assembly.coupled.equilibrium import Equilibrium
+from ..assembly.coupled.forces import OuterForces
+from ..errors import SolveError, format_point
+from ..operators.breakable import BondSet
+from ..runtime.arrays import Floats
+from ..runtime.progress import detail
+from .clock import Clock, Time
+from .cracked import loose_piece, require_held, state_of
+from .energy_account import EnergyAccount
+from .most_stretched import most_stretched
+from .state import State
+from .stepper import Checkpoint, RunEnded
+
+_REDUCTION = 3e-3  # of the residual that a break leaves: enough to tell which bonds are next
+# A body whose compliance grows this much within one step hangs by a hinge.
+_COLLAPSED = 1e4
+_NEARLY_COLLAPSED = 30.0
+
+
+class LoadSteps:
+    """A `Stepper` that breaks the most stretched bonds, solves again, and so on."""
+
+    typical_rate = 0.0
+
+    def __init__(self, time: Time) -> None:
+        self.clock = Clock(time)
+        self._account = EnergyAccount()
+        self._restored: Checkpoint | None = None
+        self._equilibrium: Equilibrium | None = None
+
+    def start(self, case: AssembledCase) -> State:
+        return self.advance(case, 0)
+
+    def advance(self, case: AssembledCase, index: int) -> State:
+        time = self.clock.time(index)
+        with case.domain.log.stage("nonlocal_solve"):
+            equilibrium = self._equilibrium_of(case)
+            equilibrium.load(case, time)
+            if index == 0:
+                require_held(equilibrium)
+            forces = self._settle(case, equilibrium, index)
+
+        totals = self._account.totals()
+        if case.operators.breaking_limit is not None:
+            given = case.neighbourhoods.breakable.broken_count
+            totals["broken_bonds"] = equilibrium.coupling.bonds.broken_count - given
+        return state_of(case, equilibrium, forces, time, totals)
+
+    def checkpoint(self) -> Checkpoint:
+        assert self._equilibrium is not None
+        account = self._account
+        return {
+            "nodal": self._equilibrium.nodal,
+            "intact": self._equilibrium.coupling.bonds.intact,
+            "energies": np.array([account.work, account.strain, account.fracture]),
+        }
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._restored = checkpoint
+        self._account = EnergyAccount(*checkpoint["energies"].tolist())
+
+    def _equilibrium_of(self, case: AssembledCase) -> Equilibrium:
+        """The one in use, unless the run begins or a script has changed what is held."""
+        earlier = self._equilibrium
+        if earlier is not None and earlier.coupling.layers is case.layers:
+            return earlier
+
+        if earlier is not None:
+            self._equilibrium = Equilibrium(case, earlier.coupling.bonds, earlier.nodal)
+            self._account.forces = None
+        elif self._restored is None:
+            self._equilibrium = Equilibrium(case, case.neighbourhoods.breakable.copy(), None)
+        else:
+            bonds = case.neighbourhoods.breakable.copy()
+            bonds.restore(self._restored["intact"])
+            self._equilibrium = Equilibrium(case, bonds, self._restored["nodal"])
+            time = self.clock.time(int(self._restored["index"]))
+            self._account.forces = self._equilibrium.outer_forces_at(case, time)
+        return self._equilibrium
+
+    def _settle(self, case: AssembledCase, equilibrium: Equilibrium, index: int) -> OuterForces:
+        """Solve, and break bonds until none is over its limit."""
+        account = self._account
+        bonds = equilibrium.coupling.bonds
+        step = _Step(self.clock, index)
+
+        step.require_carried(equilibrium)
+        equilibrium.solve()
+        is_exact = True
+        forces = equilibrium.outer_forces()
+        first_energy = forces.work_over(forces)
+        softening = 1.0
+        while True:
+            worst, demand = most_stretched(bonds, equilibrium.u, case.operators.breaking_limit)
+            if not len(worst.owner) and is_exact:
+                account.load_to(forces)
+                return forces
+            is_exact = not len(worst.owner)
+            if not is_exact:
+                step.record(case, worst, 1 / demand)
+                account.load_to(forces, step.factor)
+                equilibrium.cut(worst)
+                detail(f"{bonds.broken_count:,} broken bonds")
+                step.require_carried(equilibrium)
+
+            try:
+                equilibrium.solve(0.0 if is_exact else _REDUCTION)
+            except SolveError:
+                if softening < _NEARLY_COLLAPSED:
+                    raise
+                raise step.collapse(equilibrium, "what is left is a hinge") from None
+            forces = equilibrium.outer_forces()
+            account.break_to(forces)
+            softening = forces.work_over(forces) / first_energy
+            if softening > _COLLAPSED:
+                raise step.collapse(equilibrium, "what is left is a hinge")
+
+
+class _Step:
+    """What happens within one step, to tell the user if the body fails in it.
+
+    factor  the largest share of the step's loads that any of its breaks needed
+    """
+
+    def __init__(self, clock: Clock, index: int) -> None:
+        self._clock = clock
+        self._index = index
+        self.factor = 0.0
+        self._origin: Floats | None = None
+
+    def record(self, case: AssembledCase, broken: BondSet, factor: float) -> None:
+        self.factor = max(self.factor, factor)
+        if self._origin is None:
+            ends = [broken.owner[0], broken.neighbour[0]]
+            self._origin = case.particles.position[ends].mean(axis=0)
+
+    def require_carried(self, equilibrium: Equilibrium) -> None:
+        piece = loose_piece(equilibrium)
+        if piece is not None:
+            raise self.collapse(equilibrium, f"nothing holds {piece}")
+
+    def collapse(self, equilibrium: Equilibrium, cause: str) -> RunEnded:
+        time = self._clock.time(self._index)
+        message = f"the body cannot carry the loads of t = {time:g}: {cause}"
+        if self._origin is not None:
+            message += (
+                f". It broke from {format_point(self._origin)}, at {self.factor:.1%} of those loads"
+            )
+        if self._index == 0:
+            return RunEnded(f"{message}; let the loads grow from zero with t")
+        last = self._clock.time(self._index - 1)
+        damage = equilibrium.coupling.bonds.damage()
+        return RunEnded(f"{message}. The run ends at t = {last:g}", damage)
