@@ -34,6 +34,7 @@ class NullSpace:
         self, basis: sp.csr_array, piece: Ints, communicator: Communicator | Layout
     ) -> None:
         self.basis = basis
+        self._transposed = basis.T.tocsr()
         self.piece = piece
         self._communicator = communicator
         self._solve_gram = self._gram_solver(None)
@@ -44,7 +45,7 @@ class NullSpace:
 
     def resultant(self, x: Floats) -> Floats:
         """The work of the load `x` in each motion: each piece's net force and moment."""
-        return self._communicator.sum(self.basis.T @ x)
+        return self._communicator.sum(self._transposed @ x)
 
     def motion(self, load: Floats, mass: Floats) -> Floats:
         """The null vector m for which `mass * m` has the same resultant as `load`."""

@@ -6,17 +6,16 @@ from ..assembly.case import AssembledCase
 from ..assembly.coupled.equilibrium import Equilibrium
 from ..assembly.coupled.forces import OuterForces
 from ..errors import SolveError, format_point
-from ..operators.breakable import BondSet
 from ..runtime.arrays import Floats
 from ..runtime.progress import detail
+from .breaking import Overload, break_bonds, find_overload
 from .clock import Clock, Time
 from .cracked import loose_piece, require_held, state_of
 from .energy_account import EnergyAccount
-from .most_stretched import most_stretched
 from .state import State
 from .stepper import Checkpoint, RunEnded
 
-_REDUCTION = 3e-3  # of the residual that a break leaves: enough to tell which bonds are next
+_REDUCTION = 1e-2  # of the residual that a break leaves: enough to tell which bonds are next
 # A body whose compliance grows this much within one step hangs by a hinge.
 _COLLAPSED = 1e4
 _NEARLY_COLLAPSED = 30.0
@@ -87,6 +86,7 @@ class LoadSteps:
         """Solve, and break bonds until none is over its limit."""
         account = self._account
         bonds = equilibrium.coupling.bonds
+        limit = case.operators.breaking_limit
         step = _Step(self.clock, index)
 
         step.require_carried(equilibrium)
@@ -96,15 +96,15 @@ class LoadSteps:
         first_energy = forces.work_over(forces)
         softening = 1.0
         while True:
-            worst, demand = most_stretched(bonds, equilibrium.u, case.operators.breaking_limit)
-            if not len(worst.owner) and is_exact:
+            overload = find_overload(equilibrium, limit)
+            if overload is None and is_exact:
                 account.load_to(forces)
                 return forces
-            is_exact = not len(worst.owner)
-            if not is_exact:
-                step.record(case, worst, 1 / demand)
+            is_exact = overload is None
+            if overload is not None and limit is not None:
+                step.record(case, overload)
                 account.load_to(forces, step.factor)
-                equilibrium.cut(worst)
+                break_bonds(equilibrium, limit, overload)
                 detail(f"{bonds.broken_count:,} broken bonds")
                 step.require_carried(equilibrium)
 
@@ -133,11 +133,10 @@ class _Step:
         self.factor = 0.0
         self._origin: Floats | None = None
 
-    def record(self, case: AssembledCase, broken: BondSet, factor: float) -> None:
-        self.factor = max(self.factor, factor)
+    def record(self, case: AssembledCase, overload: Overload) -> None:
+        self.factor = max(self.factor, 1 / overload.demand)
         if self._origin is None:
-            ends = [broken.owner[0], broken.neighbour[0]]
-            self._origin = case.particles.position[ends].mean(axis=0)
+            self._origin = case.particles.position[overload.peak.argmax()]
 
     def require_carried(self, equilibrium: Equilibrium) -> None:
         piece = loose_piece(equilibrium)

@@ -76,6 +76,19 @@ class Coupling:
         if has_released or self._in_layer[newly_damaged].any() or self._is_gripped[ends].any():
             self._fit_surface()
 
+    @property
+    def has_only_bonds(self) -> Mask:
+        """(N,) the particles that are held in place by nothing but their bonds."""
+        is_held = self.held.is_held[self.nodes].any(axis=1) if self.held.exist else np.False_
+        return self.is_nonlocal & ~self._is_gripped & ~is_held
+
+    def releases_nothing(self, chosen: Mask) -> Mask:
+        """(N,) those of the `chosen` particles that could be damaged with no change of rows."""
+        owner, neighbour, _ = self.bonds.listed(np.flatnonzero(chosen))
+        is_safe = chosen.copy()
+        is_safe[owner[~self.is_nonlocal[neighbour]]] = False
+        return is_safe
+
     def filled(self, nodal: Floats) -> Floats:
         """`nodal` (n, d), with its followers extrapolated in place."""
         if len(self.followers):

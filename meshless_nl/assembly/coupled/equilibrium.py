@@ -27,7 +27,7 @@ class Equilibrium:
     def __init__(self, case: AssembledCase, bonds: BreakableBonds, nodal: Floats | None) -> None:
         self._case = case
         self.coupling = Coupling(case, bonds)
-        self._operator = case.solid.operator(bonds)
+        self.operator = case.solid.operator(bonds)
         self._local_matrix = case.operators.local_stiffness.hierarchy.matrix
         self._volume = case.domain.spacing**case.domain.dimension
         self._shape = (len(self.coupling.cells), case.domain.dimension)
@@ -126,7 +126,7 @@ class Equilibrium:
         flat = coupling.filled(nodal).ravel()
         force = self._local_matrix.times(flat).reshape(self._shape)
         force[coupling.followers] = 0
-        from_bonds = self._operator(nodal.take(coupling.nodes, axis=0))
+        from_bonds = self.operator(nodal.take(coupling.nodes, axis=0))
         force[self._nonlocal_nodes] = self._volume * from_bonds.take(self._nonlocal_rows, axis=0)
         force += (self._supports.matrix @ flat).reshape(self._shape)
         return force
@@ -170,12 +170,12 @@ class Equilibrium:
         """As for a whole body, A⁻¹ ≈ L⁻¹ + D⁻¹, with L the local stiffness and D A's diagonal."""
         if self._cycle is None:
             self._cycle = cracked_multigrid(
-                self._case, self.coupling, self._supports, self._operator
+                self._case, self.coupling, self._supports, self.operator
             )
             self._is_cycle_stale = False
         cycle = self._cycle
 
-        short_waves = self._volume * self._operator.diagonal[self._nonlocal_rows]
+        short_waves = self._volume * self.operator.diagonal[self._nonlocal_rows]
         jacobi = np.zeros(self._shape)
         jacobi[self._nonlocal_nodes] = 1 / np.where(short_waves > 0, short_waves, np.inf)[:, None]
         flat_jacobi = jacobi.ravel()
