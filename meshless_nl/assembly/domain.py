@@ -29,7 +29,9 @@ from .partition import Partition
 _PARTICLES_PER_HORIZON = 3.5
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
 _PROBE_MARGIN = 0.1  # spacings: a probe this far outside was meant to be on the surface
-_RETRACTION = 0.8  # cells: the mean length of a slit that the local grid closes at its tip
+# The local grid acts as if a slit ended this many cells early: means over its angle and position,
+# against closed forms, by whether u is a displacement and by dimension.
+_RETRACTION = {(False, 2): 1.1, (False, 3): 1.25, (True, 2): 0.8, (True, 3): 1.25}
 _FARTHEST = 1e9  # spacings from the origin: beyond this, rounding blurs the lattice
 
 
@@ -125,8 +127,9 @@ class Domain:
         if not (self.cracks and self.cracks_as_slits):
             return None
         local_spacing = self.given_local_spacing or self.local_spacings.for_slits
+        retraction = _RETRACTION[self.physics.has_displacement, self.dimension] * local_spacing
         with self.log.stage("geometry"):
-            sheets = lengthened(self.cracks, self.body, _RETRACTION * local_spacing, self.spacing)
+            sheets = lengthened(self.cracks, self.body, retraction, self.spacing)
             gap = 2 * IN_SLIT * self.horizon
             sheets = nudged(sheets, self._particles_beside(sheets), gap, self.spacing)
             return cut_slits(self.body, self._resolution, sheets, self.spacing)

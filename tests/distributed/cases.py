@@ -76,10 +76,15 @@ def mesh_sets():
     return nl.Problem(body, nl.Diffusion(0.2), {"zone_1": nl.VolumeValue(0), "zone_2": nl.Heat(3)})
 
 
+CRACKS = {
+    "cracks": [nl.Crack([[0.3, 0], [0.5, 0.2], [1.6, 0.24]]), nl.Crack([[1, 0.7], [1, 0.9]])],
+    "probes": {"above": [1, 0.22], "below": [1, 0.21], "corner": [2, 1]},
+}
 SLIT = nl.Polygon([[-0.1, 0.1], [1.7, 0.25], [1.7, 0.2501], [-0.1, 0.1001]])
 
 CASES = {
     "heat_2d_slit": lambda: heat(PLATE - SLIT, 0.06),
+    "heat_2d_cracks": lambda: heat(PLATE, 0.08, **CRACKS),
     "heat_2d_mesh_sets": mesh_sets,
     "solid_2d_thin": thin_beam,
     "heat_2d": lambda: heat(PLATE, 0.03, exact="x"),
