@@ -118,6 +118,11 @@ def test_saves_are_evenly_spaced():
 
 def test_cracks_and_probes_change_the_fingerprint_of_a_run():
     time = nl.Time(1, 0.5)
-    variants = [{}, {"cracks": nl.Crack(LINE)}, {"probes": {"a": [0, 0]}}, {"probes": {"a": [1, 0]}}]
+    variants = [
+        {},
+        {"cracks": nl.Crack(LINE)},
+        {"probes": {"a": [0, 0]}},
+        {"probes": {"a": [1, 0]}},
+    ]
     cases = [problem(time=time, **options)._assembled for options in variants]
     assert len({run_fingerprint(case, time) for case in cases}) == len(cases)

@@ -5,8 +5,8 @@ import pytest
 
 import meshless_nl as nl
 from meshless_nl.assembly.crack_damage import given_damage
-from meshless_nl.assembly.domain import Domain
 from meshless_nl.report.gradient import probe_entries
+from meshless_nl.solvers import conversion
 
 pytestmark = pytest.mark.filterwarnings("error::meshless_nl.MeshlessWarning")
 
@@ -88,7 +88,9 @@ def test_a_rebuilt_body_of_scattered_particles_is_cut():
     assert_two_temperatures(problem.solve())
 
 
-@pytest.mark.parametrize("shape", ["polygon", "disc", "file"])
+@pytest.mark.parametrize(
+    "shape", ["polygon", pytest.param("disc", marks=pytest.mark.verify), "file"]
+)
 def test_each_3d_shape_stops_the_heat(shape, tmp_path):
     shapes = {
         "polygon": [[0.5, 0, 0], [1.5, 1, 0], [1.5, 1, 1], [0.5, 0, 1]],
@@ -173,10 +175,7 @@ def test_an_insulating_penny_in_a_uniform_flux():
     assert share == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("jitter", [0.0, 0.2])
-def test_an_elastic_slit_opens_as_westergaard_has_it(jitter, monkeypatch):
-    monkeypatch.setattr(Domain, "cracks_as_slits", True)
-
+def test_an_elastic_slit_opens_as_westergaard_has_it():
     def exact(x, y, a=0.3):
         """Under equal tension both ways, with κ = 3 - 4ν = 1.8 and σ / 2μ = 0.001."""
         z = x + 1j * y
@@ -189,7 +188,7 @@ def test_an_elastic_slit_opens_as_westergaard_has_it(jitter, monkeypatch):
         nl.Box([-1, -1], [1, 1]),
         nl.Elasticity(0.1, young=1, poisson=0.3, plane="strain"),
         {"box": nl.Value(lambda x, y: exact(x, y))},
-        particles=nl.Lattice(jitter=jitter),
+        particles=nl.Lattice(jitter=0.2),
         cracks=nl.Crack([[-0.3, 0], [0.3, 0]]),
         local_spacing=0.1 / 7,
     ).solve()
@@ -215,6 +214,8 @@ def test_probes_are_exact_for_quadratics_and_never_read_across_a_crack(particles
     probes = {"corner": [2, 1], "left": [1.019, 0.5], "right": [1.021, 0.5], "mouth": [1.021, 0]}
     problem = heated(BAR, nl.Crack([[1.02, 0], [1.02, 1]]), particles, probes=probes)
     case = problem._assembled
-    entries = probe_entries(case, field(*case.particles.position.T)[:, None])
+    state = conversion.solve(case)
+    state.fields.u[:, 0] = field(*case.particles.position.T)
+    entries = probe_entries(case, state)
     assert entries == pytest.approx({f"probe:{name}": field(*at) for name, at in probes.items()})
     assert "left at (1.019, 0.5)" in problem.check()

@@ -9,9 +9,10 @@ from ...runtime.arrays import Floats, Ints
 from ..body import Body, Combination, Shape, numbered_steps
 from ..booleans.combine import combine
 from ..booleans.overlay import outline
+from ..grid import TIE
 from ..groups import sum_in
 from ..surface import Surface, area_vectors, dot, nearest_facet, rounding, unit
-from .crossing import OVERLAP, SHIFT, near
+from .crossing import OVERLAP, SHIFT, crossed, near
 from .rim import Rim, widened
 from .shapes import Sheet
 
@@ -19,6 +20,7 @@ _WIDTH = 1e-6  # of the spacing
 _ROUNDINGS = 300  # the least width, in rounding errors of the body's coordinates
 _NUDGES = 10 * 1.5 ** np.arange(10)  # multiples of the shift that settles ties, tried in turn
 _WALLS = "/slits"  # no boundary of the user's is known by this name
+_LOOK_AHEAD = (0.0, 0.5, 1.0, 1.5, 2.0)  # lengthenings: this much beyond a tip must be solid
 _NARROWINGS = 12  # enough halvings to take any strip down to the overlap
 _FOLDED = 0.5  # the cosine between a strip and its facet, below which it has turned over
 
@@ -73,8 +75,10 @@ def lengthened(cracks: Sequence[Sheet], body: Body, length: float, spacing: floa
             continue
         points, side = rim.samples(sheet, spacing)
         others = [other for other in sheets if other is not sheet]
-        is_free = body.closest(points).distance < -2 * length
-        is_free &= ~near(others, points, 2 * length)
+        step = length * rim.outward[side]
+        is_free = ~crossed(others, points - step / 10, points + _LOOK_AHEAD[-1] * step, spacing)
+        for share in _LOOK_AHEAD:
+            is_free &= body.contains(points + share * step, TIE * spacing)
         is_tip = np.bincount(side, is_free, len(rim.sides)) > 0
         longer.append(_without_folds(sheet, rim, length * is_tip, OVERLAP * spacing))
     return longer
