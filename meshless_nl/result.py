@@ -33,6 +33,7 @@ class Result(ResultData):
     region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
     u, u_local, layer_load  (N,), or (N, d) in elasticity
     damage                  (N,), or None if the case has no cracks and nothing can break
+    damage_at_failure       (N,) in the step that could not be completed, if the run ended early
     cracks                  by name: `position`, `k` and `energy_release_rate` at each one's tips
     sets                    particle indices, from 0
 

@@ -62,6 +62,28 @@ def problem(dimension: int, model: nl.Diffusion | nl.Elasticity, time: nl.Time |
     return nl.Problem(box, model, conditions, particles=nl.Lattice(spacing=0.1), time=time)
 
 
+def tearing(dimension: int) -> nl.Problem:
+    """Load steps that open an edge crack."""
+    plane = "strain" if dimension == 2 else None
+    solid = nl.Elasticity(horizon=0.3, young=1e5, poisson=0.25, plane=plane)
+    if dimension == 2:
+        crack = nl.Crack([[0, 0.5], [0.4, 0.5]])
+    else:
+        crack = nl.Crack(polygon=[[0, 0.5, 0], [0.4, 0.5, 0], [0.4, 0.5, 1], [0, 0.5, 1]])
+    conditions = {
+        "box.ymin": nl.Value([0] * dimension),
+        "box.ymax": nl.Value([0, "1e-3*t", 0][:dimension]),
+    }
+    return nl.Problem(
+        nl.Box([0] * dimension, [1] * dimension),
+        solid,
+        conditions,
+        particles=nl.Lattice(spacing=0.1),
+        time=nl.Time(end=1, saves=3, inertia=False),
+        cracks=[crack],
+    )
+
+
 def stop(transient: nl.Problem, path: Path, last: int) -> Path:
     """Leave an unfinished run at `path`."""
 
@@ -83,6 +105,8 @@ def write_results(folder: Path) -> Iterator[Path]:
             plane = "strain" if dimension == 2 else None
             solid = nl.Elasticity(horizon=0.22, young=1e5, poisson=0.25, plane=plane)
             problems["elastic"] = problem(dimension, solid)
+            problems["torn"] = tearing(dimension)
+            yield stop(problems["torn"], folder / f"tearing{dimension}.h5", last=2)
         for name, posed in problems.items():
             path = folder / f"{name}{dimension}.h5"
             posed.solve(path)
@@ -109,8 +133,11 @@ def expected_frames(path: Path) -> list[dict]:
     particles = {"position": result.position, "volume": result.volume, "region": result.region}
     if result.steps is None:
         return [particles | result.fields()]
-    steps = zip(result.steps.time, result.steps.u[:], strict=True)
-    return [particles | {"time": time, "u": u} for time, u in steps]
+    fields = result.steps.fields()
+    return [
+        particles | {"time": time} | {name: rows[step] for name, rows in fields.items()}
+        for step, time in enumerate(result.steps.time)
+    ]
 
 
 def faults(path: Path, frames: list[dict]) -> Iterator[str]:

@@ -73,8 +73,8 @@ def force_chart(steps: Steps) -> Chart:
 
 
 def energy_chart(steps: Steps) -> Chart:
-    """The energies that the run keeps, their sum, and the work; there may be none."""
-    names = [name for name in _ENERGIES if f"energy_{name}" in steps.report]
+    """The energies that are not always zero, their sum, and the work; there may be none."""
+    names = [name for name in _ENERGIES if np.any(steps.report.get(f"energy_{name}", 0))]
     curves = [Curve(name, steps.time, steps.report[f"energy_{name}"]) for name in names]
     if len(curves) > 1:
         curves.append(Curve("their sum", steps.time, np.sum([each.y for each in curves], axis=0)))

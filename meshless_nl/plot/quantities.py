@@ -28,7 +28,12 @@ from .histories import CHARTS
 Redraw = Callable[[Floats], object]  # shows other values (N,) of a quantity that is drawn
 
 REGIONS = {"interior": "#e3e6ea", "Neumann layer": "#f0a03c", "Dirichlet layer": "#3f7fbf"}
-_LABELS = {"difference": "u − u_local", "layer_load": "layer load"}
+_LABELS = {
+    "difference": "u − u_local",
+    "layer_load": "layer load",
+    "damage_at_failure": "damage at failure",
+}
+_DAMAGES = ("damage", "damage_at_failure")
 _UNSMOOTH = ("volume", "layer_load")  # these jump from one particle to the next
 _SIGNED = ("difference", "layer_load")  # their colours are centred on zero
 
@@ -63,6 +68,10 @@ class Quantity:
     components: Floats | None = None
     smooth: bool = True
 
+    @property
+    def is_damage(self) -> bool:
+        return self.name in _DAMAGES
+
 
 def drawable_fields(result: ResultData) -> dict[str, Floats]:
     """Every field, and each component of the vectors and tensors, such as `flux_x`."""
@@ -85,7 +94,10 @@ def default_fields(result: ResultData) -> list[str]:
     """What to draw when the user names no field."""
     pictured = MODELS[result.model].pictured_fields(result.dimension)
     drawable = drawable_fields(result)
-    return [name for name in pictured if name in drawable] or ["u"]
+    names = [name for name in pictured if name in drawable] or ["u"]
+    if result.damage_at_failure is not None and result.dimension == 2:
+        names.append("damage_at_failure")
+    return names
 
 
 def quantity(result: ResultData, name: str) -> Quantity:
@@ -105,7 +117,7 @@ def quantity(result: ResultData, name: str) -> Quantity:
         colours = ListedColormap(list(REGIONS.values()))
         return Quantity(name, label, values, colours, Normalize(-0.5, 2.5), smooth=False)
 
-    if name == "damage":
+    if name in _DAMAGES:
         return Quantity(name, label, values, DAMAGE_COLOURS, _damage_scale(values), smooth=False)
 
     if values.ndim > 1:
@@ -127,7 +139,7 @@ def quantity(result: ResultData, name: str) -> Quantity:
 
 def spanning(shown: Quantity, values: Floats) -> Quantity:
     """With a colour scale for these `values`, such as those of every frame of a film."""
-    scale = _damage_scale(values) if shown.name == "damage" else scale_of(values)
+    scale = _damage_scale(values) if shown.is_damage else scale_of(values)
     return replace(shown, scale=scale)
 
 

@@ -30,6 +30,7 @@ from .tips import draw_tips
 _FACE_DAMAGE = 0.4  # about what a particle on a crack's face has; it is drawn nearly black
 _DARKEST = 0.92
 _CRACKED = 0.25  # a view through a solid shows the particles with this much damage
+_LIGHTEST_SHADE = 0.35  # there, of the colours for damage; lighter ones are lost on the glass
 _FARTHEST = 1.0  # in body sizes: pieces that fly farther leave the picture
 
 # The page, in inches.
@@ -69,6 +70,9 @@ class TiledFigure:
         self._factor = self._exaggeration(steps)
         self._views: list[tuple[FlatView | SolidView, int]] = []  # each with its quantity's number
         self._glass: SolidView | None = None
+        # The view through a solid shows the cracks that ended the run, unless asked for others.
+        is_wanted = None in steps and shown[0].name != "damage"
+        self._at_failure = result.damage_at_failure if is_wanted else None
 
         lay_out = self._lay_out_flat if result.dimension == 2 else self._lay_out_solid
         spare = lay_out(figure, self._box(steps), [] if chart is None else [_CHART], None in steps)
@@ -84,8 +88,9 @@ class TiledFigure:
         for view, number in self._views:
             view.show(pose, colours[number])
         if self._glass is not None:
-            shades = DAMAGE_COLOURS(np.minimum(0.35 + pose.damage, 1.0))[:, :3]
-            self._glass.show_through(pose, shades, pose.damage > self._least_cracked())
+            damage = pose.damage if self._at_failure is None else self._at_failure
+            shades = DAMAGE_COLOURS(np.minimum(_LIGHTEST_SHADE + damage, 1.0))[:, :3]
+            self._glass.show_through(pose, shades, damage > self._least_cracked())
         if self._mark is not None and self._result.steps is not None:
             self._mark(len(self._result.steps) - 1 if step is None else step)
 
@@ -161,7 +166,8 @@ class TiledFigure:
         self._open(outside, 0, panels[0], panels[1])
         if self._glass is not None:
             self._glass.open(panels[2])
-            panels[2].set_title(f"damage over {self._least_cracked():.2g}", fontsize="medium")
+            name = "damage" if self._at_failure is None else "damage at failure"
+            panels[2].set_title(f"{name} over {self._least_cracked():.2g}", fontsize="medium")
             if with_tips:
                 self._draw_tips(panels[2], self._glass)
         for (view, title), axes in zip(cuts, panels[len(top) :], strict=False):
@@ -173,7 +179,7 @@ class TiledFigure:
     def _open(self, view: FlatView | SolidView, number: int, axes: Axes, bar: Axes) -> None:
         shown = self._shown[number]
         remarks = [shown.label]
-        if self._result.damage is not None and shown.name != "damage":
+        if self._result.damage is not None and not shown.is_damage:
             remarks.append("damage in black")
         if self._result.has_displacement:
             remarks.append(f"displacement × {self._factor:g}")
@@ -207,14 +213,14 @@ class TiledFigure:
 
     def _least_cracked(self) -> float:
         """Lower if the damage never makes a crack, so that its beginnings are seen."""
-        damage = self._result.damage
+        damage = self._result.damage if self._at_failure is None else self._at_failure
         return 0.0 if damage is None else min(_CRACKED, float(damage.max()) / 2)
 
 
 def _colours(shown: Quantity, pose: Pose) -> Floats:
     """(N, 3), darkened by damage."""
     colours = shown.colours(shown.scale(shown.values))[:, :3]
-    if shown.name == "damage":
+    if shown.is_damage:
         return colours
     darkness = _DARKEST * np.clip(pose.damage / _FACE_DAMAGE, 0, 1) ** 2
     return colours * (1 - darkness[:, None])

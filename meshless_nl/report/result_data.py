@@ -20,7 +20,7 @@ Report: TypeAlias = dict[str, Any]  # type: ignore[explicit-any]
 PARTICLE_DATA = {"volume": "f8", "region": "i1"}
 SOLVED_FIELDS = ("u", "u_local", "layer_load")
 # The fields that only some runs have, with their ranks: 0 for (N,), and 1 for (N, d).
-OPTIONAL_FIELDS = {"damage": 0, "velocity": 1}
+OPTIONAL_FIELDS = {"damage": 0, "damage_at_failure": 0, "velocity": 1}
 # The fields that are kept for every saved step, if the run has them.
 STEP_FIELDS = ("u", "damage", "velocity")
 
@@ -99,6 +99,13 @@ class CrackFront(NamedTuple):
     energy_release_rate: Floats
 
 
+class Ending(NamedTuple):
+    """Why a run stopped short of its end, and the `damage` (N,) that stopped it, if known."""
+
+    reason: str
+    damage: Floats | None
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class ResultData:
     """The fields on the particles, and the report of the run.
@@ -108,6 +115,7 @@ class ResultData:
     region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
     u, u_local, layer_load  (N,), or (N, d) for a displacement
     damage                  (N,), or None if the case has no cracks and nothing can break
+    damage_at_failure       (N,) in the step that could not be completed, if the run ended early
     velocity                (N, d), or None without inertia
     cracks                  each crack's front, by its name
     derived                 the model's derived fields, by name
@@ -127,6 +135,7 @@ class ResultData:
     u_local: Floats
     layer_load: Floats
     damage: Floats | None = None
+    damage_at_failure: Floats | None = None
     velocity: Floats | None = None
     cracks: dict[str, CrackFront] = field(default_factory=dict)
     derived: dict[str, Floats] = field(default_factory=dict)
@@ -175,9 +184,10 @@ class ResultData:
             if key in _HISTORY_NAMES or key.startswith(prefixes)
         }
 
-    def mark_ended(self, reason: str) -> None:
+    def mark_ended(self, ending: Ending) -> None:
         """Record that the run stopped at this step, short of its end."""
-        line = " ".join(reason.split())
+        self.damage_at_failure = ending.damage
+        line = " ".join(ending.reason.split())
         notes = [*self.report.get("notes", "").splitlines(), line]
         self.report = self.report | {"ended": line, "notes": "\n".join(dict.fromkeys(notes))}
 

@@ -24,7 +24,11 @@ from meshless_nl.solvers.run_size import RunSize
 from meshless_nl.solvers.stepper import RunEnded, march
 
 REASON = "nothing carries the load"
-CASE = SimpleNamespace(domain=SimpleNamespace(log=RunLog(Communicator())))
+AT_FAILURE = np.linspace(0, 1, 32)  # for 6 × 6 particles, less the middle four
+CASE = SimpleNamespace(
+    domain=SimpleNamespace(log=RunLog(Communicator())),
+    particles=SimpleNamespace(window=SimpleNamespace(in_users_order=np.flip)),
+)
 
 
 class Tearing:
@@ -43,7 +47,7 @@ class Tearing:
         self.advances += 1
         self.intact &= ~np.uint32(1 << index)
         if index > self.last:
-            raise RunEnded(REASON)
+            raise RunEnded(REASON, AT_FAILURE)
         return SimpleNamespace(time=float(index), broken=32 - int(self.intact[0]).bit_count())
 
     def checkpoint(self):
@@ -57,7 +61,7 @@ class Tearing:
 @pytest.fixture
 def step(make_result):
     def make(k, dimension=2, broken=None):
-        result = make_result(dimension, "elasticity", cells=5, time=float(k))
+        result = make_result(dimension, "elasticity", cells=6, time=float(k))
         result.u = k * result.position
         result.velocity = k - result.position
         result.damage = k * result.position[:, 0] / 10
@@ -172,6 +176,7 @@ def test_a_run_that_ends_early_keeps_its_last_state(tmp_path, record, step, name
     for each in [result, nl.load(path)] if path else [result]:
         require_steps(each, step, saved)
         assert each.report["ended"] == REASON
+        assert_equal(each.damage_at_failure, AT_FAILURE[::-1])
         assert each.report["notes"] == f"an earlier note\n{REASON}"
     if path is None:
         return
@@ -193,6 +198,7 @@ def test_a_run_killed_just_before_its_early_end_resumes_to_it(tmp_path, record, 
         record(Tearing(last), path, stop=last)
     record(Tearing(last), path, resume=True)
     require_steps(nl.load(path), step, saved)
+    assert_equal(nl.load(path).damage_at_failure, AT_FAILURE[::-1])
     assert nl.load(path).report["notes"] == f"an earlier note\n{REASON}"
     assert sorted(os.listdir(tmp_path)) == ["a.h5", "a.xdmf"]
 

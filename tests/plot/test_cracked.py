@@ -106,6 +106,14 @@ def test_a_crack_inside_a_solid_is_seen(tmp_path):
     assert colour_at(top, 0.45, 0.45)[2] < 100 < colour_at(top, 0.05, 0.45)[2]
 
 
+def test_the_cracks_that_ended_a_run_are_drawn_beside_its_last_state(tmp_path):
+    result = parted(opening=0)
+    result.damage_at_failure = 0.4 * (result.position[:, 0] > 0.9)
+    failure = result.plot(tmp_path / "a.png").axes[2]
+    assert failure.get_title().startswith("damage at failure")
+    assert colour_at(failure, 0.95, 0.2)[2] < 100 < colour_at(failure, 0.55, 0.45)[2]
+
+
 def test_an_earlier_step_has_its_own_shape_and_damage(tmp_path):
     result = parted(lifts=[0, 1, 4])
     whole = result.plot(tmp_path / "a.png", step=0, field="damage").axes[0]

@@ -56,6 +56,7 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
             u_local=read("fields/u_local", rank_of_u),
             layer_load=read("fields/layer_load", rank_of_u),
             damage=read_optional("damage"),
+            damage_at_failure=read_optional("damage_at_failure"),
             velocity=read_optional("velocity"),
             cracks={
                 unquote(name): _read_front(file, f"cracks/{name}", dimension)
@@ -106,7 +107,7 @@ def _read_steps(file: h5py.File, path: Path) -> Steps:
         _dataset(file, f"steps/{name}", shape)
         return StoredRows(path, name, shape, group.attrs.get("run", ""))
 
-    others = {name: stored(name) for name in OPTIONAL_FIELDS if name in group}
+    others = {name: stored(name) for name in STEP_FIELDS if name != "u" and name in group}
     names = [name for name in group if name not in ("time", *STEP_FIELDS)]
     histories = {unquote(name): group[name][()] for name in names}
     return Steps(time, stored("u"), histories, **others)

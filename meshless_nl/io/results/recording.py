@@ -9,7 +9,7 @@ import numpy as np
 
 from ...assembly.case import AssembledCase
 from ...errors import warn
-from ...report.result_data import ResultData
+from ...report.result_data import Ending, ResultData
 from ...runtime.progress import StepProgress
 from ...solvers.state import State
 from ...solvers.stepper import Checkpoint, RunEnded, Stepper, take_steps
@@ -52,7 +52,7 @@ class Recording:
         self._data_of = data_of
         self._on_save = on_save
         self._patience = PATIENCE if in_batches else 0.0
-        self._ended: str | None = None  # why the run stopped short of its end, if it did
+        self._ending: Ending | None = None
 
     def to_file(self, path: str | PathLike[str], fingerprint: str, resume: bool) -> ResultData:
         from .step_writer import StepWriter
@@ -80,9 +80,9 @@ class Recording:
         finally:  # a step that fails, or Ctrl-C, loses none of those before it
             batch.save()
 
-        result = writer.finish(self._ended)
-        if self._ended is not None:
-            warn(self._ended)
+        result = writer.finish(self._ending)
+        if self._ending is not None:
+            warn(self._ending.reason)
         return result
 
     def in_memory(self) -> ResultData:
@@ -93,9 +93,9 @@ class Recording:
                 self._on_save(data)
 
         result = kept.result()
-        if self._ended is not None:
-            result.mark_ended(self._ended)
-            warn(self._ended)
+        if self._ending is not None:
+            result.mark_ended(self._ending)
+            warn(self._ending.reason)
         return result
 
     def _steps(self, after: int | None) -> Iterator[tuple[int, ResultData | None]]:
@@ -113,14 +113,19 @@ class Recording:
                 yield index, self._data_of(index, state) if is_due else None
         except RunEnded as end:
             progress.end()
-            self._ended = str(end)
+            self._ending = self._ending_of(end)
             if unsaved is not None:
                 last = self._data_of(index, unsaved)
-                last.mark_ended(self._ended)
+                last.mark_ended(self._ending)
                 yield index, last
+
+    def _ending_of(self, end: RunEnded) -> Ending:
+        if end.damage is None:
+            return Ending(str(end), None)
+        return Ending(str(end), self._current_case().particles.window.in_users_order(end.damage))
 
     def _restart(self, index: int) -> Checkpoint:
         """In arrays of its own, since the stepper may go on before they are written."""
-        checkpoint = self._stepper.checkpoint() if self._ended is None else {}
+        checkpoint = self._stepper.checkpoint() if self._ending is None else {}
         copies = {name: np.array(values) for name, values in checkpoint.items()}
         return {"index": np.array(index), **copies}

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from ...errors import InputError, warn
-from ...report.result_data import ResultData
+from ...report.result_data import Ending, ResultData
 from ...solvers.stepper import Checkpoint
 from ..atomic import atomic_path, remove_temporaries
 from . import hdf5_writer, xdmf
@@ -90,11 +90,11 @@ class StepWriter:
             with _errors_named(xdmf.xdmf_path(self._path)):
                 self._xdmf.show(times)
 
-    def finish(self, ended: str | None = None) -> ResultData:
-        """Make the result one self-contained file, and return it. `ended` is why it is short."""
+    def finish(self, ending: Ending | None = None) -> ResultData:
+        """Make the result one self-contained file, and return it. An early end has an `ending`."""
         result = read_result(self._path)
-        if ended is not None:
-            result.mark_ended(ended)
+        if ending is not None:
+            result.mark_ended(ending)
         if self._side_path.exists():  # the last thing to go, so without it all is done
             self._write_self_contained(result)
             if self._previous:
