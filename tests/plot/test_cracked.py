@@ -124,7 +124,7 @@ def test_an_earlier_step_has_its_own_shape_and_damage(tmp_path):
     assert chart.lines[0].get_markevery() == [1]
 
 
-@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("dimension", [2, pytest.param(3, marks=pytest.mark.verify)])
 def test_a_film_has_the_scales_of_its_largest_step(tmp_path, dimension):
     body, bar, *_ = parted(dimension, lifts=[0, 4, 1]).plot(tmp_path / "a.gif").axes
     assert body.get_title().endswith("× 5")  # 0.08 of the body over 4 × 0.004
