@@ -1,6 +1,6 @@
 """Prints stress intensities against the handbook's. The tests assert on the same specimens.
 
-Usage: python scripts/verify_intensity.py [TABLE ...]    (specimens, inclined, shapes, solids)
+Usage: python scripts/verify_intensity.py [TABLE ...]    (specimens, inclined, solids)
 
 The expected values are from Tada, Paris and Irwin's handbook, and from ASTM E399.
 """
@@ -14,6 +14,7 @@ import meshless_nl as nl
 
 YOUNG = 1e4
 POISSON = 0.3
+SHEAR = YOUNG / (2 + 2 * POISSON)
 
 
 class Specimen(NamedTuple):
@@ -108,7 +109,7 @@ def bend(ratio):
     )
 
 
-def inclined(degrees, centre=(0.0, 0.0), half_width=3.0, poisson=POISSON):
+def inclined(degrees, centre=(0.0, 0.0), half_width=3.0):
     """A crack of half-length 1 under σ_yy = 1, in plane strain.
 
     The plate's edges carry the tractions that an infinite plate has there.
@@ -158,17 +159,60 @@ def arc(degrees=45, half_width=6.0):
     )
 
 
-def quarter_penny(half_width=3.0):
-    """On rollers in x = 0 and y = 0. The walls add about 1% to the infinite body's K."""
+def penny(points, tension=1.0, shear=0.0):
+    """Fabrikant's fields for a disc of radius 1 in z = 0, under remote σ_zz and σ_xz."""
+    x, y, z = points.T
+    place = x + 1j * y
+    radius = np.abs(place)
+    height = np.abs(z)
+    side = np.sign(z)
+    outer = (np.hypot(radius + 1, z) + np.hypot(radius - 1, z)) / 2
+    inner = radius / outer
+    beyond = np.sqrt(np.maximum(outer**2 - 1, 0))
+    within = np.sqrt(np.maximum(1 - inner**2, 0))
+    # Their product is the height, which gives the smaller of the two without rounding.
+    beyond = np.where(radius < 1, height / np.maximum(within, 1e-30), beyond)
+    within = np.where(radius < 1, within, height / np.maximum(beyond, 1e-30))
+    spread = outer**2 - inner**2
+    arc = np.arctan2(1, beyond)
+
+    bulge = (1 - 2 * POISSON) * (arc - beyond / outer**2) / 2
+    peak = height * within / (outer**2 * spread)
+    opening = 2 * (1 - POISSON) * (within - height * arc) + height * (arc - beyond / spread)
+    sliding = (4 * POISSON - 5) * height * arc + 4 * (1 - POISSON) * within
+    sliding = sliding + height * beyond / spread * (1 + place**2 / outer**4)
+
+    pull = tension / (np.pi * SHEAR)
+    slide = shear / (np.pi * SHEAR * (2 - POISSON))
+    in_plane = pull * place * (peak - bulge) + slide * side * sliding
+    in_plane += shear * z / SHEAR - POISSON * tension * place / YOUNG
+    across = pull * side * opening + 2 * slide * x * (bulge + peak) + tension * z / YOUNG
+    return np.column_stack([in_plane.real, in_plane.imag, across])
+
+
+def quarter_penny(half_width=2.0, half_height=1.25):
+    """On rollers in x = 0 and y = 0. The other walls carry the tractions of an infinite body."""
+
+    def traction(normal):
+        def at(points):
+            steps = 1e-5 * np.eye(3)
+            slopes = [penny(points + step) - penny(points - step) for step in steps]
+            gradient = np.stack(slopes, axis=2) / 2e-5
+            pressure = np.einsum("nii->n", gradient) * 2 * POISSON / (1 - 2 * POISSON)
+            return SHEAR * ((gradient + gradient.mT) @ normal + np.outer(pressure, normal))
+
+        return nl.Traction(at)
+
+    x, y, z = np.eye(3)
+    walls = {"box.xmax": x, "box.ymax": y, "box.zmin": -z, "box.zmax": z}
+    rollers = {
+        "box.xmin": nl.Value([0, "free", "free"]),
+        "box.ymin": nl.Value(["free", 0, "free"]),
+    }
     return Specimen(
-        nl.Box([0, 0, -half_width], [half_width] * 3),
+        nl.Box([0, 0, -half_height], [half_width, half_width, half_height]),
         [nl.Crack(disc={"center": [0, 0, 0], "normal": [0, 0, 1], "radius": 1})],
-        {
-            "box.xmin": nl.Value([0, "free", "free"]),
-            "box.ymin": nl.Value(["free", 0, "free"]),
-            "box.zmin": nl.Traction([0, 0, -1]),
-            "box.zmax": nl.Traction([0, 0, 1]),
-        },
+        rollers | {name: traction(normal) for name, normal in walls.items()},
         1.0,
         np.array([2 / np.sqrt(np.pi), 0, 0]),
     )

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from verify_intensity import POISSON, SHEAR, YOUNG, penny
 
 import meshless_nl as nl
 from meshless_nl.geometry.cracks.crossing import SHIFT
@@ -15,9 +16,6 @@ from meshless_nl.report.stress_intensity.williams import Moduli
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-YOUNG = 1000.0
-POISSON = 0.3
-SHEAR = YOUNG / (2 + 2 * POISSON)
 STIFFNESS = YOUNG / (1 - POISSON**2)
 SQUARE = nl.Box([-3, -3], [3, 3])
 FLAT = nl.Crack([[-1, 0], [1, 0]])
@@ -51,37 +49,6 @@ def griffith(points, stress=TENSION, angle=0.0):
     slope = load * z / root + rest
     u = ((3 - 4 * POISSON) * phi - omega - (z - z.conj()) * slope.conj()) / (2 * SHEAR)
     return np.column_stack([u.real, u.imag]) @ turn
-
-
-def penny(points, tension=1.0, shear=0.0):
-    """Fabrikant's fields for a disc of radius 1 in z = 0, under remote σ_zz and σ_xz."""
-    x, y, z = points.T
-    place = x + 1j * y
-    radius = np.abs(place)
-    height = np.abs(z)
-    side = np.sign(z)
-    outer = (np.hypot(radius + 1, z) + np.hypot(radius - 1, z)) / 2
-    inner = radius / outer
-    beyond = np.sqrt(np.maximum(outer**2 - 1, 0))
-    within = np.sqrt(np.maximum(1 - inner**2, 0))
-    # Their product is the height, which gives the smaller of the two without rounding.
-    beyond = np.where(radius < 1, height / np.maximum(within, 1e-30), beyond)
-    within = np.where(radius < 1, within, height / np.maximum(beyond, 1e-30))
-    spread = outer**2 - inner**2
-    arc = np.arctan2(1, beyond)
-
-    bulge = (1 - 2 * POISSON) * (arc - beyond / outer**2) / 2
-    peak = height * within / (outer**2 * spread)
-    opening = 2 * (1 - POISSON) * (within - height * arc) + height * (arc - beyond / spread)
-    sliding = (4 * POISSON - 5) * height * arc + 4 * (1 - POISSON) * within
-    sliding = sliding + height * beyond / spread * (1 + place**2 / outer**4)
-
-    pull = tension / (np.pi * SHEAR)
-    slide = shear / (np.pi * SHEAR * (2 - POISSON))
-    in_plane = pull * place * (peak - bulge) + slide * side * sliding
-    in_plane += shear * z / SHEAR - POISSON * tension * place / YOUNG
-    across = pull * side * opening + 2 * slide * x * (bulge + peak) + tension * z / YOUNG
-    return np.column_stack([in_plane.real, in_plane.imag, across])
 
 
 @pytest.mark.parametrize("degrees", [0, 20, 45, 110])
@@ -155,7 +122,7 @@ def test_a_cramped_tip_is_warned_of(body, others, horizon, cause):
 
 
 def test_a_pressed_crack_is_warned_of_and_never_runs():
-    with pytest.warns(nl.MeshlessWarning, match="pass through each other, by up to 0.0036"):
+    with pytest.warns(nl.MeshlessWarning, match="pass through each other, by up to 0.00036"):
         _, report = measure(SQUARE, [FLAT], 0.2, lambda x: -griffith(x), energy=1.0)  # 4σa / E'
     assert report["load_factor"] == np.inf
 

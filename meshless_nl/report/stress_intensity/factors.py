@@ -18,6 +18,7 @@ from .integral import TipIntegral
 from .obstacles import Obstacles, Room
 from .onset import load_factors
 from .sided_crack import SidedCrack
+from .smoothing import smoothed
 from .stations import Station, stations_on
 from .tip_samples import TipSamples, tip_samples
 from .williams import Moduli
@@ -83,6 +84,8 @@ def _front(
         integral = TipIntegral(station, room.radius, obstacles, moduli, domain.horizon)
         near = tip_samples(case, sided, station, room.radius, gradient)
         k[row] = domain.partition.sum(integral.share_of_k(near, faces, _rotation(case, near)))
+    radii = np.array([room.radius for room in rooms.values()])
+    k = smoothed(k, list(rooms), radii, domain.horizon)
     position = np.array([station.position for station in rooms])
     front = CrackFront(position, k, (k**2 / moduli.of_modes(d)).sum(axis=1))
     return front, _room_warnings(sided, rooms)

@@ -33,6 +33,11 @@ class Front(NamedTuple):
     length: float = 0.0
     is_loop: bool = False
 
+    def between(self, start: float, ends: Floats) -> Floats:
+        """(n,) the signed distances along it from one place to others, by the shorter way."""
+        half = self.length / 2
+        return (ends - start + half) % self.length - half if self.is_loop else ends - start
+
 
 class _Rim(NamedTuple):
     """The facets' free ends, or free edges: `ends` (E, d - 1, d), `ahead` and `normal` (E, d)."""

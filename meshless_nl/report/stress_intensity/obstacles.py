@@ -9,7 +9,7 @@ from ...geometry.surface import nearest_facet, unit
 from ...runtime.arrays import Floats, Ints
 from .fronts import Front
 from .sided_crack import SidedCrack
-from .stations import Station, arc_from
+from .stations import Station
 
 _STEEPEST = np.radians(75)  # the most that a crack may turn within a tip's domain
 _SHARE_OF_ROOM = 0.9
@@ -86,7 +86,8 @@ class Obstacles:
         for front in self._fronts:
             points = front.points
             if front is station.front:
-                points = points[np.abs(arc_from(front, station.arc)) > 2 * station.half_window]
+                apart = np.abs(front.between(station.arc, front.arc))
+                points = points[apart > 2 * station.half_window]
             located = station.locate(points)
             room = located.radius[np.abs(located.along) < window].min(initial=room)
 

@@ -104,16 +104,8 @@ def stations_on(front: Front, horizon: float) -> list[Station]:
     return [_fitted(front, arc, min(widest, arc, front.length - arc)) for arc in arcs]
 
 
-def arc_from(front: Front, arc: float) -> Floats:
-    """(m,) how far along the front each of its points is from the place `arc`, with a sign."""
-    offset = front.arc - arc
-    return (
-        (offset + front.length / 2) % front.length - front.length / 2 if front.is_loop else offset
-    )
-
-
 def _fitted(front: Front, arc: float, half_window: float) -> Station:
-    offset = arc_from(front, arc)
+    offset = front.between(arc, front.arc)
     nearest = np.abs(offset).argmin()
     tangent = np.cross(front.ahead[nearest], front.normal[nearest])
     position = front.points[nearest] - offset[nearest] * tangent
