@@ -31,7 +31,7 @@ _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coar
 _PROBE_MARGIN = 0.1  # spacings: a probe this far outside was meant to be on the surface
 # The local grid acts as if a slit ended this many cells early: means over its angle and position,
 # against closed forms, by whether u is a displacement and by dimension.
-_RETRACTION = {(False, 2): 1.1, (False, 3): 1.25, (True, 2): 0.8, (True, 3): 1.1}
+_RETRACTION = {(False, 2): 0.8, (False, 3): 1.25, (True, 2): 0.8, (True, 3): 1.1}
 _FARTHEST = 1e9  # spacings from the origin: beyond this, rounding blurs the lattice
 
 
