@@ -189,3 +189,31 @@ def test_a_through_crack_in_plane_strain_is_right_from_face_to_face(thickness):
     front = measure(nl.Box([0, -1, 0], [2, 1, thickness]), [crack], 0.2, extruded)[0]["crack"]
     assert front.position[:, 0] == pytest.approx(1)
     assert front.k == pytest.approx(np.tile([np.sqrt(np.pi), 0, 0], (len(front.k), 1)), abs=0.02)
+
+
+def test_a_polygon_has_a_front_along_each_side_and_none_in_a_sharp_corner():
+    corners = np.array([[-1.5, -1, 0], [1.5, -1, 0], [-1.5, 1, 0]])
+    body = nl.Box([-2.2, -1.7, -0.7], [2.2, 1.7, 0.7])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is rough|a slot or hole")
+        fronts, _ = measure(body, [nl.Crack(polygon=corners)], 0.4, lambda x: x * [1, 0, 0])
+    x, y, _ = fronts["crack"].position.T
+    on_side = np.isclose([x, y, x / 1.5 + y], [[-1.5], [-1], [0]])
+    assert on_side.any(axis=0).all()
+    assert on_side.any(axis=1).all()
+    assert np.linalg.norm(fronts["crack"].position - corners[1], axis=1).min() > 0.5
+
+
+def test_a_held_node_set_takes_room_from_a_tip():
+    position = (np.indices((100, 100)).reshape(2, -1).T + 0.5) * 0.06 - 3
+    pin = np.flatnonzero(np.linalg.norm(position - [1.7, 0], axis=1) < 0.25)
+    cloud = nl.Cloud(position, np.full(len(position), 0.06**2), sets={"pin": pin})
+
+    def held(points):
+        is_held = np.linalg.norm(points - [1.7, 0], axis=1) < 0.25
+        return np.where(is_held[:, None], 0, griffith(points))
+
+    boundaries = {"pin": nl.VolumeValue([0, 0])}
+    with pytest.warns(nl.MeshlessWarning, match=r"\(1, 0\) is rough.* the node set pin"):
+        fronts, _ = measure(SQUARE, [FLAT], 0.2, held, particles=cloud, boundaries=boundaries)
+    assert fronts["crack"].k[:, 0] == pytest.approx(np.sqrt(np.pi), rel=0.01)

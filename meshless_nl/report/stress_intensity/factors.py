@@ -79,7 +79,7 @@ def _front(
             if not (room.is_blocked and _is_near_end(station, domain.horizon))
         }
 
-    k = np.empty((len(rooms), d))
+    k: Floats = np.empty((len(rooms), d))
     for row, (station, room) in enumerate(rooms.items()):
         integral = TipIntegral(station, room.radius, obstacles, moduli, domain.horizon)
         near = tip_samples(case, sided, station, room.radius, gradient)

@@ -12,7 +12,7 @@ from .stations import Station
 
 # The polynomial's degree, and its half-width over √(horizon × room). At the end of an open front a
 # parabola would follow the ripple.
-_ON_LOOPS = (2, 3.0)
+_ON_LOOPS = (2, 2.0)
 _ON_OPEN_FRONTS = (1, 1.8)
 
 
