@@ -15,14 +15,14 @@ from .plane_stencil import PlaneStencil, plane_stencil
 
 DIRECTIONS = (0, 15, 30, 45)  # degrees to the rows; the lattice's symmetry gives the rest
 
-# The disc, in reaches of the stencil. A radius half as large again changes c by under 1%.
+# The disc, in reaches of the stencil. A radius half as large again changes c by about 1%.
 _RADIUS = 5.0
 _MARGIN = 1.2
 _BUILD_UP = 2  # the crack's run before its resistance counts as steady
 _STEADY = 3  # and after
 _LEAST_REACH = 3.0  # spacings: a shorter stencil still needs this much room
 
-_LONGEST_REACH = 5.1  # spacings: the cost goes as the sixth power, so longer stencils are scaled
+_LONGEST_REACH = 5.5  # spacings: the cost goes as the sixth power, so longer stencils are scaled
 _COARSE_REACH = 5
 
 
@@ -110,7 +110,10 @@ def _bar_factor(offsets: Ints, weights: Floats, lame: float, criterion: Criterio
 
 
 def _coarsened(offsets: Ints, weights: Floats) -> tuple[Ints, Floats, float]:
-    """A shorter stencil with the same profile of weights, and how many times shorter it is."""
+    """A shorter stencil with the same profile of weights, and the ratio of their factors c.
+
+    c grows as the width of the zone that breaks, which is the reach plus about one spacing.
+    """
     d = offsets.shape[1]
     lengths = np.linalg.norm(offsets, axis=1)
     reach = lengths.max()
@@ -133,4 +136,4 @@ def _coarsened(offsets: Ints, weights: Floats) -> tuple[Ints, Floats, float]:
         spacing=1.0,
         elastic=True,
     )
-    return coarse, (fitted + fitted[::-1]) / 2, float(reach / _COARSE_REACH)
+    return coarse, (fitted + fitted[::-1]) / 2, float((reach + 1) / (_COARSE_REACH + 1))
