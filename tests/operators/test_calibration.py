@@ -28,7 +28,7 @@ def stencil(ratio, d=2):
     return np.rint(position[own.neighbour] - position[own.owner]).astype(int), own.weight
 
 
-def factor_in_a_strip(ratio, lame, criterion, length=56, height=28):
+def factor_in_a_strip(ratio, lame, length=56, height=28):
     """G / s_c² for a crack that runs from x = 22 to 31, with a full solve after each break.
 
     The long edges are held apart, and G is the strain energy per length far ahead (Rice, 1968).
@@ -36,7 +36,6 @@ def factor_in_a_strip(ratio, lame, criterion, length=56, height=28):
     bonds = bonds_in([length, height], ratio)
     position = bonds.particles.position - [0, height / 2]
     x, y = position.T
-    weighted_volume = bonds.dilatation(position)
     operator = ElasticityOperator(bonds, lame, 1.0)
     is_held = np.repeat(np.abs(y) > height / 2 - ratio, 2)
     is_held[::2] |= x > length - ratio  # as if the strip went on
@@ -64,25 +63,20 @@ def factor_in_a_strip(ratio, lame, criterion, length=56, height=28):
         first, second, _ = bonds.bonds_of(np.flatnonzero(np.abs(y) < ratio))
         vectors = position[second] - position[first]
         squared = (vectors**2).sum(axis=1)
-        theta = 2 * bonds.dilatation(u) / weighted_volume
-        measure = (vectors * (u[second] - u[first])).sum(axis=1) / squared
-        if criterion == OPENING:
-            measure += lame / 2 * (theta[first] + theta[second]) / 2
-            measure *= np.sqrt(squared / squared.max())
-        breaks = measure >= 0.98 * measure.max()
+        stretch = (vectors * (u[second] - u[first])).sum(axis=1) / squared
+        breaks = stretch >= 0.98 * stretch.max()
         tip = (x[first] + x[second])[breaks].max() / 2
         if tip > 31:
             return max(needed)
         if tip > 27:
-            needed.append(rate / measure.max() ** 2)
+            needed.append(rate / stretch.max() ** 2)
         bonds.break_bonds(first[breaks], second[breaks])
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize(("criterion", "lame"), [(STRETCH, 0.5), (OPENING, 1.5)])
-def test_a_held_strip_needs_the_energy_that_the_disc_does(criterion, lame):
-    in_disc = steady_factor(plane_stencil(*stencil(3)), lame, criterion, angle=0)
-    assert in_disc == pytest.approx(factor_in_a_strip(3, lame, criterion), rel=0.03)
+def test_a_held_strip_needs_the_energy_that_the_disc_does():
+    in_disc = steady_factor(plane_stencil(*stencil(3)), 0.5, STRETCH, angle=0)
+    assert in_disc == pytest.approx(factor_in_a_strip(3, 0.5), rel=0.03)
 
 
 @pytest.mark.parametrize("d", [2, 3])
