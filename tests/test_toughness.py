@@ -7,7 +7,11 @@ from verify_fracture import Specimen, work_per_area
 @pytest.mark.verify
 @pytest.mark.parametrize(
     "specimen",
-    [Specimen("stress", 0.2, 3, 0), Specimen("strain", 0.35, 3, 30), Specimen("stress", 0.35, 3.5, 30)],
+    [
+        Specimen("stress", 0.2, 3, 0),
+        Specimen("strain", 0.35, 3, 30),
+        Specimen("stress", 0.35, 3.5, 30),
+    ],
     ids=str,
 )
 def test_work_per_new_crack_area_is_the_fracture_energy(specimen):
