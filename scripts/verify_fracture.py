@@ -66,7 +66,7 @@ def shape(specimen):
 def problem(specimen):
     body, crack, (lower, upper) = shape(specimen)
     along, across = specimen.axes[:2]
-    # A held strip has G ≈ E v² / (H/2), so by t = 1 the crack has crossed three quarters of the plate.
+    # A held strip has G ≈ E v² / (H/2), so at t = 1 the tip is near x = 0.75.
     opening = 0.85 * np.sqrt(FRACTURE_ENERGY * HEIGHT / 2 / YOUNG) / (1 - TAPER * 0.8)
     profile = f"t * (1 - {TAPER} * ({along[0]} * x + {along[1]} * y))"
 
