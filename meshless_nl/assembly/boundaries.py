@@ -1,7 +1,7 @@
 """Which condition governs each panel of the surface, and which node sets count as volumes."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 
 import numpy as np
@@ -76,6 +76,11 @@ class Boundaries:
         for on, is_present in zip(selections, self.present, strict=False):
             if not is_present:
                 self._domain.log.note(f"{on.key} ({on.label}) has no effect: later ones cover it")
+
+    @cached_property
+    def cell(self) -> Ints:
+        """(P,) the cell that each panel bounds."""
+        return self._grid.cells.holding(self.panels)
 
     def _select(self, number: int, on: On, condition: BoundCondition) -> None:
         domain = self._domain

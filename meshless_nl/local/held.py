@@ -1,5 +1,7 @@
 """Values on a surface that cuts through the grid, imposed by Nitsche's method."""
 
+import copy
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -33,6 +35,7 @@ class HeldSurface:
 
         fullness = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
         donor = _donors(cells, cells.holding(panels), fullness)
+        self.donor = donor
         load, modulus = stiffness.traction(donor, panels.normal)
         self._traction = _traction_matrix(cells, donor, load)
         self._trace = per_component(trace(cells, panels), components)
@@ -44,6 +47,12 @@ class HeldSurface:
         cell_volume = cells.grid.spacing**cells.grid.dimension
         penalty = _PENALTY * modulus * (shared_area / fullness[donor]) / cell_volume
         self._penalty = np.repeat(penalty, components)
+
+    def scaled(self, share: Floats) -> "HeldSurface":
+        """A copy on which each panel holds with only its `share` (P,) of its area."""
+        weaker = copy.copy(self)
+        weaker._area = self._area * np.repeat(share, self.held.shape[1])  # noqa: SLF001
+        return weaker
 
     def matrix(self) -> sp.csr_array:
         """The symmetric terms that the surface adds to the stiffness matrix."""

@@ -1,6 +1,7 @@
 """Stencil loops for bonds that have a bit each, in the manner of `sweeps`.
 
 Bit k % 32 of `intact[k // 32, p]` is set if particle p has its bond at offset k.
+`runs` (R, 2) holds the first particle of each, and the one after its last.
 """
 
 import numpy as np
@@ -27,9 +28,9 @@ def dilatation(
 ) -> None:
     """`Bonds.dilatation`."""
     for run in range(start, stop):
-        first = uint64(runs[run])
-        length = uint64(runs[run + 1] - runs[run])
-        first_slot = slot[runs[run]]
+        first = uint64(runs[run, 0])
+        length = uint64(runs[run, 1] - runs[run, 0])
+        first_slot = slot[runs[run, 0]]
         for i in range(length):
             out[first + i] = 0.0
 
@@ -66,9 +67,9 @@ def peak_demand(
 ) -> None:
     """The largest factor (s + swelling_i + swelling_j) of the bonds to later particles, or 0."""
     for run in range(start, stop):
-        first = uint64(runs[run])
-        length = uint64(runs[run + 1] - runs[run])
-        first_slot = slot[runs[run]]
+        first = uint64(runs[run, 0])
+        length = uint64(runs[run, 1] - runs[run, 0])
+        first_slot = slot[runs[run, 0]]
         for i in range(length):
             out[first + i] = 0.0
 
@@ -109,9 +110,9 @@ def internal_force(
 ) -> None:
     """`Bonds.internal_force`: each bond's force along a run first, then its share on each axis."""
     for run in range(start, stop):
-        first = uint64(runs[run])
-        length = uint64(runs[run + 1] - runs[run])
-        first_slot = slot[runs[run]]
+        first = uint64(runs[run, 0])
+        length = uint64(runs[run, 1] - runs[run, 0])
+        first_slot = slot[runs[run, 0]]
         force = np.empty(length)
         total = np.zeros((3, length))
 

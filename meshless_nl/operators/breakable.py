@@ -53,6 +53,7 @@ class BreakableBonds(StencilBonds):
 
         self._as_made = self.intact.copy()
         self._weighted_volume = _sum_over(self.intact, self.weights * (self.vectors**2).sum(axis=1))
+        self._runs = self.runs_of(np.ones(len(particles), bool))
         self.is_damaged = np.zeros(len(particles), bool)
         self.truncated = self.counts < len(self.weights)
 
@@ -108,7 +109,7 @@ class BreakableBonds(StencilBonds):
 
     def dilatation(self, u: Floats) -> Floats:
         out = np.empty(len(u))
-        self._sweep(bit_sweeps.dilatation, self.weights, *self._spread_vector(u), out)
+        self._sweep(bit_sweeps.dilatation, self._runs, self.weights, *self._spread_vector(u), out)
         return out
 
     def peak_demand(self, u: Floats, factors: Floats, swelling: Floats) -> Floats:
@@ -118,7 +119,7 @@ class BreakableBonds(StencilBonds):
         """
         grids = [*self._spread_vector(u), self.stencil.spread(swelling, self._scratch[-1])]
         out = np.empty(len(u))
-        self._sweep(bit_sweeps.peak_demand, factors, *grids, out)
+        self._sweep(bit_sweeps.peak_demand, self._runs, factors, *grids, out)
         return out
 
     def stretch(self, bonds: BondSet, u: Floats) -> Floats:
@@ -128,12 +129,22 @@ class BreakableBonds(StencilBonds):
         return along / np.einsum("na,na->n", vectors, vectors)
 
     def internal_force(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
+        return self.force_on(self._runs, u, pressure, stiffness, np.empty(u.shape))
+
+    def force_on(
+        self, runs: Ints, u: Floats, pressure: Floats, stiffness: Floats, out: Floats
+    ) -> Floats:
+        """`internal_force` in those rows of `out` that are among the `runs` of `runs_of`."""
         grids = self._spread_vector(u)
         grids.append(self.stencil.spread(pressure, self._scratch[-2]))
         grids.append(self.stencil.spread(stiffness, self._scratch[-1]))
-        out = np.empty(u.shape)
-        self._sweep(bit_sweeps.internal_force, self.weights, *grids, out)
+        self._sweep(bit_sweeps.internal_force, runs, self.weights, *grids, out)
         return out
+
+    def runs_of(self, chosen: Mask) -> Ints:
+        """(R, 2) where each run of `chosen` (N,) particles in consecutive slots starts and stops."""
+        bounds = np.union1d(self.stencil.runs, np.flatnonzero(np.diff(chosen)) + 1)
+        return np.column_stack([bounds[:-1], bounds[1:]])[chosen[bounds[:-1]]]
 
     def intact_rows(self, rows: Ints, within: float = np.inf) -> StencilRows:
         indptr, indices, offset = self.stencil.rows(rows, within)
@@ -207,15 +218,16 @@ class BreakableBonds(StencilBonds):
     def _sweep(
         self,
         loop: Callable[Concatenate[int, int, Arguments], None],
+        runs: Ints,
         weights: Floats,
         *arrays: Floats,
     ) -> None:
         stencil = self.stencil
-        run_count = len(stencil.runs) - 1
-        cost = len(self.particles) * len(stencil.steps) / max(run_count, 1) / _VECTOR_WIDTH
-        lattice = (stencil.runs, stencil.slot, stencil.steps)
-        bonds = (weights, self.vectors, self.intact)
-        in_threads(loop, run_count, *lattice, *bonds, *arrays, cost=cost)
+        cost = len(self.particles) * len(weights) / len(self._runs) / _VECTOR_WIDTH
+        lattice = (runs, stencil.slot, stencil.steps)
+        in_threads(
+            loop, len(runs), *lattice, weights, self.vectors, self.intact, *arrays, cost=cost
+        )
 
 
 def _bits_of_present_neighbours(stencil: Stencil) -> Ints:

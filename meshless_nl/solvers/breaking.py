@@ -58,11 +58,14 @@ def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Overlo
     worst = _worst_bonds(equilibrium, limit, overload)
 
     seeds = np.flatnonzero(overload.peak > max(1, _RIVAL * overload.demand))
-    free = np.flatnonzero(_near(equilibrium, seeds, _PATCH) & coupling.has_only_bonds)
+    is_held = coupling.held.is_held[coupling.nodes].any(axis=1)
+    is_held |= coupling.grips.columns.sum(axis=0)[coupling.nodes] > 0
+    share = np.where(coupling.in_layer, coupling.share, 1) * ~is_held
+    free = np.flatnonzero(_near(equilibrium, seeds, _PATCH) & (share > 0.5))
     if len(free) * len(bonds.weights) > 2 * _MOST_PATCH_BONDS:
         equilibrium.cut(worst)
         return
-    in_core = coupling.releases_nothing(_near(equilibrium, seeds, _CORE) & coupling.has_only_bonds)
+    in_core = _near(equilibrium, seeds, _CORE) & (share == 1)
     if not (in_core[worst.owner] & in_core[worst.neighbour]).all():
         equilibrium.cut(worst)
         return

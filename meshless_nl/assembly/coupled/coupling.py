@@ -1,40 +1,43 @@
 """Which equation each node of a cracking body obeys.
 
-| node | its row |
-|---|---|
-| an interior particle | peridynamic |
-| in a layer, or beyond the surface | the local solver's, with the true loads and values |
-| in a layer, within a horizon of a broken bond: *released* | peridynamic |
-| beyond the surface, beside a released particle: a *follower* | none; it is extrapolated |
+An interior particle obeys the peridynamic one. A node in a layer, or just beyond the surface, obeys
+the local one, with the true loads and values: so the surface has no soft skin.
+
+Local cells cannot crack, so near a broken bond the layer must turn peridynamic too. An abrupt
+change would make a stray force as large as what a ligament carries. So the layer's *energy* is
+blended: each particle's counts with its nonlocal share α, and each cell's with 1 - α.
 """
 
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...errors import InputError
 from ...linalg.pieces import Pieces
 from ...operators.breakable import BondSet, BreakableBonds
-from ...operators.stencil_bonds import BONDS_AT_ONCE
 from ...runtime.arrays import Floats, Ints, Mask
-from ...runtime.threads import chunks
 from ..case import AssembledCase
 from .grips import Grips
 from .held_volumes import HeldVolumes
-from .outer_nodes import extrapolation, find_hosts
+from .hosts import find_hosts
+
+_PLATEAU = 1.8  # spacings from a damaged particle, within which α = 1: all of a cracked cell
+_RAMP = 1.5  # horizons further, over which α falls to 0
+_LEAST_WEIGHT = 0.03  # a cell with less is dropped, as it would hardly hold its outer nodes
 
 
 class Coupling:
     """The rows for a case's conditions, kept in step with the `bonds` as they break.
 
-    nodes          (N,) each particle's node
-    host           (n,) each node's particle, or the nearest; -1 for none
-    is_nonlocal    (N,) the particles with peridynamic rows
-    is_local       (n,) the nodes with local rows
-    followers      (m,) nodes, which `extrapolation` (m, N) gives from the particles
-    gripped        (G,) the boundaries' panels that act through the `grips`
-    revision       counts the changes to all of these
+    nodes        (N,) each particle's node
+    host         (n,) each node's particle, or the nearest; -1 for none
+    in_layer     (N,) the particles that are not interior
+    share        (N,) α
+    is_blended   (N,) the particles in layers that feel any bonds
+    cell_weight  (C,) 1 - α; only the rows of layers feel cells
+    node_weight  (n,) the mean of that round each node
+    followers    (m,) outer nodes whose cells have no weight: they just move with their hosts
+    revision     counts the changes to all of these, and to the `grips`
     """
 
     def __init__(self, case: AssembledCase, bonds: BreakableBonds) -> None:
@@ -52,124 +55,129 @@ class Coupling:
         self.nodes = nodes
         self.host = find_hosts(self.cells, nodes)
         self.held = HeldVolumes(case, nodes)
-        self._outer = np.flatnonzero(nodes[self.host] != np.arange(len(self.cells)))
-        self._outer = self._outer[self.host[self._outer] >= 0]
+        is_outer = self.host >= 0
+        is_outer[nodes] = False
+        self.outer = np.flatnonzero(is_outer)
 
-        boundaries = case.layers.boundaries
-        self._with_data = np.flatnonzero(boundaries.label < len(case.loading.selections))
-        self._data_nodes = self.cells.nodes[self.cells.holding(boundaries.panels[self._with_data])]
+        self.in_layer = case.layers.regions.in_layer | bonds.truncated | self._near_held_volumes()
+        is_layer_node = np.ones(len(self.cells), bool)
+        is_layer_node[nodes] = self.in_layer
+        self.layer_cells = np.flatnonzero(is_layer_node[self.cells.nodes].any(axis=1))
 
-        self._in_layer = case.layers.regions.in_layer | bonds.truncated | self._near_held_volumes()
-        self.is_nonlocal = ~self._in_layer
-        self.is_local = np.ones(len(self.cells), bool)
-        self.is_local[nodes] = self._in_layer
+        spacing = self._domain.spacing
+        self._reach = _PLATEAU * spacing + (_RAMP + 1) * self._domain.horizon
+        self._distance = np.full(len(nodes), np.inf, np.float32)  # to the nearest damaged one
+        self._matters = self._around(nodes[self.in_layer], self._domain.horizon + spacing)
+        self._may_matter = self._around(nodes[self.in_layer], self._reach)
+
+        self.share = np.zeros(len(nodes))
+        self.is_blended = np.zeros(len(nodes), bool)
+        self.cell_weight = np.ones(len(self.cells.nodes))
+        self.node_weight = np.ones(len(self.cells))
         self.revision = 0
-        self._release_round(np.flatnonzero(bonds.is_damaged))
+        self._spread_from(np.flatnonzero(bonds.is_damaged))
         self._fit_surface()
 
     def cut(self, broken: BondSet) -> None:
-        """Break bonds, and make the layer round them peridynamic."""
+        """Break bonds, and blend the layer round them."""
         ends = np.union1d(broken.owner, broken.neighbour)
         newly_damaged = ends[~self.bonds.is_damaged[ends]]
         self.bonds.cut(broken)
-        has_released = self._release_round(newly_damaged)
-        if has_released or self._in_layer[newly_damaged].any() or self._is_gripped[ends].any():
+        if self._spread_from(newly_damaged) or self.grips.holds_any(ends):
             self._fit_surface()
 
-    @property
-    def has_only_bonds(self) -> Mask:
-        """(N,) the particles that are held in place by nothing but their bonds."""
-        is_held = self.held.is_held[self.nodes].any(axis=1) if self.held.exist else np.False_
-        return self.is_nonlocal & ~self._is_gripped & ~is_held
-
-    def releases_nothing(self, chosen: Mask) -> Mask:
-        """(N,) those of the `chosen` particles that could be damaged with no change of rows."""
-        owner, neighbour, _ = self.bonds.listed(np.flatnonzero(chosen))
-        is_safe = chosen.copy()
-        is_safe[owner[~self.is_nonlocal[neighbour]]] = False
-        return is_safe
-
     def filled(self, nodal: Floats) -> Floats:
-        """`nodal` (n, d), with its followers extrapolated in place."""
-        if len(self.followers):
-            nodal[self.followers] = self._from_nodes @ nodal
+        """`nodal` (n, d), with its followers put in place."""
+        nodal[self.followers] = nodal[self.nodes[self.host[self.followers]]]
         return nodal
 
     def transferred(self, nodal: Floats, on_panel: Floats) -> Floats:
-        """The loads `nodal` (n, d), which include `on_panel` (P, d), on nodes that have rows."""
-        if not len(self.followers) and not len(self.gripped):
+        """The loads `nodal` (n, d), which include `on_panel` (P, d), with α on the particles."""
+        if not self.is_blended.any():
             return nodal
-        nodal = nodal.copy()
-        on_grips = on_panel[self.gripped]
-        on_corners = self.grips.corner_shares[:, :, None] * on_grips[:, None]
-        np.subtract.at(nodal, self._gripped_nodes, on_corners)
-        nodal += self.grip_columns.T @ (self.grips.share[:, None] * on_grips)
-        return self.passed_to_hosts(nodal)
+        grips = self.grips
+        on_grips = on_panel[grips.rows]
+        on_corners = grips.panels.shape_means()[:, :, None] * on_grips[:, None]
 
-    def passed_to_hosts(self, nodal: Floats) -> Floats:
-        """`nodal` (n, ...), with what its followers have moved to their hosts, in place."""
-        np.add.at(nodal, self.nodes[self.host[self.followers]], nodal[self.followers])
-        nodal[self.followers] = 0
-        return nodal
+        nodal = nodal.copy()
+        np.subtract.at(nodal, grips.corners, on_corners)
+        # What is left is a body force, unless a panel beside the grips has a part in it.
+        others = np.zeros(nodal.shape)
+        others[self.outer] = nodal[self.outer]
+        nodal += self.passed_to_hosts(others) - others
+        np.add.at(nodal, grips.corners, (1 - grips.share)[:, None, None] * on_corners)
+        return nodal + grips.columns.T @ (grips.share[:, None] * on_grips)
+
+    def passed_to_hosts(self, amounts: Floats) -> Floats:
+        """`amounts` (n, k), such as masses, less on outer nodes as their cells lose weight."""
+        outer = self.outer[self.node_weight[self.outer] < 1]
+        passed = (1 - self.node_weight[outer, None]) * amounts[outer]
+        result = amounts.copy()
+        result[outer] -= passed
+        np.add.at(result, self.nodes[self.host[outer]], passed)
+        return result
 
     def pieces(self) -> tuple[Ints, int]:
         """The piece of the body (n,) that each node belongs to, and how many there are."""
         cells = self.cells
-        local_cells = cells.nodes[self.is_local[cells.nodes].any(axis=1)]
-        pieces = Pieces.of_groups(len(cells), local_cells)
+        whole = self.layer_cells[self.cell_weight[self.layer_cells] > 0]
+        pieces = Pieces.of_groups(len(cells), cells.nodes[whole])
         first = np.append(self.nodes, self.followers)
         second = self.nodes[np.append(self.bonds.pieces().roots, self.host[self.followers])]
         pieces.join(first, np.arange(len(first) + 1), second)
         roots, labels = np.unique(pieces.roots, return_inverse=True)
         return labels, len(roots)
 
+    def _around(self, nodes: Ints, distance: float) -> Mask:
+        """(N,) the particles within this distance of the `nodes` along every axis."""
+        particles = self.bonds.particles
+        steps = math.floor(distance / particles.spacing + 1e-6)
+        return particles.grid.around(self.cells.site[nodes], steps)[particles.site]
+
     def _near_held_volumes(self) -> Mask:
         """(N,) the edge of a held volume is a surface too, with a layer along it."""
-        particles = self.bonds.particles
-        held_sites = self.cells.site[self.held.is_held.any(axis=1)]
-        if not len(held_sites):
-            return np.zeros(len(particles), bool)
-        steps = math.floor(self._domain.thickness / self._domain.spacing)
-        return particles.grid.around(held_sites, steps)[particles.site]
+        return self._around(np.flatnonzero(self.held.is_held.any(axis=1)), self._domain.thickness)
 
-    def _release_round(self, damaged: Ints) -> bool:
-        """Make all within a horizon of the `damaged` peridynamic; false if they all were."""
-        has_released = False
-        for part in chunks(len(damaged), BONDS_AT_ONCE // len(self.bonds.weights)):
-            _, neighbours = self.bonds.rows(damaged[part])
-            near = np.append(damaged[part], neighbours)
-            released = near[~self.is_nonlocal[near]]
-            self.is_nonlocal[released] = True
-            self.is_local[self.nodes[released]] = False
-            has_released |= len(released) > 0
-        return has_released
+    def _spread_from(self, damaged: Ints) -> bool:
+        """Raise α round particles that have become `damaged`; false if no row changes."""
+        from scipy.spatial import KDTree
+
+        position = self.bonds.particles.position
+        sources = position[damaged[self._may_matter[damaged]]]
+        if not len(sources):
+            return False
+        near = np.flatnonzero(self._around(self.nodes[damaged], self._reach) & self._matters)
+        distance, _ = KDTree(sources).query(position[near], distance_upper_bound=self._reach)
+        is_nearer = distance.astype(np.float32) < self._distance[near]
+        rows = near[is_nearer]
+        self._distance[rows] = distance[is_nearer]
+
+        along = self._distance[rows].astype(float) - _PLATEAU * self._domain.spacing
+        along = (along / (_RAMP * self._domain.horizon)).clip(0, 1)
+        share = 1 - along**2 * (3 - 2 * along)
+        has_changed = (share != self.share[rows]).any()
+        self.share[rows] = share
+        self.is_blended[rows] = self.in_layer[rows]
+        return bool(has_changed)
 
     def _fit_surface(self) -> None:
-        """Find the followers and the grips anew."""
-        self.followers = self._outer[self.is_nonlocal[self.host[self._outer]]]
-        self.is_local[self.followers] = False
-        points = self.cells.positions_of(self.followers)
-        from_particles = extrapolation(self.bonds, points, self.host[self.followers])
-        self._from_nodes = self._on_nodes(from_particles)
+        """Find the cells' weights, the followers and the grips anew."""
+        cells = self.cells
+        share = np.where(self.host >= 0, self.share[self.host], 0)
+        corners = cells.nodes[self.layer_cells]
+        is_touched = (share > 0)[corners].any(axis=1)
+        touched = self.layer_cells[is_touched]
+        weight = 1 - share[corners[is_touched]].mean(axis=1)
+        self.cell_weight[touched] = weight * (weight > _LEAST_WEIGHT)
 
-        is_released = ~self.is_local[self._data_nodes]
-        chosen = is_released.any(axis=1)
-        self.gripped = self._with_data[chosen]
-        self._gripped_nodes = self._data_nodes[chosen]
-        self.grips = Grips(
-            self._domain,
-            self.bonds,
-            self.is_nonlocal,
-            self.layers.boundaries.panels[self.gripped],
-            self.host[self._gripped_nodes],
-            is_released[chosen],
+        moments = cells.moments[cells.kind[touched]]
+        nodes = corners[is_touched].ravel()
+        lost = np.bincount(
+            nodes, (moments * (1 - self.cell_weight[touched, None])).ravel(), len(cells)
         )
-        self.grip_columns = self._on_nodes(self.grips.columns)
-        self._is_gripped = np.zeros(len(self.nodes), bool)
-        self._is_gripped[self.grips.columns.indices] = True
-        self.revision += 1
+        self.node_weight = 1 - lost / cells.support
+        self.followers = self.outer[self.node_weight[self.outer] < 1e-12]
+        self.node_weight[self.followers] = 0
 
-    def _on_nodes(self, matrix: sp.csr_array) -> sp.csr_array:
-        """A matrix on the particles, made to act on the nodes."""
-        csr = (matrix.data, self.nodes[matrix.indices], matrix.indptr)
-        return sp.csr_array(csr, (matrix.shape[0], len(self.cells)))
+        self.grips = Grips(self._domain, self.layers, self.bonds, self.host, self.cell_weight)
+        self.revision += 1

@@ -11,6 +11,7 @@ from .coupling import Coupling
 from .floating import FloatingPieces, Unbalanced
 from .forces import OuterForces, outer_forces
 from .preconditioner import cracked_multigrid
+from .stiffness import CoupledStiffness
 from .supports import Data, Supports
 
 _RENEWAL = 12  # a new multigrid costs about this many iterations
@@ -28,9 +29,9 @@ class Equilibrium:
         self._case = case
         self.coupling = Coupling(case, bonds)
         self.operator = case.solid.operator(bonds)
-        self._local_matrix = case.operators.local_stiffness.hierarchy.matrix
-        self._volume = case.domain.spacing**case.domain.dimension
         self._shape = (len(self.coupling.cells), case.domain.dimension)
+        local_matrix = case.operators.local_stiffness.hierarchy.matrix
+        self._diagonal = local_matrix.diagonal().reshape(self._shape)
         self.nodal = np.zeros(self._shape) if nodal is None else nodal.copy()
         self.iterations = 0
         self.residual = 0.0
@@ -122,14 +123,7 @@ class Equilibrium:
 
     def _resistance(self, nodal: Floats) -> Floats:
         """(n, d) the force that it takes to hold the displacement `nodal`, which this fills in."""
-        coupling = self.coupling
-        flat = coupling.filled(nodal).ravel()
-        force = self._local_matrix.times(flat).reshape(self._shape)
-        force[coupling.followers] = 0
-        from_bonds = self.operator(nodal.take(coupling.nodes, axis=0))
-        force[self._nonlocal_nodes] = self._volume * from_bonds.take(self._nonlocal_rows, axis=0)
-        force += (self._supports.matrix @ flat).reshape(self._shape)
-        return force
+        return self._material(self.coupling.filled(nodal)) + self._supports.resistance(nodal)
 
     def _gather_loads(self) -> None:
         loads = self._data.loads
@@ -153,11 +147,9 @@ class Equilibrium:
     def _follow_bonds(self, rows_have_changed: bool) -> None:
         coupling = self.coupling
         if rows_have_changed:
-            self._nonlocal_rows = np.flatnonzero(coupling.is_nonlocal)
-            self._nonlocal_nodes = coupling.nodes[self._nonlocal_rows]
+            self._material = CoupledStiffness(self._case, coupling, self.operator)
             self._is_free = ~coupling.held.is_held
             self._is_free[coupling.followers] = False
-            self._diagonal = self._local_matrix.diagonal().reshape(self._shape)
 
         labels, count = coupling.pieces()
         if rows_have_changed or count != self._floating.count:
@@ -175,10 +167,7 @@ class Equilibrium:
             self._is_cycle_stale = False
         cycle = self._cycle
 
-        short_waves = self._volume * self.operator.diagonal[self._nonlocal_rows]
-        jacobi = np.zeros(self._shape)
-        jacobi[self._nonlocal_nodes] = 1 / np.where(short_waves > 0, short_waves, np.inf)[:, None]
-        flat_jacobi = jacobi.ravel()
+        flat_jacobi = np.repeat(self._material.missed_by_multigrid(), self._shape[1])
         is_free = self._is_free.ravel()
 
         def precondition(residual: Floats) -> Floats:

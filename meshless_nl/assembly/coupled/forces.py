@@ -74,7 +74,8 @@ def _mean_displacements(
     boundaries = case.layers.boundaries
     conditions = case.loading.conditions
     on_panel = trace(coupling.cells, boundaries.panels) @ nodal
-    on_panel[coupling.gripped] = coupling.grip_columns @ nodal
+    grips = coupling.grips
+    on_panel[grips.rows] += grips.share[:, None] * (grips.columns @ nodal - on_panel[grips.rows])
 
     is_held = np.array([condition.held for condition in conditions])[boundaries.label]
     rows = np.flatnonzero(is_held.any(axis=1))

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...geometry.cracks.crossing import crossed
-from ...geometry.cut_cells.panels import Panels
 from ...operators.breakable import BreakableBonds
-from ...runtime.arrays import Floats, Ints, Mask
+from ...runtime.arrays import Floats, Ints
 from ..domain import Domain
+from ..layers import Layers
 
 _COLUMN_RADIUS = 1.5  # spacings
 _LEAST_DEPTH = 0.5  # spacings: bounds a spring's stiffness
@@ -21,45 +21,53 @@ _LEAST_WEIGHT = 1e-9  # lets a host carry its panel alone, if no other particle 
 
 
 class Grips:
-    """The `panels` (G,) of the surface that have `is_released` (G, 2^d) corners, with these hosts.
+    """The panels with a condition whose cells have lost weight, of all in `layers.boundaries`.
 
-    share    (G,) how much of each panel lies on released nodes
-    columns  (G, N) the weights of the particles that each one grips; they add up to 1
+    rows     (G,) their numbers there
+    corners  (G, 2^d) the nodes of their cells
+    share    (G,) how much of each acts through its grip
+    columns  (G, n) the weights of the nodes that each grips; they add up to 1
     depth    (G,) their mean depth
     """
 
     def __init__(
-        self,
-        domain: Domain,
-        bonds: BreakableBonds,
-        is_nonlocal: Mask,
-        panels: Panels,
-        corner_hosts: Ints,
-        is_released: Mask,
+        self, domain: Domain, layers: Layers, bonds: BreakableBonds, host: Ints, cell_weight: Floats
     ) -> None:
-        self.panels = panels
-        self.corner_shares = panels.shape_means() * is_released
-        self.share = self.corner_shares.sum(axis=1)
+        boundaries = layers.boundaries
+        particles = bonds.particles
+        assert particles.nodes is not None
+        weight = cell_weight[boundaries.cell]
+        self.rows = np.flatnonzero((weight < 1) & (boundaries.label < len(boundaries.area) - 1))
+        self.panels = boundaries.panels[self.rows]
+        self.corners = particles.cells.nodes[boundaries.cell[self.rows]]
+        self.share = 1 - weight[self.rows]
 
-        position = bonds.particles.position
+        panels = self.panels
+        position = particles.position
         count = len(panels)
-        host = _nearest_on_own_side(domain, panels.centre, position, corner_hosts, is_released)
-        indptr, neighbours = bonds.rows(host)
+        nearest = _nearest_on_own_side(domain, panels.centre, position, host[self.corners])
+        indptr, neighbours = bonds.rows(nearest)
         panel = np.append(np.arange(count), np.repeat(np.arange(count), np.diff(indptr)))
-        particle = np.append(host, neighbours)
+        particle = np.append(nearest, neighbours)
 
         arm = panels.centre[panel] - position[particle]
         normal = panels.normal[panel]
         depth = np.einsum("na,na->n", arm, normal)
         aside = np.linalg.norm(arm - depth[:, None] * normal, axis=1) / domain.spacing
         missing = np.einsum("na,na->n", bonds.missing_moment(particle), normal) * domain.spacing
-        weight = missing.clip(0) * (1 - aside / _COLUMN_RADIUS).clip(0) * is_nonlocal[particle]
-        weight[:count] += _LEAST_WEIGHT
-        weight /= np.bincount(panel, weight, count)[panel]
+        pull = missing.clip(0) * (1 - aside / _COLUMN_RADIUS).clip(0)
+        pull[:count] += _LEAST_WEIGHT
+        pull /= np.bincount(panel, pull, count)[panel]
 
-        self.columns = sp.csr_array((weight, (panel, particle)), (count, len(position)))
+        entries = (pull, (panel, particles.nodes[particle]))
+        self.columns = sp.csr_array(entries, (count, len(particles.cells)))
         self.columns.eliminate_zeros()
-        self.depth = np.bincount(panel, weight * depth, count).clip(_LEAST_DEPTH * domain.spacing)
+        self.depth = np.bincount(panel, pull * depth, count).clip(_LEAST_DEPTH * domain.spacing)
+        self._nearest = nearest
+
+    def holds_any(self, particles: Ints) -> bool:
+        """Whether a column would change if one of these `particles` lost a bond."""
+        return bool(np.isin(particles, self._nearest).any())
 
     def springs(self, lame: float, shear: float) -> Floats:
         """(G, d) the stiffness between each panel and its column, along each axis."""
@@ -67,9 +75,7 @@ class Grips:
         return modulus * (self.share * self.panels.area / self.depth)[:, None]
 
 
-def _nearest_on_own_side(
-    domain: Domain, centres: Floats, position: Floats, hosts: Ints, is_allowed: Mask
-) -> Ints:
+def _nearest_on_own_side(domain: Domain, centres: Floats, position: Floats, hosts: Ints) -> Ints:
     """(G,) of each panel's `hosts` (G, k), the nearest; across a given crack only if need be."""
     ends = position[hosts]
     distance = np.linalg.norm(ends - centres[:, None], axis=2)
@@ -77,5 +83,4 @@ def _nearest_on_own_side(
         starts = np.repeat(centres, hosts.shape[1], axis=0)
         is_across = crossed(domain.cracks, starts, ends.reshape(starts.shape), domain.spacing)
         distance += domain.length * is_across.reshape(hosts.shape)
-    distance[~is_allowed] = np.inf
     return hosts[np.arange(len(hosts)), distance.argmin(axis=1)]

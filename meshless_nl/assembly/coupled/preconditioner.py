@@ -23,7 +23,7 @@ def cracked_multigrid(
 ) -> Map:
     """One cycle for the local stiffness, with bonds in place of the cells that cracks cross."""
     hierarchy = _hierarchy(case, coupling, operator)
-    extra = supports.symmetric_matrix()
+    extra = supports.matrix
     if coupling.held.exist:
         ties = _HELD_TIE * hierarchy.matrix.diagonal() * coupling.held.is_held.ravel()
         extra = narrow(extra + diagonal_matrix(ties))
@@ -42,7 +42,9 @@ def _hierarchy(case: AssembledCase, coupling: Coupling, operator: ElasticityOper
     ties[corners] = _LOOSE_TIE * case.solid.shear * cells.grid.spacing ** (d - 2)
     beside = _truss(coupling, operator, np.unique(coupling.host[corners]))
     beside += diagonal_matrix(ties.ravel())
-    matrix = case.operators.material.stiffness(cells.without(cracked)).matrix() + beside
+    weight = np.ones(len(cells.nodes))
+    weight[cracked] = 0
+    matrix = case.operators.material.stiffness(cells.weighted(weight)).matrix() + beside
     return Hierarchy(narrow(matrix), cells.grid.index(cells.site), d)
 
 

@@ -7,8 +7,7 @@ import scipy.sparse as sp
 
 from ...linalg.nullspace import Anchors
 from ...linalg.sparse import diagonal_matrix, narrow
-from ...local.held import HeldSurface
-from ...runtime.arrays import Floats, Ints, Mask
+from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
 from ..loads import Loads
 from .coupling import Coupling
@@ -25,7 +24,7 @@ class Data(NamedTuple):
 class Supports:
     """The held surfaces and volumes, for one `revision` of a coupling.
 
-    Local rows feel a held panel by Nitsche's method, and peridynamic ones through its grip.
+    The cells feel a held panel by Nitsche's method, and the bonds through its grip.
 
     matrix  (n d, n d) the force with which they resist a displacement, where their values are 0
     """
@@ -34,37 +33,35 @@ class Supports:
         self.revision = coupling.revision
         self._coupling = coupling
         self._solver = case.local_problem.solver
-        self._stiffness = case.operators.local_stiffness
-        solid = case.solid
-        held: Mask = np.array([condition.held for condition in case.loading.conditions])
-        label = case.layers.boundaries.label
+        boundaries = case.layers.boundaries
+        holds = np.array([condition.held.any() for condition in case.loading.conditions])
+        is_held = holds[boundaries.label]
 
         # The grips of held panels, and which of the solver's panels those are.
-        is_held = held[label].sum(axis=1) > 0
-        grips = np.flatnonzero(is_held[coupling.gripped])
-        self._gripped = (np.cumsum(is_held) - 1)[coupling.gripped[grips]]
-        self._columns = coupling.grip_columns[grips]
-        self._springs = coupling.grips.springs(solid.lame, solid.shear)[grips]
+        grips = coupling.grips
+        chosen = np.flatnonzero(is_held[grips.rows])
+        self._gripped = (np.cumsum(is_held) - 1)[grips.rows[chosen]]
+        self._columns = grips.columns[chosen]
+        self._springs = grips.springs(case.solid.lame, case.solid.shear)[chosen]
         self._springs *= self._solver.held[self._gripped]
-        self._local_share = np.ones((len(self._solver.panels), 1))
-        self._local_share[self._gripped, 0] -= coupling.grips.share[grips]
 
-        self._is_local = coupling.is_local[:, None]
-        self._volume_springs = coupling.held.spring * self._is_local
-        local_rows = diagonal_matrix(np.repeat(coupling.is_local, held.shape[1]).astype(float))
-        self.matrix = narrow(local_rows @ self._solver.surface.matrix() + self._spring_matrix())
+        # A panel may not pull harder than the cell that gives its traction can bear.
+        surface = self._solver.surface
+        self._cell = boundaries.cell[is_held]
+        weight = coupling.cell_weight
+        self._surface = surface.scaled(np.minimum(weight[self._cell], weight[surface.donor]))
+        self._volume_springs = coupling.held.spring
+        if coupling.held.exist:
+            self._volume_springs = coupling.held.spring * coupling.node_weight[:, None]
+        self.matrix = narrow(sp.csr_array(self._surface.matrix() + self._spring_matrix()))
 
-    def symmetric_matrix(self) -> sp.csr_array:
-        """A positive matrix that is close to `matrix`, for a preconditioner."""
-        is_whole = self._local_share[:, 0] == 1
-        solver = self._solver
-        surface = HeldSurface(self._stiffness, solver.panels[is_whole], solver.held[is_whole])
-        return narrow(sp.csr_array(surface.matrix() + self._spring_matrix()))
+    def resistance(self, nodal: Floats) -> Floats:
+        return (self.matrix @ nodal.ravel()).reshape(nodal.shape)
 
     def pull(self, data: Data) -> Floats:
         """(n, d) the force that they put on a body which has not moved."""
         value = data.loads.value
-        force = self._solver.surface.right_side(value).reshape(-1, value.shape[1]) * self._is_local
+        force = self._surface.right_side(value).reshape(-1, value.shape[1])
         if len(self._gripped):
             force += self._columns.T @ (self._springs * value[self._gripped])
         if self._coupling.held.exist:
@@ -74,7 +71,7 @@ class Supports:
     def on_panels(self, nodal: Floats, data: Data) -> Floats:
         """(held panels, d) the force that enters through each."""
         value = data.loads.value
-        force = self._solver.surface.reaction(nodal.ravel(), value) * self._local_share
+        force = self._surface.reaction(nodal.ravel(), value)
         force[self._gripped] += self._springs * (value[self._gripped] - self._columns @ nodal)
         return force
 
@@ -86,7 +83,7 @@ class Supports:
         """The points that hold the pieces `labels` (n,)."""
         cells = self._coupling.cells
         panels = self._solver.panels
-        node = cells.nodes[cells.holding(panels), 0]
+        node = cells.nodes[self._cell, 0]
         node[self._gripped] = self._columns.indices[self._columns.indptr[:-1]]
 
         is_tied = self._coupling.held.is_held | (self._volume_springs > 0)

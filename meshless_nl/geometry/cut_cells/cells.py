@@ -64,13 +64,18 @@ class CutCells:
     def __len__(self) -> int:
         return len(self.site)
 
-    def without(self, cells: Ints) -> "CutCells":
-        """A copy in which these `cells` have no nodes, and so add nothing to a stiffness."""
-        rest = copy.copy(self)
-        rest.nodes = self.nodes.copy()
-        rest.nodes[cells] = -1
-        rest.cut = np.setdiff1d(self.cut, cells)
-        return rest
+    def weighted(self, weight: Floats) -> "CutCells":
+        """A copy, good only for assembling a stiffness, in which each cell counts with `weight`."""
+        partly = np.flatnonzero((weight > 0) & (weight < 1))
+        kinds = self.kind[partly]
+        scaled = copy.copy(self)
+        scaled.moments = np.vstack([self.moments, self.moments[kinds] * weight[partly, None]])
+        scaled.sibling = np.append(self.sibling, self.sibling[kinds])
+        scaled.kind = self.kind.copy()
+        scaled.kind[partly] = len(self.moments) + np.arange(len(partly))
+        scaled.nodes = np.where(weight[:, None] > 0, self.nodes, -1)
+        scaled.cut = self.cut[weight[self.cut] > 0]
+        return scaled
 
     @property
     def unparted(self) -> Ints:

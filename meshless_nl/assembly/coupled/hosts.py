@@ -1,0 +1,28 @@
+"""A particle for each node of the grid, also for the outer ones that lie beyond the surface."""
+
+import numpy as np
+
+from ...geometry.cut_cells.cells import CutCells
+from ...geometry.groups import largest_in
+from ...runtime.arrays import Ints
+
+
+def find_hosts(cells: CutCells, particle_nodes: Ints) -> Ints:
+    """(n,) each node's own particle, or the nearest one that its cells lead to; -1 if none does."""
+    host = np.full(len(cells), -1, np.int32)
+    host[particle_nodes] = np.arange(len(particle_nodes), dtype=np.int32)
+
+    corners = cells.nodes[(host < 0)[cells.nodes].any(axis=1)]
+    while True:
+        is_hosted = host[corners] >= 0
+        cell, guest, giver = np.nonzero(~is_hosted[:, :, None] & is_hosted[:, None, :])
+        if not len(cell):
+            return host
+        guests = corners[cell, guest]
+        offers = host[corners[cell, giver]]
+        gap = cells.grid.index(cells.site[guests])
+        gap -= cells.grid.index(cells.site[particle_nodes[offers]])
+        distinct, which = np.unique(guests, return_inverse=True)
+        nearness = 1 / (1.0 + (gap**2).sum(axis=1))
+        host[distinct] = offers[largest_in(which, nearness, len(distinct))]
+        corners = corners[~is_hosted.all(axis=1)]

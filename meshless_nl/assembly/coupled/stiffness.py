@@ -1,0 +1,71 @@
+"""The force with which a cracking body's material resists a small displacement."""
+
+import numpy as np
+
+from ...operators.elasticity import ElasticityOperator
+from ...runtime.arrays import Floats
+from ..case import AssembledCase
+from .coupling import Coupling
+
+
+class CoupledStiffness:
+    """Cells and bonds, as one `revision` of a coupling weighs them. It follows the bonds' breaking."""
+
+    def __init__(
+        self, case: AssembledCase, coupling: Coupling, operator: ElasticityOperator
+    ) -> None:
+        self._coupling = coupling
+        self._operator = operator
+        self._volume = case.domain.spacing**case.domain.dimension
+        self._whole_cells = case.operators.local_stiffness.hierarchy.matrix
+
+        bonds = coupling.bonds
+        self._interior_nodes = coupling.nodes[~coupling.in_layer]
+        self._interior_runs = bonds.runs_of(~coupling.in_layer)
+        self._blended_runs = bonds.runs_of(coupling.is_blended)
+        self._particle_of_node = np.full(len(coupling.cells), len(coupling.nodes))
+        self._particle_of_node[coupling.nodes] = np.arange(len(coupling.nodes))
+        self._feels_cells = np.ones((len(coupling.cells), 1))
+        self._feels_cells[self._interior_nodes] = 0
+
+        self._lost_cells = None
+        if len(self._blended_runs):
+            lost = coupling.cells.weighted(1 - coupling.cell_weight)
+            self._lost_cells = case.operators.material.stiffness(lost).matrix()
+            self._lost_cells.eliminate_zeros()
+
+    def __call__(self, nodal: Floats) -> Floats:
+        """(n, d) from the displacement `nodal` (n, d)."""
+        coupling = self._coupling
+        bonds = coupling.bonds
+        u = nodal.take(coupling.nodes, axis=0)
+        pressure = self._operator.bulk * bonds.dilatation(u)
+        stiffness = self._operator.stiffness
+
+        from_cells = self._whole_cells.times(nodal.ravel())
+        from_bonds = np.zeros((len(u) + 1, u.shape[1]))  # the last row is for the outer nodes
+        bonds.force_on(self._interior_runs, u, pressure, stiffness, from_bonds)
+        if self._lost_cells is not None:
+            from_cells -= self._lost_cells @ nodal.ravel()
+            share = coupling.share
+            bonds.force_on(self._blended_runs, u, share * pressure, share * stiffness, from_bonds)
+
+        force = from_bonds.take(self._particle_of_node, axis=0)
+        force *= -self._volume
+        force += self._feels_cells * from_cells.reshape(nodal.shape)
+        return force
+
+    def missed_by_multigrid(self) -> Floats:
+        """(n,) the compliance to short waves beyond that of whole local cells."""
+        coupling = self._coupling
+        compliance = np.zeros(len(coupling.cells))
+        diagonal = self._volume * self._operator.diagonal
+        share = np.where(coupling.in_layer, coupling.share**4, 1)
+        compliance[coupling.nodes] = share / np.where(diagonal > 0, diagonal, np.inf)
+
+        weight = coupling.node_weight[coupling.outer]
+        weakened = coupling.outer[(weight > 0) & (weight < 1)]
+        d = coupling.cells.grid.dimension
+        whole = self._whole_cells.diagonal().reshape(-1, d)[weakened].mean(axis=1)
+        compliance[weakened] = (1 / coupling.node_weight[weakened] - 1) / whole
+        return compliance
