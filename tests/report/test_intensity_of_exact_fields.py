@@ -158,7 +158,7 @@ def test_load_factors_in_mixed_mode(k, expected):
     assert load_factors(np.array([k], float), moduli, 1 / STIFFNESS) == pytest.approx([expected])
 
 
-@pytest.mark.parametrize("normal", [1, -1])
+@pytest.mark.parametrize("normal", [pytest.param(1, marks=pytest.mark.verify), -1])
 def test_a_penny_crack_has_three_modes(normal):
     crack = nl.Crack(disc={"center": [0, 0, 0], "normal": [0, 0, normal], "radius": 1})
     body = nl.Box([-2.1, -2.1, -1.1], [2.1, 2.1, 1.1])
