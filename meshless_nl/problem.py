@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypedDict
 
 from .agreement import require_same_case, require_same_domain
 from .assembly.case import AssembledCase, assemble
-from .assembly.coupled.refusals import require_coupled_condition, require_suits_cracks
+from .assembly.coupled.refusals import require_coupled_condition, require_coupled_setup
 from .assembly.domain import Domain
 from .assembly.loading import require_known_names
 from .assembly.placed_particles import PlacedParticles
@@ -38,7 +38,7 @@ from .report.solution import balance_entries, result_data
 from .result import Result, Step
 from .runtime.arrays import Floats
 from .runtime.communicator import Communicator, communicator_of
-from .solvers import conversion, cracked
+from .solvers import conversion
 from .solvers.clock import Clock, Time
 from .solvers.fingerprint import run_fingerprint
 from .solvers.run_size import RunSize
@@ -138,7 +138,7 @@ class Problem:
             require_same_domain(self._communicator, domain)
             self._assembled = self._assemble(domain, float(tolerance))
             sampler = self._assembled.sampler
-            require_suits_cracks(domain, bool(time), local_solution is not None)
+            require_coupled_setup(domain, local_solution is not None)
             self._exact = None if exact is None else sampler.unknown(exact, "exact.u")
             self.update(boundaries=boundaries)
 
@@ -253,7 +253,7 @@ class Problem:
                 raise InputError("resume: only a run with [time] can be resumed; drop --resume")
 
             case = self._assembled
-            state = cracked.solve(case) if case.domain.is_coupled else conversion.solve(case)
+            state = conversion.solve(case)
             data = self._result_data(case, state, balance_entries(case, state))
             result = Result.of(data, self._communicator)
             case.domain.log.seconds.clear()
@@ -306,7 +306,7 @@ class Problem:
         )
 
     def _size(self, clock: Clock) -> RunSize:
-        return RunSize.of(self._assembled, clock, damage=self.domain.is_coupled)
+        return RunSize.of(self._assembled, clock)
 
     def _assemble(self, domain: Domain, tolerance: float) -> AssembledCase:
         particles = PlacedParticles(domain)

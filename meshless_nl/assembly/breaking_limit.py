@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..operators.breakable import BreakableBonds
 from ..operators.calibration.criterion import OPENING, STRETCH
+from ..operators.stencil_bonds import StencilBonds
 from ..physics.elasticity import ElasticSolid
 from ..runtime.arrays import Floats
 from .domain import Domain
@@ -24,7 +24,7 @@ class BreakingLimit:
     strength  the stress that it takes
     """
 
-    def __init__(self, domain: Domain, solid: ElasticSolid, bonds: BreakableBonds) -> None:
+    def __init__(self, domain: Domain, solid: ElasticSolid, bonds: StencilBonds) -> None:
         self._domain = domain
         self._solid = solid
         self._bonds = bonds
@@ -57,7 +57,7 @@ class BreakingLimit:
         stencil = (self._bonds.stencil.offsets, self._bonds.weights)
         with self._domain.log.stage("calibration"):
             found = calibrate(*stencil, solid.lame / solid.shear, self._criterion)
-        if found.spread > _POOR_SPREAD and solid.fracture_energy is not None:
+        if found.spread > _POOR_SPREAD and self._domain.is_coupled and solid.fracture_energy:
             self._domain.log.note(
                 f"the fracture energy varies by up to {found.spread:.0%} with a crack's direction "
                 "on this lattice; it varies least with a horizon of 3 to 4 spacings, and a Poisson "

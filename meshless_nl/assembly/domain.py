@@ -91,9 +91,7 @@ class Domain:
             place_crack(f"crack[{number}]", name, shape, self.body, self.spacing)
             for number, (name, shape) in enumerate(cracks.items())
         )
-        self.is_coupled = model.has_displacement and self.is_regular and bool(in_time or cracks)
-        if self.is_coupled:
-            communicator.refuse("elasticity with cracks on a lattice")
+        self.is_coupled = model.has_displacement and in_time
         self.probes = dict(probes)
         self._check_probes()
         # The user was warned when the body was read; the report keeps it too.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import format_point
 from ..local.stiffness import Stiffness
+from ..operators.stencil_bonds import StencilBonds
 from ..physics.elasticity import ElasticSolid
 from ..physics.model import Material, Operator
 from ..runtime.arrays import Floats
@@ -32,14 +33,14 @@ class MaterialOperators:
 
     @cached_property
     def breaking_limit(self) -> BreakingLimit | None:
-        """None if no bond may break."""
+        """None if the material has none, or the particles are scattered."""
         solid = self.material
-        domain = self._particles.domain
-        if not (isinstance(solid, ElasticSolid) and domain.is_coupled):
+        if not (isinstance(solid, ElasticSolid) and solid.can_break):
             return None
-        if solid.fracture_energy is None and solid.critical_stretch is None:
+        bonds = self._neighbourhoods.bonds
+        if not isinstance(bonds, StencilBonds):
             return None
-        return BreakingLimit(domain, solid, self._neighbourhoods.breakable)
+        return BreakingLimit(self._particles.domain, solid, bonds)
 
     @cached_property
     def stiffness_between_particles(self) -> Stiffness:

@@ -53,6 +53,7 @@ class System:
     """A linear system A x = b on flat vectors of the owned rows.
 
     `preconditioner()` is called only if there is something to iterate on, so it may be built then.
+    `patience` is the most iterations in all, for a caller who has a better plan than to go on.
     """
 
     name: str
@@ -62,6 +63,7 @@ class System:
     symmetric: bool
     layout: Layout
     null_space: NullSpace | None = None
+    patience: int | None = None
 
     def solve(
         self, b: Floats, tolerance: float, guess: Floats | None = None, noise: float = 0.0
@@ -90,7 +92,9 @@ class System:
                 target = self._target(x, b_norm, tolerance, noise)
                 if left <= target < np.inf:
                     return Converged(x, iterations, tolerance * left / target if left else 0.0)
-                is_spent = attempt == _ATTEMPTS or iterations >= 2 * MAX_ITERATIONS
+                is_spent = attempt == _ATTEMPTS or iterations >= (
+                    self.patience or 2 * MAX_ITERATIONS
+                )
                 if is_spent or not np.isfinite(left):
                     break
 
@@ -131,15 +135,16 @@ class System:
     def _iterate(self, method: str, b: Floats, reduction: float) -> tuple[Floats, int]:
         apply = self._projected(self.apply)
         precondition = self._projected(self.preconditioner())
+        most = self.patience or MAX_ITERATIONS
         if self.layout.communicator.mpi is None:
-            return _iterate_on_scipy(method, apply, precondition, b, reduction)
+            return _iterate_on_scipy(method, apply, precondition, b, reduction, most)
         from .petsc import iterate
 
-        return iterate(method, apply, precondition, b, reduction, MAX_ITERATIONS, self.layout)
+        return iterate(method, apply, precondition, b, reduction, most, self.layout)
 
 
 def _iterate_on_scipy(
-    method: str, apply: Map, precondition: Map, b: Floats, reduction: float
+    method: str, apply: Map, precondition: Map, b: Floats, reduction: float, most: int
 ) -> tuple[Floats, int]:
     """The solution and the iterations taken."""
     count = 0
@@ -152,9 +157,9 @@ def _iterate_on_scipy(
     shape = (len(b), len(b))
     operator = LinearOperator(shape, matvec=apply, dtype=float)
     inverse = LinearOperator(shape, matvec=precondition, dtype=float)
-    options: dict[str, object] = {"maxiter": MAX_ITERATIONS}
+    options: dict[str, object] = {"maxiter": most}
     if method == "gmres":
-        restarts = MAX_ITERATIONS // _GMRES_RESTART
+        restarts = max(most // _GMRES_RESTART, 1)
         options = {"restart": _GMRES_RESTART, "maxiter": restarts, "callback_type": "pr_norm"}
 
     solver = {"cg": cg, "bicgstab": bicgstab, "gmres": gmres}[method]

@@ -142,7 +142,7 @@ class BreakableBonds(StencilBonds):
         return out
 
     def runs_of(self, chosen: Mask) -> Ints:
-        """(R, 2) where each run of `chosen` (N,) particles in consecutive slots starts and stops."""
+        """(R, 2) the start and stop of each run of `chosen` (N,) particles in consecutive slots."""
         bounds = np.union1d(self.stencil.runs, np.flatnonzero(np.diff(chosen)) + 1)
         return np.column_stack([bounds[:-1], bounds[1:]])[chosen[bounds[:-1]]]
 

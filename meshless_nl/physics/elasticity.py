@@ -189,6 +189,8 @@ class ElasticSolid:
         if model.toughness is not None:
             self.fracture_energy = model.toughness**2 / self.crack_modulus
 
+        self.can_break = bool(self.fracture_energy or self.critical_stretch)
+
         self.identity = f"{self.lame} {self.shear}"
         if self.fracture_energy is not None:
             self.identity += f" fracture_energy {float(self.fracture_energy)}"

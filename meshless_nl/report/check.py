@@ -93,7 +93,7 @@ def _description(case: AssembledCase, region: Ints, stepper: Stepper | None) -> 
         "interior": interior_text(facts),
         "neighbours": f"about {neighbours:.0f} each, within the horizon {domain.horizon:.4g}",
         "memory": f"about {memory.in_words(needed)}" + " a rank" * (domain.partition.count > 1),
-        "time": "" if stepper is None else str(RunSize(stepper.clock, case.particles.layout.total)),
+        "time": "" if stepper is None else str(RunSize.of(case, stepper.clock)),
         "notes": "\n".join(domain.log.notes),
     }
     return labelled(f"{domain.dimension}D {domain.physics.name}", rows)

@@ -50,7 +50,7 @@ def crack_fronts(
     domain = case.domain
     solid = case.solid
     if not domain.cracks:
-        if solid.fracture_energy or solid.critical_stretch:
+        if solid.can_break:
             domain.log.note(
                 "model: the toughness or critical stretch has no effect in a static run without a "
                 "crack; add a [[crack]] for the load at which it runs, or [time] to break bonds"

@@ -10,15 +10,18 @@ from ..runtime.arrays import Floats
 from ..runtime.progress import detail
 from .breaking import Overload, break_bonds, find_overload
 from .clock import Clock, Time
-from .cracked import loose_piece, require_held, state_of
 from .energy_account import EnergyAccount
-from .state import State
+from .state import Cracking, Fields, State
 from .stepper import Checkpoint, RunEnded
 
 _REDUCTION = 1e-2  # of the residual that a break leaves: enough to tell which bonds are next
 # A body whose compliance grows this much within one step hangs by a hinge.
 _COLLAPSED = 1e4
 _NEARLY_COLLAPSED = 30.0
+_HINGE = "a crack has run through it, or as far as a hinge"
+# The share of all loads that a loose piece may be left with: dust that falls out of a crack, or the
+# error of the loads' quadrature.
+_NEGLIGIBLE_LOAD = 0.03
 
 
 class LoadSteps:
@@ -40,15 +43,13 @@ class LoadSteps:
         with case.domain.log.stage("nonlocal_solve"):
             equilibrium = self._equilibrium_of(case)
             equilibrium.load(case, time)
-            if index == 0:
-                require_held(equilibrium)
             forces = self._settle(case, equilibrium, index)
 
         totals = self._account.totals()
         if case.operators.breaking_limit is not None:
             given = case.neighbourhoods.breakable.broken_count
             totals["broken_bonds"] = equilibrium.coupling.bonds.broken_count - given
-        return state_of(case, equilibrium, forces, time, totals)
+        return _state(case, equilibrium, forces, time, totals)
 
     def checkpoint(self) -> Checkpoint:
         assert self._equilibrium is not None
@@ -108,17 +109,42 @@ class LoadSteps:
                 detail(f"{bonds.broken_count:,} broken bonds")
                 step.require_carried(equilibrium)
 
+            may_be_hinged = softening > _NEARLY_COLLAPSED
             try:
-                equilibrium.solve(0.0 if is_exact else _REDUCTION)
+                equilibrium.solve(0.0 if is_exact else _REDUCTION, may_be_hinged)
             except SolveError:
-                if softening < _NEARLY_COLLAPSED:
+                if not may_be_hinged:
                     raise
-                raise step.collapse(equilibrium, "what is left is a hinge") from None
+                raise step.collapse(equilibrium, _HINGE) from None
             forces = equilibrium.outer_forces()
             account.break_to(forces)
             softening = forces.work_over(forces) / first_energy
             if softening > _COLLAPSED:
-                raise step.collapse(equilibrium, "what is left is a hinge")
+                raise step.collapse(equilibrium, _HINGE)
+
+
+def _state(
+    case: AssembledCase,
+    equilibrium: Equilibrium,
+    forces: OuterForces,
+    time: float,
+    totals: dict[str, float],
+) -> State:
+    """In arrays of its own. There is no separate local solution, so u_local is u."""
+    u = equilibrium.u
+    bonds = equilibrium.coupling.bonds.copy()
+    load = case.solid.operator(bonds)(u)
+    return State(
+        time=time,
+        step=None,
+        loads=case.loads.at(time),
+        fields=Fields(u, u, np.array(equilibrium.nodal)),
+        load=load,
+        local_load=load,
+        iterations=equilibrium.iterations,
+        residual=equilibrium.residual,
+        cracking=Cracking(bonds, forces, totals),
+    )
 
 
 class _Step:
@@ -139,9 +165,10 @@ class _Step:
             self._origin = case.particles.position[overload.peak.argmax()]
 
     def require_carried(self, equilibrium: Equilibrium) -> None:
-        piece = loose_piece(equilibrium)
-        if piece is not None:
-            raise self.collapse(equilibrium, f"nothing holds {piece}")
+        worst = equilibrium.unbalanced()
+        if worst is not None and worst.share > _NEGLIGIBLE_LOAD:
+            cause = f"nothing holds the piece around {format_point(worst.centre)}"
+            raise self.collapse(equilibrium, cause)
 
     def collapse(self, equilibrium: Equilibrium, cause: str) -> RunEnded:
         time = self._clock.time(self._index)

@@ -29,16 +29,10 @@ class RunSize:
     fields: int = 1
 
     @classmethod
-    def of(
-        cls, case: AssembledCase, clock: Clock, *, damage: bool = False, velocity: bool = False
-    ) -> "RunSize":
-        """For a run that saves u, and perhaps `damage` and `velocity` too."""
+    def of(cls, case: AssembledCase, clock: Clock) -> "RunSize":
+        """A run saves u, and in elasticity the damage too."""
         domain = case.domain
-        per_particle = [domain.dimension if domain.physics.has_displacement else 1]
-        if damage:
-            per_particle.append(1)
-        if velocity:
-            per_particle.append(domain.dimension)
+        per_particle = [domain.dimension, 1] if domain.is_coupled else [1]
         return cls(clock, case.particles.layout.total * sum(per_particle), len(per_particle))
 
     @property

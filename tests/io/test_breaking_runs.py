@@ -258,7 +258,8 @@ def test_crack_fronts_and_damage_are_stored_and_exported(tmp_path, step):
 def test_the_disk_estimate_covers_all_that_is_saved():
     """At its peak a run holds the steps twice, in 8 bytes a value; this one saves 4."""
     model = nl.Elasticity(horizon=0.06, young=1, poisson=0.3, plane="strain")
-    problem = nl.Problem(nl.Box([0, 0], [1, 1]), model, particles=nl.Lattice(spacing=0.02))
-    size = RunSize.of(problem._assembled, Tearing().clock, damage=True, velocity=True)
-    assert size.values == 50 * 50 * (2 + 1 + 2)
+    time = nl.Time(1, saves=3, inertia=False)
+    problem = nl.Problem(nl.Box([0, 0], [1, 1]), model, particles=nl.Lattice(0.02), time=time)
+    size = RunSize.of(problem._assembled, Tearing().clock)
+    assert size.values == 50 * 50 * (2 + 1)
     assert size.disk > 2 * 8 * size.values * 4

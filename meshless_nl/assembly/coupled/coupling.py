@@ -22,7 +22,7 @@ from .held_volumes import HeldVolumes
 from .hosts import find_hosts
 
 _PLATEAU = 1.8  # spacings from a damaged particle, within which α = 1: all of a cracked cell
-_RAMP = 1.5  # horizons further, over which α falls to 0
+_RAMP = 2.0  # horizons further, over which α falls to 0
 _LEAST_WEIGHT = 0.03  # a cell with less is dropped, as it would hardly hold its outer nodes
 
 
@@ -170,11 +170,8 @@ class Coupling:
         weight = 1 - share[corners[is_touched]].mean(axis=1)
         self.cell_weight[touched] = weight * (weight > _LEAST_WEIGHT)
 
-        moments = cells.moments[cells.kind[touched]]
-        nodes = corners[is_touched].ravel()
-        lost = np.bincount(
-            nodes, (moments * (1 - self.cell_weight[touched, None])).ravel(), len(cells)
-        )
+        lost_moments = cells.moments[cells.kind[touched]] * (1 - self.cell_weight[touched, None])
+        lost = np.bincount(corners[is_touched].ravel(), lost_moments.ravel(), len(cells))
         self.node_weight = 1 - lost / cells.support
         self.followers = self.outer[self.node_weight[self.outer] < 1e-12]
         self.node_weight[self.followers] = 0

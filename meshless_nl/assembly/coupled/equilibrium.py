@@ -1,7 +1,10 @@
 """The equilibrium of a body with broken bonds, solved again and again as more of them break."""
 
+from contextlib import suppress
+
 import numpy as np
 
+from ...errors import SolveError
 from ...linalg.krylov import System
 from ...linalg.sparse import Map
 from ...operators.breakable import BondSet, BreakableBonds
@@ -15,6 +18,8 @@ from .stiffness import CoupledStiffness
 from .supports import Data, Supports
 
 _RENEWAL = 12  # a new multigrid costs about this many iterations
+_PATIENCE_IF_STALE = 50
+_PATIENCE_IF_HINGED = 150
 
 
 class Equilibrium:
@@ -72,8 +77,32 @@ class Equilibrium:
         """The loose piece that the loads drive hardest."""
         return self._floating.most_unbalanced(self._applied)
 
-    def solve(self, reduction: float = 0.0) -> None:
-        """To the case's tolerance, or until the residual has fallen by the factor `reduction`."""
+    def solve(self, reduction: float = 0.0, may_be_hinged: bool = False) -> None:
+        """To the case's tolerance, or until the residual has fallen by the factor `reduction`.
+
+        A body that `may_be_hinged` may have no equilibrium, so its solve gives up sooner.
+        """
+        if self._is_cycle_stale and self._cycle is not None:
+            with suppress(SolveError):
+                return self._solve(reduction, _PATIENCE_IF_STALE)
+            self._cycle = None
+        return self._solve(reduction, _PATIENCE_IF_HINGED if may_be_hinged else None)
+
+    def outer_forces(self) -> OuterForces:
+        held = self.coupling.held
+        holding = np.zeros(self._shape)
+        if held.exist:
+            holding = (self._resistance(self.nodal) - self._right_side) * held.is_held
+        return outer_forces(
+            self._case, self.coupling, self._supports, self._data, self.nodal, holding
+        )
+
+    def outer_forces_at(self, case: AssembledCase, time: float) -> OuterForces:
+        """Those of a displacement that was found earlier, for the data at `time`."""
+        self._take_data(case, time)
+        return self.outer_forces()
+
+    def _solve(self, reduction: float, patience: int | None) -> None:
         floating = self._floating
         residual: Floats = self._right_side - self._resistance(self.nodal)
         residual = floating.balanced((residual * self._is_free).ravel())
@@ -90,7 +119,9 @@ class Equilibrium:
 
         diagonal = self._diagonal.ravel()
         layout = self._case.grid.layout
-        system = System("coupled", apply, self._preconditioner, diagonal, False, layout)
+        system = System(
+            "coupled", apply, self._preconditioner, diagonal, False, layout, None, patience
+        )
         noise = float(np.linalg.norm(diagonal * self.nodal.ravel()))
         change, iterations, left = system.solve(residual, target / size, noise=noise)
         self.nodal += change.reshape(self._shape)
@@ -99,22 +130,6 @@ class Equilibrium:
         self.residual = left * size / reference
         if reduction:
             self._judge_multigrid(iterations)
-        elif self._is_cycle_stale and iterations > _RENEWAL * 3:
-            self._cycle = None
-
-    def outer_forces(self) -> OuterForces:
-        held = self.coupling.held
-        holding = np.zeros(self._shape)
-        if held.exist:
-            holding = (self._resistance(self.nodal) - self._right_side) * held.is_held
-        return outer_forces(
-            self._case, self.coupling, self._supports, self._data, self.nodal, holding
-        )
-
-    def outer_forces_at(self, case: AssembledCase, time: float) -> OuterForces:
-        """Those of a displacement that was found earlier, for the data at `time`."""
-        self._take_data(case, time)
-        return self.outer_forces()
 
     def _take_data(self, case: AssembledCase, time: float) -> None:
         self._case = case

@@ -5,18 +5,18 @@ from ...physics.conditions import Condition, ConvertedLoad
 from ...physics.selection import On
 from ..domain import Domain
 
-_ONE_SYSTEM = "elasticity with cracks or [time] has no separate local solution"
+_ONE_SYSTEM = "elasticity with [time] has no separate local solution"
 
 
-def require_suits_cracks(domain: Domain, in_time: bool, has_local_solution: bool) -> None:
-    if in_time and domain.physics.has_displacement and not domain.is_regular:
+def require_coupled_setup(domain: Domain, has_local_solution: bool) -> None:
+    if not domain.is_coupled:
+        return
+    if not domain.is_regular:
         raise InputError(
             "particles: elasticity with [time] needs particles on a lattice of cubes, since the "
             "toughness is calibrated for one stencil, and scattered particles do not conserve "
             "energy; remove particles.jitter, or give the body without your own particles"
         )
-    if not domain.is_coupled:
-        return
     if has_local_solution:
         raise InputError(f"local.solution: {_ONE_SYSTEM}; remove it")
     if domain.given_local_spacing not in (None, domain.spacing):

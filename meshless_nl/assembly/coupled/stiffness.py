@@ -9,7 +9,7 @@ from .coupling import Coupling
 
 
 class CoupledStiffness:
-    """Cells and bonds, as one `revision` of a coupling weighs them. It follows the bonds' breaking."""
+    """Cells and bonds, as one `revision` of a coupling weighs them, whichever bonds break."""
 
     def __init__(
         self, case: AssembledCase, coupling: Coupling, operator: ElasticityOperator
