@@ -18,7 +18,7 @@ FRACTURE_ENERGY = 1e-3
 HEIGHT = 0.7
 CRACK = 0.2
 TAPER = 0.6
-THICKNESS = 3  # horizons, in 3D, where both faces are free
+THICKNESS = 2  # horizons, in 3D, where both faces are free
 
 HORIZONS = (1 / 20, 1 / 28)
 RATIOS = (3, 3.5, 4)
@@ -123,8 +123,8 @@ def main():
     for plane, poisson, ratio in product(("stress", "strain"), POISSONS, RATIOS):
         specimens = [Specimen(plane, poisson, ratio, angle, horizon) for horizon, angle in columns]
         show(f"plane {plane}", poisson, ratio, *(f"{work_per_area(s):.2f}" for s in specimens))
-    solid = Specimen(None, 0.3, 3, horizon=1 / 14)
-    show("3D, δ = 1/14", solid.poisson, solid.ratio, f"{work_per_area(solid):.2f}", "", "", "")
+    solid = Specimen(None, 0.3, 3, horizon=1 / 12)
+    show("3D, δ = 1/12", solid.poisson, solid.ratio, f"{work_per_area(solid):.2f}", "", "", "")
 
 
 if __name__ == "__main__":
