@@ -3,22 +3,19 @@
 import math
 from functools import cached_property
 
-import numpy as np
-
 from ..operators.calibration.criterion import OPENING, STRETCH
 from ..operators.stencil_bonds import StencilBonds
 from ..physics.elasticity import ElasticSolid
-from ..runtime.arrays import Floats
 from .domain import Domain
 
 _POOR_SPREAD = 0.1
 
 
 class BreakingLimit:
-    """A bond i-j at offset k breaks when its demand, factors_k (s + w_i + w_j), exceeds 1.
+    """A bond at offset k breaks when its demand, factors_k (s + dilatation_factor θ), exceeds 1.
 
-    s is its stretch, and w is `swelling` (N,) times `Bonds.dilatation`. A user's critical stretch
-    limits s alone, as in other codes. A toughness limits the normal stress times the length.
+    s is its stretch, and θ the mean dilatation at its ends. A user's critical stretch limits s
+    alone, as in other codes. A toughness limits the normal stress times the length.
 
     stretch   the strain along an axis at which bonds first break in uniaxial tension
     strength  the stress that it takes
@@ -37,10 +34,7 @@ class BreakingLimit:
         d = domain.dimension
         squared_length = (bonds.stencil.offsets**2).sum(axis=1)
         self.factors = self._criterion.length_factor(squared_length) / self._limit
-        self._dilatation_factor = self._criterion.dilatation_factor(solid.lame / solid.shear)
-        weighted_volume = bonds.weighted_volume()
-        self.swelling: Floats = self._dilatation_factor * d / 2 * (weighted_volume > 0)
-        self.swelling /= np.maximum(weighted_volume, 1e-300)
+        self.dilatation_factor = self._criterion.dilatation_factor(solid.lame / solid.shear)
 
         self.stretch = solid.critical_stretch or 1 / self._demand_in_unit_tension()
         self.strength = self.stretch * (solid.crack_modulus if d == 2 else solid.young)
@@ -74,4 +68,4 @@ class BreakingLimit:
         along = offsets[:, 0] ** 2 / (offsets**2).sum(axis=1)
         stretch = along + lateral * (1 - along)
         dilatation = 1 + others * lateral
-        return float((self.factors * (stretch + self._dilatation_factor * dilatation)).max())
+        return float((self.factors * (stretch + self.dilatation_factor * dilatation)).max())

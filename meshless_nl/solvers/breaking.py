@@ -27,59 +27,82 @@ _MOST_ROUNDS = 30
 _MOST_PATCH_BONDS = 5_000_000  # bounds the memory
 
 
-class Overload(NamedTuple):
-    """The `peak` (N,) demand on each particle's bonds, of which the largest is over 1."""
+class Demand(NamedTuple):
+    """The `peak` (N,) on each particle's bonds, where 1 is the limit; and what θ adds at an end."""
 
     peak: Floats
     swelling: Floats
 
     @property
-    def demand(self) -> float:
+    def largest(self) -> float:
         return float(self.peak.max())
 
-
-def find_overload(equilibrium: Equilibrium, limit: BreakingLimit | None) -> Overload | None:
-    """None if no bond is over its limit."""
-    if limit is None:
-        return None
-    bonds = equilibrium.coupling.bonds
-    u = equilibrium.u
-    swelling = limit.swelling * bonds.dilatation(u)
-    peak = bonds.peak_demand(u, limit.factors, swelling)
-    # The margin makes sure that the worst bond is found again, whatever the rounding.
-    return Overload(peak, swelling) if peak.max() > 1 + 1e-12 else None
+    @property
+    def is_too_much(self) -> bool:
+        # The margin makes sure that the worst bond is found again, whatever the rounding.
+        return self.largest > 1 + 1e-12
 
 
-def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Overload) -> None:
-    """Break the worst bonds, and as many after them as a patch can vouch for."""
+class _Swelling(NamedTuple):
+    """On a patch's particles: `Demand.swelling`, and its change with `Bonds.dilatation`."""
+
+    at_first: Floats
+    per_sum: Floats
+
+
+def find_demand(equilibrium: Equilibrium, limit: BreakingLimit) -> Demand:
+    swelling = limit.dilatation_factor / 2 * equilibrium.dilatation()
+    peak = equilibrium.coupling.bonds.peak_demand(equilibrium.u, limit.factors, swelling)
+    return Demand(peak, swelling)
+
+
+def least_demand(estimates: list[float], after: Demand) -> float:
+    """The least under which any bond broke, given the `estimates` of `break_bonds`.
+
+    A patch's estimates drift from the truth, which is known again `after` a full solve.
+    """
+    if len(estimates) == 1:
+        return estimates[0]
+    drift = np.linspace(1, max(after.largest / max(estimates[-1], 1e-9), 1), len(estimates))
+    return float((estimates * drift)[:-1].min())
+
+
+def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand) -> list[float]:
+    """Break the worst bonds, and as many after them as a patch can vouch for.
+
+    Returns the largest demand before the first round, and after each of a patch's.
+    """
     coupling = equilibrium.coupling
     bonds = coupling.bonds
     u = equilibrium.u
     worst = _worst_bonds(equilibrium, limit, overload)
 
-    seeds = np.flatnonzero(overload.peak > max(1, _RIVAL * overload.demand))
+    seeds = np.flatnonzero(overload.peak > max(1, _RIVAL * overload.largest))
     is_held = coupling.held.is_held[coupling.nodes].any(axis=1)
     is_held |= coupling.grips.columns.sum(axis=0)[coupling.nodes] > 0
     share = np.where(coupling.in_layer, coupling.share, 1) * ~is_held
     free = np.flatnonzero(_near(equilibrium, seeds, _PATCH) & (share > 0.5))
     if len(free) * len(bonds.weights) > 2 * _MOST_PATCH_BONDS:
         equilibrium.cut(worst)
-        return
+        return [overload.largest]
     in_core = _near(equilibrium, seeds, _CORE) & (share == 1)
     if not (in_core[worst.owner] & in_core[worst.neighbour]).all():
         equilibrium.cut(worst)
-        return
+        return [overload.largest]
 
     patch = Patch(bonds, equilibrium.operator, free, u)
     elsewhere = np.delete(overload.peak, free).max(initial=0)
-    is_broken = _cascade(patch, limit, in_core, elsewhere)
+    per_sum = limit.dilatation_factor * u.shape[1] / 2 / bonds.weighted_volume().clip(1e-300)
+    swelling = _Swelling(overload.swelling[patch.particles], per_sum[patch.particles])
+    is_broken, estimates = _cascade(patch, limit, swelling, in_core, elsewhere)
     equilibrium.nodal[coupling.nodes[patch.particles]] += patch.change
     equilibrium.cut(patch.bonds.only(is_broken) if is_broken.any() else worst)
+    return estimates
 
 
-def _worst_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Overload) -> BondSet:
+def _worst_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand) -> BondSet:
     bonds = equilibrium.coupling.bonds
-    rows = np.flatnonzero(overload.peak > max(_SURELY_LATER * overload.demand, 1))
+    rows = np.flatnonzero(overload.peak > max(_SURELY_LATER * overload.largest, 1))
     listed = bonds.listed(rows)
     listed = listed.only(listed.owner < listed.neighbour)
     demand = bonds.stretch(listed, equilibrium.u)
@@ -103,26 +126,33 @@ def _worst_of(demand: Floats) -> Ints:
     return rows[: gaps.argmax() + 1]
 
 
-def _cascade(patch: Patch, limit: BreakingLimit, in_core: Mask, elsewhere: float) -> Mask:
-    """(B,) the patch's bonds that break while they are in its core, and worse than `elsewhere`."""
+def _cascade(
+    patch: Patch, limit: BreakingLimit, swelling: _Swelling, in_core: Mask, elsewhere: float
+) -> tuple[Mask, list[float]]:
+    """Break the patch's bonds while the worst are in its core, and worse than those `elsewhere`.
+
+    Returns which (B,) broke, and the largest demand before and after each round.
+    """
     may_break = in_core[patch.bonds.owner] & in_core[patch.bonds.neighbour]
     factors = limit.factors[patch.bonds.offset]
-    swelling_factor = limit.swelling[patch.particles]
     first, second = patch.ends
+    first_dilatation = patch.dilatation.copy()
 
     is_broken = np.zeros(len(factors), bool)
-    for _ in range(_MOST_ROUNDS):
-        swelling = swelling_factor * patch.dilatation
-        demand = factors * (patch.stretch + swelling[first] + swelling[second])
+    estimates: list[float] = []
+    has_relaxed = True
+    while True:
+        at_ends = swelling.at_first + swelling.per_sum * (patch.dilatation - first_dilatation)
+        demand = factors * (patch.stretch + at_ends[first] + at_ends[second])
+        estimates.append(max(demand.max(), elsewhere))
         worst = _worst_of(demand)
-        if not len(worst) or not may_break[worst].all() or demand[worst[0]] < elsewhere:
-            break
+        is_due = len(worst) and may_break[worst].all() and demand[worst[0]] >= elsewhere
+        if not (is_due and has_relaxed and len(estimates) <= _MOST_ROUNDS):
+            return is_broken, estimates
         is_broken[worst] = True
         factors[worst] = 0
         patch.cut(worst)
-        if not patch.relax():
-            break
-    return is_broken
+        has_relaxed = patch.relax()
 
 
 def _near(equilibrium: Equilibrium, seeds: Ints, reaches: float) -> Mask:

@@ -8,14 +8,14 @@ from ..assembly.coupled.forces import OuterForces
 from ..errors import SolveError, format_point
 from ..runtime.arrays import Floats
 from ..runtime.progress import detail
-from .breaking import Overload, break_bonds, find_overload
+from .breaking import Demand, break_bonds, find_demand, least_demand
 from .clock import Clock, Time
 from .energy_account import EnergyAccount
 from .state import Cracking, Fields, State
 from .stepper import Checkpoint, RunEnded
 
 _REDUCTION = 1e-2  # of the residual that a break leaves: enough to tell which bonds are next
-# A body whose compliance grows this much within one step hangs by a hinge.
+# A body whose displacement grows this much within one step hangs by a hinge.
 _COLLAPSED = 1e4
 _NEARLY_COLLAPSED = 30.0
 _HINGE = "a crack has run through it, or as far as a hinge"
@@ -86,41 +86,26 @@ class LoadSteps:
     def _settle(self, case: AssembledCase, equilibrium: Equilibrium, index: int) -> OuterForces:
         """Solve, and break bonds until none is over its limit."""
         account = self._account
-        bonds = equilibrium.coupling.bonds
         limit = case.operators.breaking_limit
-        step = _Step(self.clock, index)
-
-        step.require_carried(equilibrium)
-        equilibrium.solve()
-        is_exact = True
-        forces = equilibrium.outer_forces()
-        first_energy = forces.work_over(forces)
-        softening = 1.0
-        while True:
-            overload = find_overload(equilibrium, limit)
-            if overload is None and is_exact:
-                account.load_to(forces)
-                return forces
-            is_exact = overload is None
-            if overload is not None and limit is not None:
-                step.record(case, overload)
-                account.load_to(forces, step.factor)
-                break_bonds(equilibrium, limit, overload)
-                detail(f"{bonds.broken_count:,} broken bonds")
-                step.require_carried(equilibrium)
-
-            may_be_hinged = softening > _NEARLY_COLLAPSED
-            try:
-                equilibrium.solve(0.0 if is_exact else _REDUCTION, may_be_hinged)
-            except SolveError:
-                if not may_be_hinged:
-                    raise
-                raise step.collapse(equilibrium, _HINGE) from None
-            forces = equilibrium.outer_forces()
-            account.break_to(forces)
-            softening = forces.work_over(forces) / first_energy
-            if softening > _COLLAPSED:
-                raise step.collapse(equilibrium, _HINGE)
+        step = _Step(self.clock, index, equilibrium)
+        forces = step.solve()
+        if limit is not None:
+            demand = find_demand(equilibrium, limit)
+            while demand.is_too_much:
+                step.note_origin(demand)
+                estimates = break_bonds(equilibrium, limit, demand)
+                detail(f"{equilibrium.coupling.bonds.broken_count:,} broken bonds")
+                before = forces
+                forces = step.solve(_REDUCTION)
+                demand = find_demand(equilibrium, limit)
+                step.factor = max(step.factor, 1 / least_demand(estimates, demand))
+                if not demand.is_too_much:
+                    forces = step.solve()
+                    demand = find_demand(equilibrium, limit)
+                account.load_to(before, step.factor)
+                account.break_to(forces)
+        account.load_to(forces)
+        return forces
 
 
 def _state(
@@ -148,29 +133,48 @@ def _state(
 
 
 class _Step:
-    """What happens within one step, to tell the user if the body fails in it.
+    """The solves within one step, and what to tell the user if the body fails in it.
 
     factor  the largest share of the step's loads that any of its breaks needed
     """
 
-    def __init__(self, clock: Clock, index: int) -> None:
+    def __init__(self, clock: Clock, index: int, equilibrium: Equilibrium) -> None:
         self._clock = clock
         self._index = index
+        self._equilibrium = equilibrium
         self.factor = 0.0
         self._origin: Floats | None = None
+        self._first_size = 0.0
+        self._softening = 1.0
 
-    def record(self, case: AssembledCase, overload: Overload) -> None:
-        self.factor = max(self.factor, 1 / overload.demand)
+    def note_origin(self, demand: Demand) -> None:
         if self._origin is None:
-            self._origin = case.particles.position[overload.peak.argmax()]
+            self._origin = self._equilibrium.coupling.bonds.particles.position[demand.peak.argmax()]
+            self.factor = 1 / demand.largest
 
-    def require_carried(self, equilibrium: Equilibrium) -> None:
+    def solve(self, reduction: float = 0.0) -> OuterForces:
+        """Raises RunEnded if the body cannot carry its loads."""
+        equilibrium = self._equilibrium
         worst = equilibrium.unbalanced()
         if worst is not None and worst.share > _NEGLIGIBLE_LOAD:
-            cause = f"nothing holds the piece around {format_point(worst.centre)}"
-            raise self.collapse(equilibrium, cause)
+            raise self._collapse(f"nothing holds the piece around {format_point(worst.centre)}")
 
-    def collapse(self, equilibrium: Equilibrium, cause: str) -> RunEnded:
+        may_be_hinged = self._softening > _NEARLY_COLLAPSED
+        try:
+            equilibrium.solve(reduction, may_be_hinged)
+        except SolveError:
+            if not may_be_hinged:
+                raise
+            raise self._collapse(_HINGE) from None
+
+        size = float(np.linalg.norm(equilibrium.u))
+        self._first_size = self._first_size or size
+        self._softening = size / self._first_size if size else 1.0
+        if self._softening > _COLLAPSED:
+            raise self._collapse(_HINGE)
+        return equilibrium.outer_forces()
+
+    def _collapse(self, cause: str) -> RunEnded:
         time = self._clock.time(self._index)
         message = f"the body cannot carry the loads of t = {time:g}: {cause}"
         if self._origin is not None:
@@ -180,5 +184,5 @@ class _Step:
         if self._index == 0:
             return RunEnded(f"{message}; let the loads grow from zero with t")
         last = self._clock.time(self._index - 1)
-        damage = equilibrium.coupling.bonds.damage()
+        damage = self._equilibrium.coupling.bonds.damage()
         return RunEnded(f"{message}. The run ends at t = {last:g}", damage)

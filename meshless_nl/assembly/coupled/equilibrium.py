@@ -1,6 +1,7 @@
 """The equilibrium of a body with broken bonds, solved again and again as more of them break."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...operators.breakable import BondSet, BreakableBonds
 from ...runtime.arrays import Floats
 from ..case import AssembledCase
 from .coupling import Coupling
+from .dilatation import Dilatation
 from .floating import FloatingPieces, Unbalanced
 from .forces import OuterForces, outer_forces
 from .preconditioner import cracked_multigrid
@@ -52,6 +54,14 @@ class Equilibrium:
     def u(self) -> Floats:
         """(N, d)"""
         return self.nodal[self.coupling.nodes]
+
+    def dilatation(self) -> Floats:
+        """(N,) θ."""
+        return self._dilatation(self.nodal)
+
+    @cached_property
+    def _dilatation(self) -> Dilatation:
+        return Dilatation(self.coupling)
 
     def load(self, case: AssembledCase, time: float) -> None:
         """Take the data of `case`, which has the same layers, and guess the displacement."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...linalg.multigrid import Hierarchy, Multigrid
-from ...linalg.sparse import Map, diagonal_matrix, narrow
+from ...linalg.sparse import Map, diagonal_matrix, from_rows, narrow, per_component
 from ...operators.elasticity import ElasticityOperator
 from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
@@ -15,6 +15,8 @@ from .supports import Supports
 
 _HELD_TIE = 30.0  # times the diagonal: how the multigrid is told that an unknown is held
 _LOOSE_TIE = 1e-6  # of a cell's stiffness: keeps a fragment from making the matrix singular
+_FRAYED = 0.6  # a particle with more damage than this may dangle
+_SWAY = 0.1  # of the stiffness of its bonds
 _TRUSS_SHARE = 0.5  # the whole cells beside a crack carry the rest
 
 
@@ -67,12 +69,19 @@ def _truss(coupling: Coupling, operator: ElasticityOperator, particles: Ints) ->
     owner, neighbour, offset = bonds.listed(particles)
     vectors = bonds.vectors[offset, :d]
     spring: Floats = operator.stiffness[owner] + operator.stiffness[neighbour]
-    spring *= np.abs(bonds.weights[offset]) / (vectors**2).sum(axis=1)
+    spring *= np.abs(bonds.weights[offset])
     spring *= _TRUSS_SHARE * bonds.particles.spacing**d
 
+    # Each bond's stiffness along itself, and a little across, so that no particle can swing.
+    direction = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    damage = bonds.damage()
+    across = _SWAY * (np.maximum(damage[owner], damage[neighbour]) > _FRAYED)
+    blocks = direction[:, :, None] * direction[:, None, :] + across[:, None, None] * np.eye(d)
+    blocks *= spring[:, None, None]
+
+    count = len(owner)
     ends = coupling.nodes[np.column_stack([owner, neighbour])]
-    unknowns = (ends[:, :, None] * d + np.arange(d)).ravel()
-    entries = (np.hstack([-vectors, vectors]) * np.sqrt(spring)[:, None]).ravel()
-    indptr = np.arange(len(owner) + 1) * 2 * d
-    stretch = sp.csr_array((entries, unknowns, indptr), (len(owner), len(coupling.cells) * d))
-    return sp.csr_array(stretch.T @ stretch)
+    incidence = from_rows(ends, np.tile([-1.0, 1.0], (count, 1)), len(coupling.cells))
+    difference = per_component(incidence, d)
+    springs = sp.bsr_array((blocks, np.arange(count), np.arange(count + 1)), (count * d,) * 2)
+    return sp.csr_array(difference.T @ (springs.tocsr() @ difference))
