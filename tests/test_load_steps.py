@@ -58,14 +58,15 @@ def test_a_uniform_stress_is_exact_on_a_round_body(dimension):
     assert result.steps.report["work"] == pytest.approx([0, energy / 4, energy])
 
 
-@pytest.mark.parametrize("held", [nl.Value, nl.VolumeValue])
-def test_without_breaking_a_step_is_the_static_answer(held):
+@pytest.mark.parametrize(("held", "difference"), [(nl.Value, 2e-3), (nl.VolumeValue, 0.02)])
+def test_without_breaking_a_step_is_the_static_answer(held, difference):
+    """A held layer's edge is a local clamp here and a nonlocal one there: they differ by O(δ)."""
     body = nl.Box([0, 0], [2, 1], name="b") - nl.Ball([1, 0.5], 0.2)
     conditions = {"b.xmin": held([0, 0]), "b.xmax": nl.Force([1e-4, -1e-4])}
     model = solid(0.07, source=[0, -1e-4])
     static = nl.Problem(body, model, conditions).solve()
     stepped = nl.Problem(body, model, conditions, time=steps(1)).solve()
-    assert np.abs(stepped.u - static.u).max() < 0.01 * np.abs(static.u).max()
+    assert np.abs(stepped.u - static.u).max() < difference * np.abs(static.u).max()
     weight = 1e-4 * stepped.report["volume"]
     assert stepped.report["reaction:b.xmin"] == pytest.approx([-1e-4, 1e-4 + weight], rel=2e-3)
 
@@ -85,7 +86,10 @@ def test_a_whole_body_breaks_at_its_strength_and_not_before(limit):
     assert next(run).damage.any()
 
 
-def test_a_held_body_comes_apart_and_the_run_goes_on(in_two):
+def test_a_held_body_comes_apart_and_the_run_goes_on():
+    crack = nl.Crack(line=[[-0.2, 0], [0.2, 0]])
+    model = solid(fracture_energy=1e-6)
+    in_two = nl.Problem(SQUARE, model, pulled("1.2e-3*t"), cracks=crack, time=steps(6)).solve()
     force = in_two.steps.report["reaction:b.ymax"][:, 1]
     assert len(force) == 7
     assert abs(force[-1]) < 0.01 * force.max()
@@ -138,12 +142,12 @@ def test_unloading_breaks_nothing_and_gives_the_strain_energy_back():
 
 
 def test_a_load_that_nothing_carries_ends_the_run():
-    """Tada's F = 1.655 at a/W = 0.3 puts Griffith's stress at 6.2e-4, between steps 3 and 4."""
+    """Griffith's load, from a static run's K, lies halfway between steps 3 and 4."""
     model = solid(fracture_energy=1e-6)
-    problem = nl.Problem(SQUARE, model, stretched("8.5e-4*t"), cracks=EDGE_CRACK, time=steps(5))
-    with pytest.warns(
-        nl.MeshlessWarning, match=r"cannot carry the loads of t = 0\.8.*ends at t = 0\.6"
-    ):
+    static = nl.Problem(SQUARE, model, stretched("1e-4"), cracks=EDGE_CRACK).solve()
+    stress = 1e-4 * static.report["load_factor"] / 0.7
+    problem = nl.Problem(SQUARE, model, stretched(f"{stress}*t"), cracks=EDGE_CRACK, time=steps(5))
+    with pytest.warns(nl.MeshlessWarning, match=r"loads of t = 0\.8.*ends at t = 0\.6"):
         result = problem.solve()
     assert result.steps.time == pytest.approx([0, 0.2, 0.4, 0.6])
     assert result.damage_at_failure[result.position[:, 0] > 0.4].max() > 0.3

@@ -9,6 +9,7 @@ from ..physics.elasticity import ElasticSolid
 from .domain import Domain
 
 _POOR_SPREAD = 0.1
+_POOR_LAME = 4.001  # λ/μ, just beyond that of ν = 0.4
 
 
 class BreakingLimit:
@@ -51,13 +52,23 @@ class BreakingLimit:
         stencil = (self._bonds.stencil.offsets, self._bonds.weights)
         with self._domain.log.stage("calibration"):
             found = calibrate(*stencil, solid.lame / solid.shear, self._criterion)
-        if found.spread > _POOR_SPREAD and self._domain.is_coupled and solid.fracture_energy:
-            self._domain.log.note(
-                f"the fracture energy varies by up to {found.spread:.0%} with a crack's direction "
-                "on this lattice; it varies least with a horizon of 3 to 4 spacings, and a Poisson "
-                "ratio under 0.4"
-            )
+        if self._domain.is_coupled and solid.fracture_energy:
+            self._report_doubts(found.spread)
         return found.factor * solid.shear * self._domain.spacing
+
+    def _report_doubts(self, spread: float) -> None:
+        log = self._domain.log
+        if spread > _POOR_SPREAD:
+            log.note(
+                f"the fracture energy varies by up to {spread:.0%} with a crack's direction on "
+                "this lattice; it varies least with the constant kernel, and a horizon of 3 to 4 "
+                "spacings"
+            )
+        if self._solid.lame > _POOR_LAME * self._solid.shear:
+            log.note(
+                f"model.poisson: at {self._solid.poisson:g} a crack may take up to a third more or "
+                "a tenth less than its fracture energy; a horizon of 3.5 spacings does best"
+            )
 
     def _demand_in_unit_tension(self) -> float:
         """The largest on any bond, where the strain along x is 1 and there is no other stress."""

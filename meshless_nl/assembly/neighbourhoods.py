@@ -1,10 +1,11 @@
 """Each particle's weighted bonds to the others within its horizon, none of them across a void."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ..geometry.cracks.crossing import crossed, near
+from ..geometry.cracks.slits import tip_bands
 from ..geometry.visibility import Visibility
 from ..operators.bonds import Bonds
 from ..operators.breakable import BreakableBonds
@@ -13,7 +14,11 @@ from ..operators.scattered import ScatteredBonds
 from ..particles.neighbours import all_neighbours, reach
 from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
+from ..runtime.arrays import Floats, Mask
 from .placed_particles import PlacedParticles
+
+# Cutting every bond that crosses a crack makes it as compliant as one that is longer by this much.
+_OVERREACH = 0.15  # horizons
 
 
 class Neighbourhoods:
@@ -40,9 +45,7 @@ class Neighbourhoods:
             stencil = Stencil(particles, domain.horizon)
             bonds = BreakableBonds(particles, stencil, self.kernel, visibility)
             if domain.cracks:
-                beside = near(domain.cracks, particles.position, reach(domain.horizon))
-                is_cut = partial(crossed, domain.cracks, spacing=domain.spacing)
-                bonds.cut_where(np.flatnonzero(beside), is_cut)
+                self._cut_cracks(bonds)
         return bonds
 
     @cached_property
@@ -62,3 +65,16 @@ class Neighbourhoods:
             neighbours = all_neighbours(points, domain.horizon, len(particles))
         with domain.log.stage("weights"):
             return ScatteredBonds(particles, neighbours, self.kernel, visibility, elastic)
+
+    def _cut_cracks(self, bonds: BreakableBonds) -> None:
+        domain = self._domain
+        spacing = domain.spacing
+        bands = tip_bands(domain.cracks, domain.body, _OVERREACH * domain.horizon, spacing)
+
+        def is_cut(start: Floats, end: Floats) -> Mask:
+            cut = crossed(domain.cracks, start, end, spacing)
+            cut[cut] = ~crossed(bands, start[cut], end[cut], spacing)
+            return cut
+
+        beside = near(domain.cracks, bonds.particles.position, reach(domain.horizon))
+        bonds.cut_where(np.flatnonzero(beside), is_cut)

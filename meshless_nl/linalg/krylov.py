@@ -27,6 +27,7 @@ MAX_ITERATIONS = 1000  # in one attempt
 _ATTEMPTS = 3  # a restart mends a breakdown, or drift from the true residual
 _ROUNDING = 1e-15  # of ‖diag(A) x‖: a residual cannot be computed more finely
 _MOST_ROUNDING = 1e-3  # of ‖b‖: without this cap, a diverging x would excuse its own residual
+_DIVERGED = 1e6  # an attempt that multiplies the residual by more is thrown away
 _MARGIN = 0.9  # aim a little under the target, since the method's residual is not the true one
 _GMRES_RESTART = 50  # iterations; each keeps a vector
 
@@ -101,9 +102,12 @@ class System:
                 # At unit size, the libraries' absolute breakdown tests do not depend on units.
                 reduction = max(_MARGIN * target / left, _ROUNDING)
                 step, taken = self._iterate(self._method(attempt), residual / left, reduction)
-                x = x + left * step
                 iterations += taken
-                residual = b - apply(x)
+                trial = x + left * step
+                trial_residual = b - apply(trial)
+                if self.layout.norm(trial_residual) < _DIVERGED * left:
+                    x = trial
+                    residual = trial_residual
 
         raise SolveError(
             f"the {self.name} solve did not converge: relative residual {left / b_norm:.2g} after "

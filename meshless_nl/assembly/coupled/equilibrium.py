@@ -192,7 +192,8 @@ class Equilibrium:
             self._is_cycle_stale = False
         cycle = self._cycle
 
-        flat_jacobi = np.repeat(self._material.missed_by_multigrid(), self._shape[1])
+        jacobi = self._material.missed_by_multigrid(self._supports.matrix)
+        flat_jacobi = np.repeat(jacobi, self._shape[1])
         is_free = self._is_free.ravel()
 
         def precondition(residual: Floats) -> Floats:

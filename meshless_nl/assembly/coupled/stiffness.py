@@ -1,6 +1,7 @@
 """The force with which a cracking body's material resists a small displacement."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...operators.elasticity import ElasticityOperator
 from ...runtime.arrays import Floats
@@ -55,8 +56,8 @@ class CoupledStiffness:
         force += self._feels_cells * from_cells.reshape(nodal.shape)
         return force
 
-    def missed_by_multigrid(self) -> Floats:
-        """(n,) the compliance to short waves beyond that of whole local cells."""
+    def missed_by_multigrid(self, supports: sp.csr_array) -> Floats:
+        """(n,) the compliance to short waves beyond that of whole cells and their `supports`."""
         coupling = self._coupling
         compliance = np.zeros(len(coupling.cells))
         diagonal = self._volume * self._operator.diagonal
@@ -65,7 +66,9 @@ class CoupledStiffness:
 
         weight = coupling.node_weight[coupling.outer]
         weakened = coupling.outer[(weight > 0) & (weight < 1)]
-        d = coupling.cells.grid.dimension
-        whole = self._whole_cells.diagonal().reshape(-1, d)[weakened].mean(axis=1)
-        compliance[weakened] = (1 / coupling.node_weight[weakened] - 1) / whole
+        shape = (len(coupling.cells), -1)
+        whole = self._whole_cells.diagonal().reshape(shape)[weakened].mean(axis=1)
+        held = supports.diagonal().reshape(shape)[weakened].max(axis=1).clip(0)
+        compliance[weakened] = 1 / (coupling.node_weight[weakened] * whole + held)
+        compliance[weakened] -= 1 / (whole + held)
         return compliance

@@ -1,11 +1,11 @@
 """Cracks as slits: voids of negligible width, taken out of the body's surface."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...runtime.arrays import Floats, Ints
+from ...runtime.arrays import Floats, Ints, Mask
 from ..body import Body, Combination, Shape, numbered_steps
 from ..booleans.combine import combine
 from ..booleans.overlay import outline
@@ -62,16 +62,41 @@ def cut_slits(body: Body, resolution: float, sheets: Sequence[Sheet], spacing: f
 
 
 def lengthened(cracks: Sequence[Sheet], body: Body, length: float, spacing: float) -> list[Sheet]:
-    """The cracks in sheets that do not branch, each longer by `length` at its free tips.
+    """The cracks in sheets that do not branch, each longer by `length` at its free tips."""
+    return [
+        _without_folds(sheet, rim, length * is_tip, OVERLAP * spacing) if len(is_tip) else sheet
+        for sheet, rim, is_tip in _free_tips(cracks, body, length, spacing)
+    ]
 
-    A tip is not free if that could take it through the surface or through another sheet.
+
+def tip_bands(cracks: Sequence[Sheet], body: Body, width: float, spacing: float) -> list[Sheet]:
+    """The parts of the cracks that lie within `width` of their free tips."""
+    bands = []
+    for sheet, rim, is_tip in _free_tips(cracks, body, width, spacing):
+        if not is_tip.any():
+            continue
+        outer = sheet.vertices[rim.sides[is_tip]]
+        inner = outer - width * rim.outward[is_tip, None]
+        corners = np.concatenate([outer, inner[:, ::-1]], axis=1)
+        d = sheet.dimension
+        pattern = np.array([[0, 1]] if d == 2 else [[0, 1, 2], [0, 2, 3]])
+        facets = pattern + corners.shape[1] * np.arange(len(corners))[:, None, None]
+        bands.append(Sheet(corners.reshape(-1, d), facets.reshape(-1, d)))
+    return bands
+
+
+def _free_tips(
+    cracks: Sequence[Sheet], body: Body, length: float, spacing: float
+) -> Iterator[tuple[Sheet, Rim, Mask]]:
+    """The cracks in sheets that do not branch, each with its rim and which sides (R,) are free.
+
+    A tip is not free if growing by `length` could take it through the surface or another sheet.
     """
     sheets = [sheet for crack in cracks for sheet in _branches(crack)]
-    longer = []
     for sheet in sheets:
         rim = Rim.of(sheet)
         if not len(rim.sides):
-            longer.append(sheet)
+            yield sheet, rim, np.zeros(0, bool)
             continue
         points, side = rim.samples(sheet, spacing)
         others = [other for other in sheets if other is not sheet]
@@ -79,9 +104,7 @@ def lengthened(cracks: Sequence[Sheet], body: Body, length: float, spacing: floa
         is_free = ~crossed(others, points - step / 10, points + _LOOK_AHEAD[-1] * step, spacing)
         for share in _LOOK_AHEAD:
             is_free &= body.contains(points + share * step, TIE * spacing)
-        is_tip = np.bincount(side, is_free, len(rim.sides)) > 0
-        longer.append(_without_folds(sheet, rim, length * is_tip, OVERLAP * spacing))
-    return longer
+        yield sheet, rim, np.bincount(side, is_free, len(rim.sides)) > 0
 
 
 def nudged(sheets: Sequence[Sheet], points: Floats, gap: float, spacing: float) -> list[Sheet]:

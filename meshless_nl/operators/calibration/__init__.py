@@ -6,7 +6,7 @@ and more, which no calibration can mend.
 """
 
 from .criterion import OPENING, STRETCH, Criterion
-from .toughness import Calibration, calibrate, energy_per_squared_stretch
+from .toughness import Calibration, calibrate
 
 __all__ = [
     "OPENING",
@@ -14,5 +14,4 @@ __all__ = [
     "Calibration",
     "Criterion",
     "calibrate",
-    "energy_per_squared_stretch",
 ]

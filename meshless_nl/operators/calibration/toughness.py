@@ -36,13 +36,6 @@ class Calibration(NamedTuple):
     spread: float
 
 
-def energy_per_squared_stretch(
-    offsets: Ints, weights: Floats, lame_over_shear: float, criterion: Criterion = STRETCH
-) -> float:
-    """The number c in G_c = c μ h s_c²; see `calibrate`."""
-    return calibrate(offsets, weights, lame_over_shear, criterion).factor
-
-
 def calibrate(
     offsets: Ints, weights: Floats, lame_over_shear: float, criterion: Criterion = STRETCH
 ) -> Calibration:
