@@ -60,10 +60,12 @@ def _note(domain: Domain, cells: CutCells, chord: int, bends: str) -> None:
     thickness = domain.walls.thickness[chord]
     cells_across = thickness / cells.grid.spacing
     error = _BENDING_ERROR / cells_across**2
+    # Load steps solve on the particles' own grid.
+    key = "particles.spacing" if domain.is_coupled else "local.spacing"
     by = f"by up to {error:.0%}" if error < 0.5 else "by far"
     domain.log.note(
         f"the wall near {format_point(domain.walls.near[chord])} is too thin for the "
         f"finite-difference grid, with {cells_across:.2g} cells across its {thickness:.3g}: "
-        f"{bends} is too stiff {by}; local.spacing = {thickness / _ENOUGH_CELLS:.2g} brings that "
+        f"{bends} is too stiff {by}; {key} = {thickness / _ENOUGH_CELLS:.2g} brings that "
         "to about 2%"
     )

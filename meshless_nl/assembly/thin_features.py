@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..errors import format_point
+from ..geometry.cracks.crossing import near
+from ..geometry.cracks.slits import is_slit_wall
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.walls import wall_thickness
 from ..linalg.pieces import Pieces
@@ -35,7 +37,8 @@ def report_closed_voids(domain: Domain, cells: CutCells) -> None:
         )
 
     opens_nearby = cells.grid.around(cells.twins, 2)[cells.panels.cell]
-    if place := _place(domain, cells, cells.bridged(_PARALLEL) & ~opens_nearby, _SPECK):
+    is_closed = cells.bridged(_PARALLEL) & ~opens_nearby & ~_on_open_cracks(domain, cells)
+    if place := _place(domain, cells, is_closed, _SPECK):
         domain.log.note(
             f"a slot or hole near {place} is no wider and hardly longer than a cell of {grid}, "
             "which closes it; use a smaller local.spacing"
@@ -57,6 +60,8 @@ def report_missed_parts(domain: Domain, cells: CutCells, sites: Ints) -> None:
     # The tip of a sharp corner is rightly a few cells from its nearest particle; a wall is not.
     rows = np.flatnonzero((cells_away > 0) & ~missed)
     thickness, is_wall = wall_thickness(panels.surface, panels[rows].centre, panels.facet[rows])
+    if domain.cracks:  # nor is the wedge where a crack meets the surface at a shallow angle
+        is_wall &= ~near(domain.cracks, panels[rows].centre, cells.grid.spacing)
     missed[rows] = is_wall & (thickness < cells.grid.spacing)
     _report_missed(domain, cells, missed)
 
@@ -94,6 +99,24 @@ def _report_missed(domain: Domain, cells: CutCells, missed: Mask) -> None:
             f"the body near {place} is too thin to hold particles: it counts in the local "
             "solution, but the result has no points there; use a smaller particles.spacing"
         )
+
+
+def _on_open_cracks(domain: Domain, cells: CutCells) -> Mask:
+    """(P,) the walls of cracks that the grid opens, though it may close a sharp corner of one."""
+    panels = cells.panels
+    if domain.slits is None:
+        return np.zeros(len(panels), bool)
+    grid = cells.grid
+    twins = grid.points(grid.index(cells.twins))
+    closed = [
+        crack
+        for crack in domain.cracks
+        if not domain.partition.any(near([crack], twins, grid.spacing).any())
+    ]
+    is_wall = is_slit_wall(panels.surface)[panels.facet]
+    if closed:
+        is_wall &= ~near(closed, panels.centre, 2 * grid.spacing)
+    return is_wall
 
 
 def _contacts(cells: CutCells) -> Mask:

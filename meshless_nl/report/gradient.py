@@ -12,6 +12,7 @@ from ..operators.bonds import Bonds
 from ..runtime.arrays import Floats
 from ..solvers.state import State
 from .balance import reported
+from .damaged_strain import mend_damaged_gradient
 from .probes import Probe, nearest_in_sight
 from .result_data import Report
 
@@ -31,17 +32,13 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
     material = case.operators.material
     modulus = material.modulus(particles.window.position) if material.varying else None
     gradient = bonds.gradient(layout.widen(state.fields.u), modulus)[layout.own]
+    if state.cracking is not None:
+        mend_damaged_gradient(gradient, state.cracking.bonds, state.fields.u)
 
     # Under three particles thick, only the local solution shows how the slope varies across a wall.
     thin = np.flatnonzero(np.isnan(gradient[:, 0, 0]))
     if not case.domain.partition.any(len(thin)):
         return gradient
-    if state.cracking is not None:  # the local grid knows of no crack, but a plane fit does
-        by_crack = thin[state.cracking.bonds.is_damaged[thin]]
-        gradient[by_crack] = bonds.fitted_gradient(
-            state.fields.u, by_crack, particles.position[by_crack]
-        )
-        thin = np.setdiff1d(thin, by_crack)
     nodal = state.fields.nodal
     if case.local_problem.known is not None:
         nodal = case.local_problem.known(case.grid.cells.positions(), state.time)

@@ -16,6 +16,7 @@ from .gradient import gradient_of, probe_entries
 from .norms import errors, norms
 from .overview import condition_lines, extent
 from .result_data import BodySurface, Report, ResultData
+from .step_warnings import report_doubtful_step
 from .strain_range import report_large_strain
 
 
@@ -24,6 +25,7 @@ def balance_entries(case: AssembledCase, state: State, step: int | None = None) 
     with case.domain.log.stage("report"):
         if state.cracking is not None:
             entries = cracking_entries(case, state.cracking)
+            report_doubtful_step(case, state, entries["balance_error"])
         else:
             entries = balance(case, state)
             if step == 0:  # the initial state has no rates

@@ -15,6 +15,7 @@ from .shapes import CrackShape, Sheet
 # In spacings.
 _ON_SURFACE = 0.1  # an end that is nearer to the surface was meant to lie on it
 _EXTENSIONS = np.array([0.25, 0.5, 0.75, 1.0, 1.25, 1.5])  # the longest that stays outside is taken
+_LIFT = 0.25  # takes a line that runs along the surface clear of it
 _FINEST_PIECE = {2: 1e-3, 3: 0.125}  # in measuring a crack, by dimension
 
 
@@ -39,6 +40,8 @@ def place_crack(key: str, name: str, shape: CrackShape, body: Body, spacing: flo
         )
 
     sheet = shape.faceted(spacing)
+    if sheet.dimension == 2:
+        sheet = _lifted_off_surface(sheet, body, spacing)
     size = _size_inside(sheet, body, spacing)
     if size <= TIE * spacing ** (body.dimension - 1):
         low, high = map(format_point, body.bounds)
@@ -51,6 +54,36 @@ def place_crack(key: str, name: str, shape: CrackShape, body: Body, spacing: flo
     if len(rim.sides):
         sheet = widened(sheet, rim, _mouth_extensions(sheet, rim, body, spacing))
     return PlacedCrack(sheet.vertices, sheet.facets, name, size)
+
+
+def _lifted_off_surface(line: Sheet, body: Body, spacing: float) -> Sheet:
+    """The line with its segments along the surface moved outside, so that it opens at the bend."""
+    start, end = line.vertices[line.facets.T]
+    shares = np.linspace(0, 1, 9)[:, None, None]
+    samples = start + shares * (end - start)
+
+    def heights(points: Floats) -> Floats:
+        return body.closest(points.reshape(-1, 2)).distance.reshape(len(shares), -1) / spacing
+
+    is_along = (np.abs(heights(samples)) <= _ON_SURFACE).all(axis=0)
+    if not is_along.any():
+        return line
+    step = _LIFT * spacing * line.normals
+    is_out_ahead = (heights(samples + step) > _ON_SURFACE).all(axis=0)
+    is_out_behind = (heights(samples - step) > _ON_SURFACE).all(axis=0)
+    side = is_along * (is_out_ahead.astype(int) - is_out_behind)
+    if not side.any():
+        return line
+
+    # A corner is lifted with the segments beside it, and stays too if one of them stays.
+    corners = np.vstack([start, end[-1:]])
+    lifts = np.pad(side[:, None] * step, [(1, 1), (0, 0)])
+    stays = np.pad(side == 0, 1)
+    is_lifted = np.convolve(side != 0, [1, 1]) > 0
+    choices = np.stack([corners, corners + lifts[:-1] + lifts[1:], corners], axis=1)
+    is_kept = np.column_stack([stays[:-1], is_lifted, stays[1:] & (is_lifted | ~stays[:-1])])
+    vertices = choices[is_kept]
+    return Sheet(vertices, np.arange(len(vertices) - 1)[:, None] + np.arange(2))
 
 
 def _mouth_extensions(sheet: Sheet, rim: Rim, body: Body, spacing: float) -> Floats:

@@ -54,11 +54,16 @@ def cut_slits(body: Body, resolution: float, sheets: Sequence[Sheet], spacing: f
     assert surface is not None, "slits take no volume away"
 
     whole = body.surface(resolution)
-    is_outer = ~surface.select(_WALLS)
+    is_outer = ~is_slit_wall(surface)
     centres = surface.vertices[surface.facets[is_outer]].mean(axis=1)
     origin = np.full(len(surface.facets), -1)
     origin[is_outer] = nearest_facet(whole.vertices, whole.facets, centres).facet
     return Slits(surface, origin)
+
+
+def is_slit_wall(surface: Surface) -> Mask:
+    """(F,) of a surface that `cut_slits` made."""
+    return surface.select(_WALLS)
 
 
 def lengthened(cracks: Sequence[Sheet], body: Body, length: float, spacing: float) -> list[Sheet]:

@@ -96,7 +96,9 @@ class InputDeck:
                 yield "  Boundary Conditions:\n"
         yield from self._conditions
 
-    def warn_of_coarse_fits(self, path: Path) -> None:
+    def warn_of_losses(self, path: Path) -> None:
+        for omission in _omissions(self._result):
+            warn(f"{path}: {omission}")
         for prescribed in self._prescribed:
             if prescribed.error > _NOTABLE_ERROR:
                 table = "loads" if prescribed.kind == "load" else "held"
@@ -140,11 +142,28 @@ class InputDeck:
             surface = format_point(result.report["balance_surface"])
             yield f"The loads total {format_point(self._total_load)}; the surface's, {surface}."
             yield "They include the layer's body force, and make up for its truncated horizons."
+        yield from (f"Note: {omission}." for omission in _omissions(result))
         yield from (f"Fitted: {_describe(each)}." for each in self._prescribed if each.error)
 
     def _listed_sets(self, indent: int) -> Iterator[str]:
         for number, text in enumerate(self._node_sets, start=1):
             yield f"{' ' * indent}Node Set {number}: {_quoted(text)}\n"
+
+
+def _omissions(result: ResultData) -> Iterator[str]:
+    """What the case had and the deck lacks, so that the other code would solve another problem."""
+    if result.damage is not None and result.damage.any():
+        yield "the deck has no cracks, given or grown; cut their bonds with bond filters"
+    if "critical_stretch" in result.report:
+        yield (
+            "the deck has no damage model; add one for a fracture energy of "
+            f"{result.report['fracture_energy']:g}"
+        )
+    if result.has_displacement and result.steps is not None:
+        yield (
+            f"the deck has only the loads and values of t = {result.steps.time[-1]:g}, not their "
+            "course in time; multiply them by a function of t"
+        )
 
 
 def _prescribed(result: ResultData, kind: str, members: Ints, values: Floats) -> _Prescribed:

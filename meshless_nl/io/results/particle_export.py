@@ -59,7 +59,7 @@ def write_particle_text(
     for planned in files.paths:
         check_derived_output(planned, result, own_files)
     files.write()
-    deck.warn_of_coarse_fits(deck_path)
+    deck.warn_of_losses(deck_path)
     return files.paths
 
 
