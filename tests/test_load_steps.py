@@ -89,13 +89,13 @@ def test_a_whole_body_breaks_at_its_strength_and_not_before(limit):
 def test_a_held_body_comes_apart_and_the_run_goes_on():
     crack = nl.Crack(line=[[-0.2, 0], [0.2, 0]])
     model = solid(fracture_energy=1e-6)
-    in_two = nl.Problem(SQUARE, model, pulled("1.2e-3*t"), cracks=crack, time=steps(6)).solve()
+    in_two = nl.Problem(SQUARE, model, pulled("2.4e-3*t"), cracks=crack, time=steps(6)).solve()
     force = in_two.steps.report["reaction:b.ymax"][:, 1]
     assert len(force) == 7
-    assert abs(force[-1]) < 0.01 * force.max()
+    assert abs(force[-1]) < 1e-6 * force.max()
     beyond = np.abs(in_two.position[:, 1]) > 0.25
     assert in_two.u[beyond, 1] == pytest.approx(
-        1.2e-3 * np.sign(in_two.position[beyond, 1]), rel=0.02
+        2.4e-3 * np.sign(in_two.position[beyond, 1]), rel=1e-6
     )
     assert not in_two.damage[beyond].any()
 
