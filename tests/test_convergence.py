@@ -52,7 +52,7 @@ def power_law(horizon, spacing):
         spacing=spacing,
         domain=SimpleNamespace(placement=None),
         refined=None,
-        solve=lambda: SimpleNamespace(report=report),
+        solve=lambda: SimpleNamespace(report=report, cracks={}),
     )
 
 

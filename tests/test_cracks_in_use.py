@@ -100,3 +100,22 @@ def test_a_sharp_corner_of_a_crack_is_no_closed_slot():
     crack = nl.Crack(polygon=[[0.15, 0.4, 0.5], [0.85, 0.5, 0.5], [0.15, 0.6, 0.5]])
     result = solved(nl.Problem(cube, nl.Diffusion(0.25), ends, cracks=crack, local_spacing=0.05))
     assert "a slot or hole" not in result.report["notes"]
+
+
+def test_a_study_of_load_steps_gives_the_work(tmp_path):
+    ends = {"plate.ymin": nl.Value(["free", 0]), "plate.ymax": nl.Traction([0, "t"])}
+    study = nl.study(nl.Problem(PLATE, solid(0.2), ends, time=ONE_STEP), spacings=[1 / 16, 1 / 20])
+    np.testing.assert_allclose(study["work"], 1 / 2000)  # σ² / 2E in a unit volume
+    lines = study.plot(tmp_path / "study.png").axes[0].lines
+    assert "work" in [line.get_label() for line in lines]
+
+
+def test_a_study_of_a_crack_gives_its_stress_intensity():
+    strip = nl.Box([0, -0.5], [1, 1.5], name="plate")
+    ends = {("plate.ymin", "plate.ymax"): nl.Pressure(-1)}
+    crack = nl.Crack([[0, 0.5], [0.5, 0.5]])
+    problem = nl.Problem(strip, solid(toughness=7), ends, cracks=crack, local_spacing=0.025)
+    study = nl.study(problem, [0.1, 0.08])
+    handbook = 2.827 * np.sqrt(np.pi / 2)  # Tada's edge crack through half a strip
+    np.testing.assert_allclose(study["largest_k1"], handbook, rtol=0.05)
+    np.testing.assert_allclose(study["load_factor"], 7 / handbook, rtol=0.05)

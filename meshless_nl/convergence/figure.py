@@ -23,17 +23,19 @@ def plot_norms(
     columns: Mapping[str, Floats],
     varied: str,
     norms: Sequence[str],
+    values: Sequence[str],
     path: str | PathLike[str] | None,
 ) -> Figure:
     """Draw those of the `norms` that are in `columns` against the column `varied`.
 
-    The picture goes into `path`, or else on the screen.
+    Load steps have no norms; the `values` are then drawn instead. The picture goes into `path`, or
+    else on the screen.
     """
     if path is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(layout="constrained")
-        _draw(figure, columns, varied, norms)
+        _draw(figure, columns, varied, norms, values)
         pyplot.show()
         return figure
 
@@ -45,13 +47,19 @@ def plot_norms(
     if picture_format not in supported:
         raise unknown_name(str(path), "picture format", picture_format, supported)
 
-    _draw(figure, columns, varied, norms)
+    _draw(figure, columns, varied, norms, values)
     with atomic_path(path) as temporary:
         figure.savefig(temporary, format=picture_format, dpi=_DOTS_PER_INCH)
     return figure
 
 
-def _draw(figure: Figure, columns: Mapping[str, Floats], varied: str, norms: Sequence[str]) -> None:
+def _draw(
+    figure: Figure,
+    columns: Mapping[str, Floats],
+    varied: str,
+    norms: Sequence[str],
+    values: Sequence[str],
+) -> None:
     axes = figure.subplots()
     axes.set(xscale="log", yscale="log", xlabel=varied, ylabel="norm")
     length = columns[varied]
@@ -73,6 +81,12 @@ def _draw(figure: Figure, columns: Mapping[str, Floats], varied: str, norms: Seq
     if math.isfinite(lowest):
         axes.plot(length, lowest / 2 * length**2, "k--", linewidth=1, label="slope 2")
         axes.legend()
+
+    if not any(name in columns for name in norms):
+        axes.set(yscale="linear", ylabel="value")
+        for name in filter(columns.__contains__, values):
+            axes.plot(length, columns[name], marker="o", mfc="none", label=name)
+            axes.legend()
 
     axes.set_xticks(length, [f"{value:.4g}" for value in length])
     axes.set_xticks([], minor=True)

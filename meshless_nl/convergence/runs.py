@@ -11,8 +11,9 @@ import numpy as np
 from ..errors import InputError, positive_number, unknown_name
 from ..io.case.toml_text import Overrides
 from ..particles.cloud import Cloud
+from ..report.result_data import Report
 from ..runtime import communicator
-from .table import COUNTS, NORMS, Study
+from .table import COUNTS, FRACTURE, NORMS, Study
 
 if TYPE_CHECKING:
     from ..problem import Problem
@@ -76,13 +77,20 @@ def _solve(build: Build, runs: list[_Run], base: Problem | None) -> Study:
 
     reports = []
     while problems:  # let go of each problem's set-up before the next is made
-        reports.append(problems.pop(0).solve().report)
+        reports.append(_entries(problems.pop(0)))
 
     columns = {"horizon": [run.horizon for run in runs], "spacing": [run.spacing for run in runs]}
-    for name in COUNTS + NORMS:
+    for name in COUNTS + NORMS + FRACTURE:
         if all(name in report for report in reports):
             columns[name] = [report[name] for report in reports]
     return Study(columns, inputs)
+
+
+def _entries(problem: Problem) -> Report:
+    """The report of a run, with the largest K_I of any crack."""
+    result = problem.solve()
+    opening = [front.k[:, 0].max() for front in result.cracks.values() if len(front.k)]
+    return result.report | ({"largest_k1": max(opening)} if opening else {})
 
 
 def _lengths(key: str, values: Iterable[float] | None) -> list[float]:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 # The report's entries that become columns, if every run has them.
 COUNTS = ("particles", "iterations")
 NORMS = ("difference_l2", "difference_energy", "error_l2", "error_rms", "error_max", "error_energy")
+# These tend to a limit that is not zero, so they have no rate.
+FRACTURE = ("largest_k1", "load_factor", "work", "energy_fracture")
 
 _LARGEST_RATE = 30  # rates are sought within ± this, far beyond any method's order
 
@@ -47,7 +49,7 @@ class Study:
             if name in NORMS:
                 self.columns[f"{name}_rate"] = _rates(length, values)
 
-        if self._varied == "spacing":
+        if self._varied == "spacing" and "difference_l2" in given:
             change = abs(np.diff(given["difference_l2"], prepend=np.nan))
             self.columns["change_l2"] = change
             self.columns["change_l2_rate"] = _rates_of_change(length, change)
@@ -78,7 +80,7 @@ class Study:
         """Draw the norms on log-log axes: into `path`, or else on the screen."""
         if path is not None:
             check_output(path, self._inputs)
-        return plot_norms(self.columns, self._varied, (*NORMS, "change_l2"), path)
+        return plot_norms(self.columns, self._varied, (*NORMS, "change_l2"), FRACTURE, path)
 
 
 def _printed_column(name: str, values: Floats) -> list[str]:
