@@ -119,3 +119,10 @@ def test_a_study_of_a_crack_gives_its_stress_intensity():
     handbook = 2.827 * np.sqrt(np.pi / 2)  # Tada's edge crack through half a strip
     np.testing.assert_allclose(study["largest_k1"], handbook, rtol=0.05)
     np.testing.assert_allclose(study["load_factor"], 7 / handbook, rtol=0.05)
+
+
+def test_load_steps_warn_of_a_crack_that_bonds_reach_round():
+    cracks = [EDGE_CRACK, nl.Crack([[0.69, 0.51], [0.72, 0.51]], name="flaw")]
+    result = solved(nl.Problem(PLATE, solid(), pulled(1e-3), cracks=cracks, time=ONE_STEP))
+    assert result.report["notes"].count("horizons across") == 1
+    assert "'flaw': it is only 0.3 horizons across" in result.report["notes"]

@@ -19,6 +19,7 @@ from .placed_particles import PlacedParticles
 
 # Cutting every bond that crosses a crack makes it as compliant as one that is longer by this much.
 _OVERREACH = 0.15  # horizons
+_HORIZONS_ACROSS = 4  # what a crack that is too small is advised to span
 
 
 class Neighbourhoods:
@@ -46,6 +47,7 @@ class Neighbourhoods:
             bonds = BreakableBonds(particles, stencil, self.kernel, visibility)
             if domain.cracks:
                 self._cut_cracks(bonds)
+                self._report_small_cracks()
         return bonds
 
     @cached_property
@@ -78,3 +80,14 @@ class Neighbourhoods:
 
         beside = near(domain.cracks, bonds.particles.position, reach(domain.horizon))
         bonds.cut_where(np.flatnonzero(beside), is_cut)
+
+    def _report_small_cracks(self) -> None:
+        domain = self._domain
+        for crack in domain.cracks:
+            width = crack.size ** (1 / (domain.dimension - 1))
+            if width < domain.horizon:
+                domain.log.note(
+                    f"crack {crack.name!r}: it is only {width / domain.horizon:.2g} horizons "
+                    "across, so bonds reach round it and it weakens the body too little, or not "
+                    f"at all; use a horizon under {width / _HORIZONS_ACROSS:.2g}"
+                )
