@@ -126,3 +126,14 @@ def test_load_steps_warn_of_a_crack_that_bonds_reach_round():
     result = solved(nl.Problem(PLATE, solid(), pulled(1e-3), cracks=cracks, time=ONE_STEP))
     assert result.report["notes"].count("horizons across") == 1
     assert "'flaw': it is only 0.3 horizons across" in result.report["notes"]
+
+
+@pytest.mark.parametrize("gap", [0, 0.1])
+def test_a_line_outside_the_body_does_not_change_k(gap):
+    def intensity(crack):
+        ends = {"plate.ymin": nl.Value([0, 0]), "plate.ymax": nl.Value([0, 0.01])}
+        problem = nl.Problem(PLATE, solid(), ends, cracks=crack, local_spacing=0.1 / 3.5)
+        return solved(problem).cracks["crack"].k
+
+    detour = nl.Crack([[0.3, -gap], [-gap, -gap], [-gap, 0.5], [0.4, 0.5]])
+    np.testing.assert_allclose(intensity(detour), intensity(EDGE_CRACK), atol=1e-3)

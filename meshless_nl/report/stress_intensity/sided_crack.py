@@ -39,9 +39,14 @@ class SidedCrack:
         largest = np.argmax(np.abs(mean) >= np.abs(mean).max() * (1 - _TIE))
         self.normals = crack.normals * (-1.0 if mean[largest] < 0 else 1.0)
 
-    @cached_property
+    @property
     def samples(self) -> FaceSamples:
         """Of the part inside the body."""
+        return self._inside[0]
+
+    @cached_property
+    def _inside(self) -> tuple[FaceSamples, Ints]:
+        """The samples in the body, and the facets that they come from."""
         domain = self.domain
         size = _SAMPLE_SIZE[domain.dimension] * domain.spacing
         corners, facet = _subdivided(self.crack.vertices[self.crack.facets], size, domain.bounds)
@@ -50,18 +55,25 @@ class SidedCrack:
         samples = FaceSamples(
             corners.mean(axis=1), self.normals[facet], np.linalg.norm(vectors, axis=1)
         )
-        return samples.only(domain.body.contains(samples.centre)) if len(facet) else samples
+        is_inside = domain.body.contains(samples.centre) if len(facet) else np.zeros(0, bool)
+        facets = np.unique(facet[is_inside]) if is_inside.any() else np.arange(len(self.normals))
+        return samples.only(is_inside), facets
 
     def normal_near(self, points: Floats) -> Floats:
         """(n, d) that of the nearest facet."""
-        return self.normals[nearest_facet(self.crack.vertices, self.crack.facets, points).facet]
+        return self._nearest(points)[1]
 
     def side_vectors(self, points: Floats) -> Floats:
         """(n, d) the nearest facet's normal, turned towards the side that each point is on."""
-        nearest = nearest_facet(self.crack.vertices, self.crack.facets, points)
-        normal = self.normals[nearest.facet]
-        is_below = dot(points - nearest.point, normal) < 0
+        foot, normal = self._nearest(points)
+        is_below = dot(points - foot, normal) < 0
         return np.where(is_below[:, None], -normal, normal)
+
+    def _nearest(self, points: Floats) -> tuple[Floats, Floats]:
+        """The nearest point (n, d) and its normal (n, d). A facet outside the body has no sides."""
+        facets = self._inside[1]
+        nearest = nearest_facet(self.crack.vertices, self.crack.facets[facets], points)
+        return nearest.point, self.normals[facets[nearest.facet]]
 
 
 def _subdivided(corners: Floats, size: float, bounds: Floats) -> tuple[Floats, Ints]:
