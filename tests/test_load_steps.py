@@ -185,3 +185,17 @@ def test_a_resumed_run_is_the_same_run(in_two, tmp_path):
 def test_what_one_system_cannot_honour_is_refused(keys, message):
     with pytest.raises(nl.InputError, match=message):
         nl.Problem(SQUARE, solid(), time=steps(1), **keys)
+
+
+def test_a_clamped_plate_takes_few_iterations():
+    clamps = {"b.ymax": nl.Value([0, "1e-3*t"]), "b.ymin": nl.Value([0, "-1e-3*t"])}
+    assert nl.Problem(SQUARE, solid(0.1), clamps, time=steps(1)).solve().report["iterations"] < 20
+
+
+def test_a_bar_parts_at_its_strength():
+    ends = {"box.xmin": nl.Value([0]), "box.xmax": nl.Value(["1e-2*t"])}
+    model = nl.Elasticity(0.05, young=1, fracture_energy=1e-6)
+    result = nl.Problem(nl.Box([0], [1]), model, ends, time=steps(40)).solve()
+    force = result.steps.report["reaction:box.xmax"][:, 0]
+    assert force.max() == pytest.approx(result.report["strength"], abs=1e-2 / 40)
+    assert np.abs(force[force.argmax() + 1 :]).max() < 1e-9

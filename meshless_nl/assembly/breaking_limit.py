@@ -26,7 +26,9 @@ class BreakingLimit:
         self._domain = domain
         self._solid = solid
         self._bonds = bonds
-        self._criterion = OPENING if solid.critical_stretch is None else STRETCH
+        # A bar has no tip to fray, and its short bonds should not outlast its long ones.
+        is_plain = solid.critical_stretch is not None or domain.dimension == 1
+        self._criterion = STRETCH if is_plain else OPENING
         if solid.fracture_energy is None:
             self._limit = float(solid.critical_stretch or 0)
         else:

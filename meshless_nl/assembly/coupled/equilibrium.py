@@ -133,7 +133,9 @@ class Equilibrium:
             "coupled", apply, self._preconditioner, diagonal, False, layout, None, patience
         )
         noise = float(np.linalg.norm(diagonal * self.nodal.ravel()))
-        change, iterations, left = system.solve(residual, target / size, noise=noise)
+        # A residual that lies on the held surface alone all but breaks BiCGStab down.
+        guess = self._preconditioner()(residual)
+        change, iterations, left = system.solve(residual, target / size, guess, noise)
         self.nodal += change.reshape(self._shape)
         self.coupling.filled(self.nodal)
         self.iterations += iterations
