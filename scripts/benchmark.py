@@ -12,12 +12,25 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 import numpy as np
-from benchmark_cases import HEAT, Body, Physics, bored_box, box, case, shell, solid
+from benchmark_cases import (
+    HEAT,
+    STRIP_SPACING,
+    STRIP_TIP,
+    Body,
+    Physics,
+    bored_box,
+    box,
+    case,
+    shell,
+    solid,
+    strip,
+)
 from make_bracket import make_bracket
 
 COMMAND = [sys.executable, "-m", "meshless_nl"]
@@ -187,6 +200,34 @@ def transient():
         print(f"    a step takes {step:.2f} s, {step / steady.seconds:.2f} of the steady run")
 
 
+def crack_growth():
+    """CPU time inside this process, since start-up would be most of the static solve."""
+    import meshless_nl as nl
+
+    def cpu_seconds(case_text, work):
+        Path("case.toml").write_text(case_text)
+        start = time.process_time()
+        outcome = work(nl.read_case("case.toml"))
+        return time.process_time() - start, outcome
+
+    def grow(problem, cells):
+        for step in problem.steps():
+            tip = step.position[step.damage > 0.3, 0].max()
+            grown = round((tip - STRIP_TIP) / STRIP_SPACING + 0.5)
+            if grown >= cells:
+                return grown, len(step.position)
+        raise RuntimeError(f"the crack grew only {grown} cells")
+
+    growing = strip(cracked=True, breaking=True)
+    cpu_seconds(growing, partial(grow, cells=1))  # to compile, and to calibrate the stretch
+    seconds, (grown, particles) = cpu_seconds(growing, partial(grow, cells=100))
+    print(f"{f'a crack grown {grown} cells':<34}{particles:>11,}{seconds:8.2f} s")
+
+    for name, cracked in (("without", False), ("with", True)):
+        static = min(cpu_seconds(strip(cracked=cracked), nl.Problem.solve)[0] for _ in range(3))
+        print(f"    {seconds / static:.0f} times a static solve {name} the crack, {static:.2f} s")
+
+
 def mpi():
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     text = case(box(3), 1 / 159)
@@ -210,7 +251,17 @@ def warm_up():
 
 
 def main():
-    everything = (against_baseline, curved, stl, scaling, iterations, elasticity, transient, mpi)
+    everything = (
+        against_baseline,
+        curved,
+        stl,
+        scaling,
+        iterations,
+        elasticity,
+        transient,
+        crack_growth,
+        mpi,
+    )
     sections = {section.__name__: section for section in everything}
 
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -84,3 +84,37 @@ where = "x < {body.held_below}"
 where = "x > {body.loaded_above}"
 {physics.load}
 """
+
+
+STRIP_SPACING = 1 / 250
+STRIP_TIP = 0.2
+
+
+def strip(*, cracked, breaking=False):
+    """A strip of 250 by 160 particles. Its edges open less towards x = 1, so growth is stable."""
+    text = f"""[[body]]
+name = "strip"
+box = {{ min = [0, -0.32], max = [1, 0.32] }}
+
+[particles]
+spacing = {STRIP_SPACING}
+
+[solver]
+tolerance = 1e-8
+
+[[boundary]]
+on = ["strip.ymin", "strip.ymax"]
+value = [0, "1e-3 * ny * (1 - 0.6 * x){" * t" if breaking else ""}"]
+
+[model]
+type = "elasticity"
+horizon = {3.5 * STRIP_SPACING}
+young = 1
+poisson = 0.3
+plane = "stress"
+"""
+    if breaking:
+        text += "fracture_energy = 1e-6\n[time]\nend = 1.25\nsaves = 50\ninertia = false\n"
+    if cracked:
+        text += f"[[crack]]\nline = [[0, 0], [{STRIP_TIP}, 0]]\n"
+    return text
