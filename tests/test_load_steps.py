@@ -199,3 +199,16 @@ def test_a_bar_parts_at_its_strength():
     force = result.steps.report["reaction:box.xmax"][:, 0]
     assert force.max() == pytest.approx(result.report["strength"], abs=1e-2 / 40)
     assert np.abs(force[force.argmax() + 1 :]).max() < 1e-9
+
+
+@pytest.mark.parametrize("sideways", [0, "free"])
+def test_a_held_body_with_weight_comes_apart_and_the_run_goes_on(sideways):
+    """By statics, each jaw then carries the weight of its own half."""
+    body = nl.Box([0, -0.6], [1.2, 0.6], name="b")
+    jaws = {"b.ymin": nl.Value([sideways, 0]), "b.ymax": nl.Value([sideways, "0.005*t"])}
+    model = solid(0.105, toughness=1e-3, source=[0, -1e-5])
+    crack = nl.Crack(line=[[0, 0], [0.6, 0]])
+    report = nl.Problem(body, model, jaws, cracks=crack, time=steps(5)).solve().report
+    assert report["steps"] == 5
+    for jaw in jaws:
+        assert report[f"reaction:{jaw}"][1] == pytest.approx(0.72e-5, rel=0.03)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..assembly.case import AssembledCase
-from ..assembly.coupled.equilibrium import Equilibrium
+from ..assembly.coupled.equilibrium import Equilibrium, Hinged
 from ..assembly.coupled.forces import OuterForces
 from ..errors import SolveError, format_point
 from ..runtime.arrays import Floats
@@ -162,8 +162,8 @@ class _Step:
         may_be_hinged = self._softening > _NEARLY_COLLAPSED
         try:
             equilibrium.solve(reduction, may_be_hinged)
-        except SolveError:
-            if not may_be_hinged:
+        except SolveError as error:
+            if not (may_be_hinged or isinstance(error, Hinged)):
                 raise
             raise self._collapse(_HINGE) from None
 

@@ -24,6 +24,7 @@ from .hosts import find_hosts
 _PLATEAU = 1.8  # spacings from a damaged particle, within which α = 1: all of a cracked cell
 _RAMP = 2.0  # horizons further, over which α falls to 0
 _LEAST_WEIGHT = 0.03  # a cell with less is dropped, as it would hardly hold its outer nodes
+FRAYED = 0.6  # a particle with more damage than this may dangle
 
 
 class Coupling:
@@ -94,7 +95,7 @@ class Coupling:
     def transferred(self, nodal: Floats, on_panel: Floats) -> Floats:
         """The loads `nodal` (n, d), which include `on_panel` (P, d), with α on the particles."""
         if not self.is_blended.any():
-            return nodal
+            return self._off_frayed(nodal)
         grips = self.grips
         on_grips = on_panel[grips.rows]
         on_corners = grips.panels.shape_means()[:, :, None] * on_grips[:, None]
@@ -105,6 +106,7 @@ class Coupling:
         others = np.zeros(nodal.shape)
         others[self.outer] = nodal[self.outer]
         nodal += self.passed_to_hosts(others) - others
+        nodal = self._off_frayed(nodal)
         np.add.at(nodal, grips.corners, (1 - grips.share)[:, None, None] * on_corners)
         return nodal + grips.columns.T @ (grips.share[:, None] * on_grips)
 
@@ -127,6 +129,30 @@ class Coupling:
         pieces.join(first, np.arange(len(first) + 1), second)
         roots, labels = np.unique(pieces.roots, return_inverse=True)
         return labels, len(roots)
+
+    def _off_frayed(self, load: Floats) -> Floats:
+        """A body `load` (n, d), with each frayed particle's part moved to the nearest sound one.
+
+        A particle that dangles by bonds along one line has no equilibrium under its own weight.
+        """
+        from scipy.spatial import KDTree
+
+        if not load.any():
+            return load
+        is_frayed = self.bonds.damage() > FRAYED
+        frayed = np.flatnonzero(is_frayed & load[self.nodes].any(axis=1))
+        if not len(frayed):
+            return load
+        sound = np.flatnonzero(self._around(self.nodes[frayed], self._domain.horizon) & ~is_frayed)
+        if not len(sound):
+            return load
+
+        position = self.bonds.particles.position
+        _, nearest = KDTree(position[sound]).query(position[frayed])
+        load = load.copy()
+        np.add.at(load, self.nodes[sound[nearest]], load[self.nodes[frayed]])
+        load[self.nodes[frayed]] = 0
+        return load
 
     def _around(self, nodes: Ints, distance: float) -> Mask:
         """(N,) the particles within this distance of the `nodes` along every axis."""

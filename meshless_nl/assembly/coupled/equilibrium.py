@@ -22,6 +22,12 @@ from .supports import Data, Supports
 _RENEWAL = 12  # a new multigrid costs about this many iterations
 _PATIENCE_IF_STALE = 50
 _PATIENCE_IF_HINGED = 150
+_TETHER = 1e-7  # of a node's stiffness
+_MOST_TETHERED = 0.03  # the share of all forces that tethers may carry
+
+
+class Hinged(SolveError):
+    """The loads drive a motion that no bond resists."""
 
 
 class Equilibrium:
@@ -47,6 +53,7 @@ class Equilibrium:
         self._follow_bonds(rows_have_changed=True)
         self._cycle: Map | None = None
         self._is_cycle_stale = False
+        self._is_tethered = False
         self._fewest_iterations = np.inf
         self._wasted_iterations = 0.0
 
@@ -67,6 +74,7 @@ class Equilibrium:
         """Take the data of `case`, which has the same layers, and guess the displacement."""
         self._take_data(case, time)
         self.iterations = 0
+        self._is_tethered = False
         # A step then depends on no earlier multigrid, so a resumed run repeats it exactly.
         if self._is_cycle_stale:
             self._cycle = None
@@ -80,6 +88,7 @@ class Equilibrium:
         rows_have_changed = self._supports.revision != self.coupling.revision
         if rows_have_changed:
             self._supports = Supports(self._case, self.coupling)
+        if rows_have_changed or self._data.loads.density.any():
             self._gather_loads()
         self._follow_bonds(rows_have_changed)
 
@@ -96,7 +105,14 @@ class Equilibrium:
             with suppress(SolveError):
                 return self._solve(reduction, _PATIENCE_IF_STALE)
             self._cycle = None
-        return self._solve(reduction, _PATIENCE_IF_HINGED if may_be_hinged else None)
+        try:
+            return self._solve(reduction, _PATIENCE_IF_HINGED if may_be_hinged else None)
+        except SolveError:
+            if may_be_hinged or self._is_tethered or not self.coupling.bonds.is_damaged.any():
+                raise
+        # Parts that a last bond joins are free to slide, and a stray force then has no answer.
+        self._is_tethered = True
+        return self._solve(reduction, None)
 
     def outer_forces(self) -> OuterForces:
         held = self.coupling.held
@@ -125,6 +141,8 @@ class Equilibrium:
 
         def apply(change: Floats) -> Floats:
             force = self._resistance(change.reshape(self._shape).copy())
+            if self._is_tethered:
+                force += self._tether_force(change)
             return floating.balanced((force * self._is_free).ravel())
 
         diagonal = self._diagonal.ravel()
@@ -138,10 +156,21 @@ class Equilibrium:
         change, iterations, left = system.solve(residual, target / size, guess, noise)
         self.nodal += change.reshape(self._shape)
         self.coupling.filled(self.nodal)
+        if self._is_tethered:
+            self._require_slack_tethers(change)
         self.iterations += iterations
         self.residual = left * size / reference
         if reduction:
             self._judge_multigrid(iterations)
+
+    def _tether_force(self, change: Floats) -> Floats:
+        """(n, d) of weak springs to where the nodes were before the flat `change`."""
+        return _TETHER * self._diagonal * change.reshape(self._shape)
+
+    def _require_slack_tethers(self, change: Floats) -> None:
+        carried = np.abs(self._tether_force(change)).sum()
+        if carried > _MOST_TETHERED * np.abs(self.outer_forces().force).sum():
+            raise Hinged("a part of the body hangs by a hinge, and cannot carry its loads")
 
     def _take_data(self, case: AssembledCase, time: float) -> None:
         self._case = case

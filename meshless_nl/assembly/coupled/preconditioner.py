@@ -10,12 +10,11 @@ from ...linalg.sparse import Map, diagonal_matrix, from_rows, narrow, per_compon
 from ...operators.elasticity import ElasticityOperator
 from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
-from .coupling import Coupling
+from .coupling import FRAYED, Coupling
 from .supports import Supports
 
 _HELD_TIE = 30.0  # times the diagonal: how the multigrid is told that an unknown is held
 _LOOSE_TIE = 1e-6  # of a cell's stiffness: keeps a fragment from making the matrix singular
-_FRAYED = 0.6  # a particle with more damage than this may dangle
 _SWAY = 0.1  # of the stiffness of its bonds
 _TRUSS_SHARE = 0.5  # the whole cells beside a crack carry the rest
 
@@ -75,7 +74,7 @@ def _truss(coupling: Coupling, operator: ElasticityOperator, particles: Ints) ->
     # Each bond's stiffness along itself, and a little across, so that no particle can swing.
     direction = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
     damage = bonds.damage()
-    across = _SWAY * (np.maximum(damage[owner], damage[neighbour]) > _FRAYED)
+    across = _SWAY * (np.maximum(damage[owner], damage[neighbour]) > FRAYED)
     blocks = direction[:, :, None] * direction[:, None, :] + across[:, None, None] * np.eye(d)
     blocks *= spring[:, None, None]
 
