@@ -212,3 +212,17 @@ def test_a_held_body_with_weight_comes_apart_and_the_run_goes_on(sideways):
     assert report["steps"] == 5
     for jaw in jaws:
         assert report[f"reaction:{jaw}"][1] == pytest.approx(0.72e-5, rel=0.03)
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_a_uniformly_stretched_bar_parts_in_one_place(dimension):
+    """One crack unloads the rest, and damages only what lies within a horizon of it."""
+    bar = nl.Box([0, 0][:dimension], [2.4, 0.6][:dimension])
+    sideways = ["free"] * (dimension - 1)
+    ends = {"box.xmin": nl.Value([0, *sideways]), "box.xmax": nl.Value(["0.012*t", *sideways])}
+    keys = {"poisson": 0.3, "plane": "stress"} if dimension == 2 else {}
+    model = nl.Elasticity(0.105, young=1, critical_stretch=2.7e-3, **keys)
+    result = nl.Problem(bar, model, ends, time=steps(2)).solve()
+    assert abs(result.report["reaction:box.xmax"][0]) < 1e-9
+    assert np.ptp(result.position[result.damage > 0.1, 0]) < 3 * 0.105
+    assert (result.damage > 0).mean() < 0.25

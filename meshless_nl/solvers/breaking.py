@@ -19,6 +19,8 @@ from ..runtime.arrays import Floats, Ints, Mask
 # Bonds within this range of shares of the largest demand may break with it, or wait.
 _SURELY_TOGETHER = 0.99
 _SURELY_LATER = 0.97
+_TIE = 1e-6  # demands that differ by a smaller share are equal
+_MARGIN = 1e-12  # makes sure that the worst bond is found again, whatever the rounding
 _RIVAL = 0.8  # of the largest demand: a bond under this much gets a patch round it too
 # In reaches of the stencil, from those bonds:
 _PATCH = 2.7
@@ -39,8 +41,7 @@ class Demand(NamedTuple):
 
     @property
     def is_too_much(self) -> bool:
-        # The margin makes sure that the worst bond is found again, whatever the rounding.
-        return self.largest > 1 + 1e-12
+        return self.largest > 1 + _MARGIN
 
 
 class _Swelling(NamedTuple):
@@ -75,6 +76,9 @@ def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand
     coupling = equilibrium.coupling
     bonds = coupling.bonds
     u = equilibrium.u
+    if _is_uniform(equilibrium, overload):
+        equilibrium.cut(_first_flaw(equilibrium, limit, overload))
+        return [overload.largest]
     worst = _worst_bonds(equilibrium, limit, overload)
 
     seeds = np.flatnonzero(overload.peak > max(1, _RIVAL * overload.largest))
@@ -100,9 +104,33 @@ def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand
     return estimates
 
 
+def _is_uniform(equilibrium: Equilibrium, overload: Demand) -> bool:
+    """Whether the worst bonds fill a whole neighbourhood, so that breaking all would leave dust."""
+    is_worst = overload.peak > _SURELY_LATER * overload.largest
+    if is_worst.sum() <= len(equilibrium.coupling.bonds.weights):
+        return False
+    return not _near(equilibrium, np.flatnonzero(~is_worst), 1).all()
+
+
+def _first_flaw(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand) -> BondSet:
+    """The worst bonds of one particle: of those that tie, the nearest to their middle."""
+    particles = equilibrium.coupling.bonds.particles
+    tied = np.flatnonzero(overload.peak >= max((1 - _TIE) * overload.largest, 1 + _MARGIN))
+    place = particles.grid.index(particles.site[tied])
+    off_centre = ((len(tied) * place - place.sum(axis=0)).astype(float) ** 2).sum(axis=1)
+    first = np.lexsort((*place.T, off_centre))[:1]
+    return _worst_bonds_of(tied[first], equilibrium, limit, overload)
+
+
 def _worst_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand) -> BondSet:
-    bonds = equilibrium.coupling.bonds
     rows = np.flatnonzero(overload.peak > max(_SURELY_LATER * overload.largest, 1))
+    return _worst_bonds_of(rows, equilibrium, limit, overload)
+
+
+def _worst_bonds_of(
+    rows: Ints, equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand
+) -> BondSet:
+    bonds = equilibrium.coupling.bonds
     listed = bonds.listed(rows)
     listed = listed.only(listed.owner < listed.neighbour)
     demand = bonds.stretch(listed, equilibrium.u)
