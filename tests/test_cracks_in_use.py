@@ -137,3 +137,15 @@ def test_a_line_outside_the_body_does_not_change_k(gap):
 
     detour = nl.Crack([[0.3, -gap], [-gap, -gap], [-gap, 0.5], [0.4, 0.5]])
     np.testing.assert_allclose(intensity(detour), intensity(EDGE_CRACK), atol=1e-3)
+
+
+def test_a_small_load_on_a_loose_piece_is_not_dropped_silently():
+    """The strip above the cut has no equilibrium, however large the loads on the rest."""
+    loads = {
+        "plate.ymin": nl.Value([0, 0]),
+        nl.On("plate.xmax", where="y < 0.5"): nl.Force(["t", 0]),
+        "plate.ymax": nl.Force([0, "0.01*t"]),
+    }
+    cut = nl.Crack([[0, 0.7], [1, 0.7]])
+    with pytest.warns(nl.MeshlessWarning, match=r"piece around \(0.5, 0.8.*load is left out"):
+        nl.Problem(PLATE, solid(), loads, cracks=cut, time=ONE_STEP).solve()

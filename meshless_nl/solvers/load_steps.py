@@ -22,6 +22,7 @@ _HINGE = "a crack has run through it, or as far as a hinge"
 # The share of all loads that a loose piece may be left with: dust that falls out of a crack, or the
 # error of the loads' quadrature.
 _NEGLIGIBLE_LOAD = 0.03
+_DROPPED = "its load is left out"
 
 
 class LoadSteps:
@@ -44,6 +45,7 @@ class LoadSteps:
             equilibrium = self._equilibrium_of(case)
             equilibrium.load(case, time)
             forces = self._settle(case, equilibrium, index)
+        _report_dropped_load(case, equilibrium, time)
 
         totals = self._account.totals()
         if case.operators.breaking_limit is not None:
@@ -106,6 +108,18 @@ class LoadSteps:
                 account.break_to(forces)
         account.load_to(forces)
         return forces
+
+
+def _report_dropped_load(case: AssembledCase, equilibrium: Equilibrium, time: float) -> None:
+    """Warn, once in a run, of a loose piece whose load is too small to end it."""
+    log = case.domain.log
+    piece = None if any(_DROPPED in note for note in log.notes) else equilibrium.driven()
+    if piece is not None:
+        log.note(
+            f"at t = {time:g} nothing holds the piece around {format_point(piece.centre)}, which "
+            f"would move away. It bears only {100 * piece.share:.2g}% of all loads, so the run "
+            f"goes on: the piece stays where it was, and {_DROPPED}"
+        )
 
 
 def _state(

@@ -96,6 +96,10 @@ class Equilibrium:
         """The loose piece that the loads drive hardest."""
         return self._floating.most_unbalanced(self._applied)
 
+    def driven(self) -> Unbalanced | None:
+        """The same, of those larger than a neighbourhood whose own loads do not balance."""
+        return self._floating.most_driven(self._applied, len(self.coupling.bonds.weights))
+
     def solve(self, reduction: float = 0.0, may_be_hinged: bool = False) -> None:
         """To the case's tolerance, or until the residual has fallen by the factor `reduction`.
 

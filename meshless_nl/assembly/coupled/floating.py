@@ -10,6 +10,9 @@ from ...runtime.arrays import Floats, Ints, Mask
 from .coupling import Coupling
 from .supports import Supports
 
+_DRIVEN = 0.1  # of a piece's own loads: more than their quadrature can leave over
+_ROUNDING = 1e-9  # of all loads
+
 
 class Unbalanced(NamedTuple):
     """A piece's `centre` (d,), and the `share` of all loads that is left over on it."""
@@ -60,7 +63,22 @@ class FloatingPieces:
         gross = float(np.abs(load).sum())
         if self._motions is None or gross == 0:
             return None
+        return self._largest(self._net(load), gross)
+
+    def most_driven(self, load: Floats, least_nodes: int) -> Unbalanced | None:
+        """Likewise, of the pieces that are not dust, and whose own loads are far from balanced."""
+        own = np.bincount(self._labels, np.abs(load).sum(axis=1))
+        net = self._net(load)
+        net *= (net > _DRIVEN * own) & (np.bincount(self._labels) >= least_nodes)
+        return self._largest(net, own.sum()) if net.max() > _ROUNDING * own.sum() else None
+
+    def _net(self, load: Floats) -> Floats:
+        """(pieces,) the size of the force and moment that nothing holds."""
+        if self._motions is None:
+            return np.zeros(self.count)
         resultant = self._motions.resultant(load.ravel())
-        net = np.sqrt(np.bincount(self._motions.piece, resultant**2))
+        return np.sqrt(np.bincount(self._motions.piece, resultant**2, self.count))
+
+    def _largest(self, net: Floats, gross: float) -> Unbalanced:
         nodes = np.flatnonzero(self._labels == net.argmax())
         return Unbalanced(self._cells.positions_of(nodes).mean(axis=0), float(net.max()) / gross)
