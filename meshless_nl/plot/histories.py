@@ -15,6 +15,7 @@ from .files import printable
 _ENERGIES = ("kinetic", "strain", "fracture", "damped")
 _NEGLIGIBLE_FORCE = 1e-3  # of a boundary's largest component
 _NEGLIGIBLE_WORK = 0.01  # of the most that any boundary does
+_NOISE = 1e-6  # of the run's work: all that is left where a pressure's force cancels
 _STYLES = ("-", "--", ":", "-.")  # the curves of a symmetric pair lie on one another
 
 
@@ -68,6 +69,7 @@ def force_chart(steps: Steps) -> Chart:
 
     works = [_largest(curve.x) * _largest(curve.y) for curve in curves]
     least = _NEGLIGIBLE_WORK * max(works, default=0.0)
+    least = max(least, _NOISE * _largest(steps.report.get("work", np.zeros(1))))
     working = [curve for curve, work in zip(curves, works, strict=True) if work > least]
     return Chart("displacement", "force", working)
 

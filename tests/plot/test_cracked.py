@@ -194,3 +194,14 @@ def test_a_check_draws_cracks_only_inside_the_body_and_names_probes():
     x = axes.lines[0].get_xdata()
     assert_allclose([np.nanmin(x), np.nanmax(x)], [0, 0.4], atol=2e-3)
     assert_allclose([labels["notch"], labels["gauge"]], [[0.2, 0.5], [0.9, 0.2]], atol=2e-3)
+
+
+def test_a_pressure_in_a_bore_has_no_force_curve():
+    """By symmetry its total force and mean displacement are zero, but for rounding."""
+    noise = np.array([[0, 0], [1, -2], [-3, 1]])
+    histories = {
+        "displacement:bore": 1e-16 * noise,
+        "load:bore": 1e-15 * noise,
+        "work": np.array([0, 1e-3, 4e-3]),
+    }
+    assert not force_chart(Steps(np.arange(3.0), np.zeros((3, 1, 2)), histories)).curves
