@@ -149,3 +149,11 @@ def test_a_small_load_on_a_loose_piece_is_not_dropped_silently():
     cut = nl.Crack([[0, 0.7], [1, 0.7]])
     with pytest.warns(nl.MeshlessWarning, match=r"piece around \(0.5, 0.8.*load is left out"):
         nl.Problem(PLATE, solid(), loads, cracks=cut, time=ONE_STEP).solve()
+
+
+def test_a_tip_that_two_cracks_share_is_not_lost_silently():
+    """Each tip lies on the other crack, which elsewhere means that it is no tip."""
+    loads = {"plate.ymin": nl.Value([0, 0]), "plate.ymax": nl.Traction([0, 1])}
+    cracks = [EDGE_CRACK, nl.Crack([[0.2, 0.5], [0.4, 0.5]])]
+    with pytest.warns(nl.MeshlessWarning, match=r"both end at \(0.4, 0.5\)"):
+        nl.Problem(PLATE, solid(toughness=1), loads, cracks=cracks).solve()

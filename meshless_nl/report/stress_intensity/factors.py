@@ -5,6 +5,8 @@ anticlockwise. In 3D it is the normal whose largest component is positive, and x
 K_I, K_II and K_III have the signs of σ_22, σ_12 and σ_23 just ahead of the tip.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from ...assembly.case import AssembledCase
@@ -13,7 +15,7 @@ from ...physics.elasticity import ElasticSolid
 from ...runtime.arrays import Floats
 from ..result_data import CrackFront, Report
 from .faces import FaceValues, face_values, overlap_warnings
-from .fronts import fronts_of
+from .fronts import fronts_of, shared_front
 from .integral import TipIntegral
 from .obstacles import Obstacles, Room
 from .onset import load_factors
@@ -44,9 +46,10 @@ def stress_intensities(
     wide_gradient = layout.widen(gradient.reshape(-1, d * d)).reshape(-1, d, d)
 
     fronts = {}
-    messages = []
-    for crack in domain.cracks:
-        sided = SidedCrack(crack, domain)
+    cracks = [SidedCrack(crack, domain) for crack in domain.cracks]
+    messages = _shared_front_warnings(cracks)
+    for sided in cracks:
+        crack = sided.crack
         faces = face_values(case, sided, wide_u, wide_gradient)
         fronts[crack.name], warnings = _front(case, sided, wide_gradient, faces, moduli)
         messages += warnings + overlap_warnings(case, crack.name, faces, u)
@@ -101,6 +104,19 @@ def _rotation(case: AssembledCase, near: TipSamples) -> Floats:
 
 def _is_near_end(station: Station, horizon: float) -> bool:
     return station.distance_to_end < _ENOUGH_ROOM * horizon
+
+
+def _shared_front_warnings(cracks: list[SidedCrack]) -> list[str]:
+    messages = []
+    for first, second in combinations(cracks, 2):
+        point = shared_front(first, second)
+        if point is not None:
+            messages.append(
+                f"cracks {first.crack.name!r} and {second.crack.name!r} both end at "
+                f"{format_point(point + 0.0)}, so neither gives K there, and load_factor leaves "
+                "that place out; let only one of them reach it"
+            )
+    return messages
 
 
 def _room_warnings(sided: SidedCrack, rooms: dict[Station, Room]) -> list[str]:

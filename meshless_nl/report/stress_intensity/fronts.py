@@ -58,6 +58,39 @@ def fronts_of(sided: SidedCrack) -> list[Front]:
     return sorted(fronts, key=lambda front: tuple(np.round(front.points.mean(axis=0) / step)))
 
 
+def shared_front(first: SidedCrack, second: SidedCrack) -> Floats | None:
+    """A point (d,) where two cracks end together and face the same way, so each hides the other."""
+    from scipy.spatial import KDTree
+
+    domain = first.domain
+    touching = _TOUCHING * domain.spacing
+    points, ahead = _rim_points(first)
+    other_points, other_ahead = _rim_points(second)
+    if not len(points) or not len(other_points):
+        return None
+    distance, nearest = KDTree(other_points).query(points)
+    points = points[(distance <= touching) & (dot(ahead, other_ahead[nearest]) > _CORNER)]
+    if not len(points):
+        return None
+
+    surface = domain.body.surface(domain.spacing)
+    depth = nearest_facet(surface.vertices, surface.facets, points).distance
+    points = points[domain.body.contains(points) & (depth > touching)]
+    # Fronts that only meet end to end, or cross, have a few points in common.
+    least = 1 if domain.dimension == 2 else domain.horizon / (_STEP * domain.spacing)
+    return points[len(points) // 2] if len(points) >= least else None
+
+
+def _rim_points(sided: SidedCrack) -> tuple[Floats, Floats]:
+    """The tips, or close points along the free edges, and the direction ahead: (n, d) each."""
+    rim = _rim(sided)
+    domain = sided.domain
+    if domain.dimension == 2:
+        return rim.ends[:, 0], rim.ahead
+    points, edge, _ = _points_along(rim.ends, _STEP * domain.spacing, domain.bounds)
+    return points, rim.ahead[edge]
+
+
 def _rim(sided: SidedCrack) -> _Rim:
     """Each free edge runs along ahead × normal."""
     rim = Rim.of(sided.crack)
