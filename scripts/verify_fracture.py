@@ -18,9 +18,9 @@ FRACTURE_ENERGY = 1e-3
 HEIGHT = 0.7
 CRACK = 0.2
 TAPER = 0.6
-THICKNESS = 2  # horizons, in 3D, where both faces are free
 
 HORIZONS = (1 / 20, 1 / 28)
+SOLID_HORIZONS = (HEIGHT / 8, 1 / 12)  # with 24 and 25 rows of particles
 RATIOS = (3, 3.5, 4)
 POISSONS = (0.2, 0.35, 0.45)
 ANGLES = (0, 30)
@@ -29,13 +29,17 @@ _ON_CRACK = 0.3  # the least damage of a particle beside the crack
 
 
 class Specimen(NamedTuple):
-    """`plane` is None in 3D; `ratio` is δ/h; `angle` is the crack's to the lattice, in degrees."""
+    """`ratio` is δ/h; `angle` is the crack's to the lattice, in degrees.
+
+    In 3D `plane` is None, and the plate is `depth` horizons thick, with free faces.
+    """
 
     plane: str | None
     poisson: float
     ratio: float
     angle: float = 0
     horizon: float = HORIZONS[0]
+    depth: float = 0
 
     @property
     def axes(self):
@@ -47,7 +51,7 @@ class Specimen(NamedTuple):
 
     @property
     def thickness(self):
-        return 1.0 if self.plane else THICKNESS * self.horizon
+        return 1.0 if self.plane else self.depth * self.horizon
 
 
 def shape(specimen):
@@ -80,13 +84,14 @@ def problem(specimen):
         plane=specimen.plane,
         fracture_energy=FRACTURE_ENERGY,
     )
+    saves = 40 if specimen.plane else 44  # a thin solid is tougher, and must be pulled further
     return nl.Problem(
         body,
         model,
         {lower: pulled(-1), upper: pulled(1)},
         particles=nl.Lattice(specimen.horizon / specimen.ratio),
         cracks=crack,
-        time=nl.Time(1.0, saves=40, inertia=False),
+        time=nl.Time(saves / 40, saves=saves, inertia=False),
         tolerance=1e-6,
     )
 
@@ -123,8 +128,12 @@ def main():
     for plane, poisson, ratio in product(("stress", "strain"), POISSONS, RATIOS):
         specimens = [Specimen(plane, poisson, ratio, angle, horizon) for horizon, angle in columns]
         show(f"plane {plane}", poisson, ratio, *(f"{work_per_area(s):.2f}" for s in specimens))
-    solid = Specimen(None, 0.3, 3, horizon=1 / 12)
-    show("3D, δ = 1/12", solid.poisson, solid.ratio, f"{work_per_area(solid):.2f}", "", "", "")
+
+    show("3D, thickness over δ", "ν", "between two rows of particles", "through a row")
+    show(*["---"] * 4)
+    for depth, poisson in ((10, 0.3), (2, 0.3), (2, 0.0)):
+        specimens = [Specimen(None, poisson, 3, 0, horizon, depth) for horizon in SOLID_HORIZONS]
+        show(depth, poisson, *(f"{work_per_area(s):.2f}" for s in specimens))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A growing crack takes the fracture energy that was given (Griffith), to the promised 10%."""
 
 import pytest
-from verify_fracture import Specimen, work_per_area
+from verify_fracture import SOLID_HORIZONS, Specimen, work_per_area
 
 
 @pytest.mark.verify
@@ -11,6 +11,7 @@ from verify_fracture import Specimen, work_per_area
         Specimen("stress", 0.2, 3, 0),
         Specimen("strain", 0.35, 3, 30),
         Specimen("stress", 0.35, 3.5, 30),
+        Specimen(None, 0.0, 3, horizon=SOLID_HORIZONS[0], depth=2),
     ],
     ids=str,
 )
