@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .particles.lattice import Lattice
     from .physics.conditions import Value, VolumeValue
     from .physics.diffusion import Diffusion, Flux, Heat, Robin, VolumeFlux
-    from .physics.elasticity import Elasticity, Force, Pressure, Traction
+    from .physics.elasticity import Elasticity, Force, Pressure, Traction, Velocity
     from .physics.selection import On
     from .problem import Problem
     from .quadrature.kernels import Fractional
@@ -58,6 +58,7 @@ __all__ = [
     "Time",
     "Traction",
     "Value",
+    "Velocity",
     "VolumeFlux",
     "VolumeValue",
     "__version__",
@@ -90,7 +91,7 @@ __getattr__, __dir__ = lazy_exports(
         "particles.lattice": "Lattice",
         "physics.conditions": "Value VolumeValue",
         "physics.diffusion": "Diffusion Flux Heat Robin VolumeFlux",
-        "physics.elasticity": "Elasticity Force Pressure Traction",
+        "physics.elasticity": "Elasticity Force Pressure Traction Velocity",
         "physics.selection": "On",
         "problem": "Problem",
         "from_case_file": "read_case",

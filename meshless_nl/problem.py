@@ -12,7 +12,11 @@ from typing import TYPE_CHECKING, TypedDict
 
 from .agreement import require_same_case, require_same_domain
 from .assembly.case import AssembledCase, assemble
-from .assembly.coupled.refusals import require_coupled_condition, require_coupled_setup
+from .assembly.coupled.refusals import (
+    require_coupled_condition,
+    require_coupled_setup,
+    require_density,
+)
 from .assembly.domain import Domain
 from .assembly.loading import require_known_names
 from .assembly.placed_particles import PlacedParticles
@@ -44,7 +48,7 @@ from .solvers.fingerprint import run_fingerprint
 from .solvers.run_size import RunSize
 from .solvers.state import State
 from .solvers.stepper import Stepper, march
-from .solvers.steppers import stepper_for
+from .solvers.steppers import stepper_for, typical_rate
 from .stages import Stages
 
 if TYPE_CHECKING:
@@ -134,11 +138,13 @@ class Problem:
                 cracks={name: crack.shape for name, crack in named.items()},
                 probes=_checked_probes(probes),
                 in_time=bool(time),
+                has_inertia=bool(time and model.has_displacement and time.inertia is not False),
             )
             require_same_domain(self._communicator, domain)
             self._assembled = self._assemble(domain, float(tolerance))
             sampler = self._assembled.sampler
             require_coupled_setup(domain, local_solution is not None)
+            require_density(domain, model)
             self._exact = None if exact is None else sampler.unknown(exact, "exact.u")
             self.update(boundaries=boundaries)
 
@@ -222,7 +228,7 @@ class Problem:
                 self._communicator.refuse("drawing the conditions")
                 check_output(path, self.inputs)
             require_same_case(self._communicator, self._assembled, self._exact)
-            stepper = stepper_for(self._model, self._time) if self._time else None
+            stepper = stepper_for(self._assembled, self._time) if self._time else None
             if stepper is not None:
                 self._size(stepper.clock).require_within_limits()
             text = check(self._assembled, stepper, self._exact)
@@ -321,8 +327,8 @@ class Problem:
         known = None
         if self._local_solution is not None:
             known = sampler.unknown(self._local_solution, "local.solution")
-        typical_rate = stepper_for(self._model, self._time).typical_rate if self._time else 0.0
-        return assemble(particles, self._model, sampler, known, tolerance, typical_rate)
+        rate = typical_rate(self._model, self._time)
+        return assemble(particles, self._model, sampler, known, tolerance, rate)
 
     def _selection(self, selector: Selector) -> On:
         """A key of `boundaries` as an `On`: the one in use, if it selects the same."""
@@ -334,7 +340,7 @@ class Problem:
         return next((old for old in in_use if on.selects_as(old)), on)
 
     def _ready_stepper(self, time: Time) -> Stepper:
-        stepper = stepper_for(self._model, time)
+        stepper = stepper_for(self._assembled, time)
         clock = stepper.clock
         self._assembled.loads.at(clock.end)  # data that fail at the end should fail now
         if time.step is not None and abs(clock.step / time.step - 1) > 1e-6:
@@ -353,20 +359,22 @@ class Problem:
             if on_save is not None:
                 on_save(Result.of(data))
 
-        size = self._size(Clock(time))
+        # With inertia only the stepper knows the step.
+        stepper = self._ready_stepper(time) if self.domain.has_inertia else None
+        size = self._size(stepper.clock if stepper else Clock(time))
         size.require_within_limits()
         if output is not None and not resume:
             size.require_room(output)
 
         recording = Recording(
-            self._ready_stepper(time),
+            stepper or self._ready_stepper(time),
             current_case=lambda: self._assembled,
             data_of=lambda index, state: self._step(index, state).result(),
             on_save=announce,
             in_batches=on_save is None or isinstance(on_save, Onlooker),
         )
         if output is not None:
-            fingerprint = run_fingerprint(self._assembled, time)
+            fingerprint = run_fingerprint(self._assembled, time, size.clock)
             return Result.of(recording.to_file(output, fingerprint, resume))
         if resume:
             raise InputError("resume: needs the output file of the interrupted run")

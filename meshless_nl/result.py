@@ -34,6 +34,7 @@ class Result(ResultData):
     u, u_local, layer_load  (N,), or (N, d) in elasticity
     damage                  (N,), or None if the case has no cracks and nothing can break
     damage_at_failure       (N,) in the step that could not be completed, if the run ended early
+    velocity                (N, d), or None without inertia
     cracks                  by name: `position`, `k` and `energy_release_rate` at each one's tips
     sets                    particle indices, from 0
 
@@ -189,6 +190,12 @@ class Step:
         if cracking is None:
             return None
         return self._case.particles.window.in_users_order(cracking.bonds.damage())
+
+    @property
+    def velocity(self) -> Floats | None:
+        """(N, d) with inertia."""
+        velocity = self._state.velocity
+        return None if velocity is None else self._case.particles.window.in_users_order(velocity)
 
     def probe(self, points: ArrayLike) -> Floats:
         """u at points (n, d) of the body."""

@@ -125,4 +125,4 @@ def test_cracks_and_probes_change_the_fingerprint_of_a_run():
         {"probes": {"a": [1, 0]}},
     ]
     cases = [problem(time=time, **options)._assembled for options in variants]
-    assert len({run_fingerprint(case, time) for case in cases}) == len(cases)
+    assert len({run_fingerprint(case, time, Clock(time)) for case in cases}) == len(cases)

@@ -45,6 +45,7 @@ class Domain:
     has_rebuilt_body     whether the body was rebuilt from the user's particles
     given_local_spacing  the user's, if any
     is_coupled           whether one system, in which bonds can break, replaces the two solves
+    has_inertia          whether that system is one of motion, not of equilibrium
     cracks               each a `PlacedCrack`
     probes               name -> (d,) the point at which u is reported
     """
@@ -59,6 +60,7 @@ class Domain:
         cracks: Mapping[str, CrackShape],
         probes: Mapping[str, Floats],
         in_time: bool,
+        has_inertia: bool,
     ) -> None:
         self._communicator = communicator
         self.log = RunLog(communicator)
@@ -92,6 +94,7 @@ class Domain:
             for number, (name, shape) in enumerate(cracks.items())
         )
         self.is_coupled = model.has_displacement and in_time
+        self.has_inertia = has_inertia
         self.probes = dict(probes)
         self._check_probes()
         # The user was warned when the body was read; the report keeps it too.

@@ -59,7 +59,7 @@ class LoadHistory:
                 self._compare_values(self._local.known, loads)
             elif self._typical_rate:
                 self._require_inertia(loads)
-            else:
+            elif not self._domain.has_inertia:  # with it, a free body just moves
                 loads.open_motions = self._local.solver.null_space(loads.exchange)
             if loads.open_motions is not None:
                 require_balance(self._domain, loads, self._local.solver, loads.open_motions)

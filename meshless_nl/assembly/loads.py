@@ -86,7 +86,7 @@ class Loads:
 
     def _add_total(self, number: int, data: SampledData) -> None:
         boundaries = self._layers.boundaries
-        total = _uniform_value(data, self._particles.domain.bounds, self.time)
+        total = uniform_value(data, self._particles.domain.bounds, self.time)
         node_set = boundaries.volumes.get(number)
         if node_set is None:
             rows = np.flatnonzero(boundaries.label == number)
@@ -116,7 +116,7 @@ class Loads:
         np.add.at(self.nodal, self._cells.nodes[cell], weights[:, :, None] * surplus[seen, None])
 
 
-def _uniform_value(total: SampledData, bounds: Floats, time: float) -> Floats:
+def uniform_value(total: SampledData, bounds: Floats, time: float) -> Floats:
     """(c,) a total load, which must be the same all over the box `bounds` (2, d)."""
     low, high = bounds
     values = total(low + _TRIAL_PLACES[:, : len(low)] * (high - low), time)

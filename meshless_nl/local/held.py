@@ -24,7 +24,8 @@ def trace(cells: CutCells, panels: Panels) -> sp.csr_array:
 class HeldSurface:
     """The panels on which the components `held` (P, c) are given.
 
-    Each panel takes its traction from the mean gradient of one cell, its donor.
+    Each panel takes its traction from the mean gradient of one cell, its `donor` (P,). A gap
+    between u and its value adds the traction `penalty` (P,) times that gap.
     """
 
     def __init__(self, stiffness: Stiffness, panels: Panels, held: Mask) -> None:
@@ -45,8 +46,8 @@ class HeldSurface:
         _, group = np.unique(donor, return_inverse=True)
         shared_area = np.bincount(group, panels.area)[group]
         cell_volume = cells.grid.spacing**cells.grid.dimension
-        penalty = _PENALTY * modulus * (shared_area / fullness[donor]) / cell_volume
-        self._penalty = np.repeat(penalty, components)
+        self.penalty = _PENALTY * modulus * (shared_area / fullness[donor]) / cell_volume
+        self._penalty = np.repeat(self.penalty, components)
 
     def scaled(self, share: Floats) -> "HeldSurface":
         """A copy on which each panel holds with only its `share` (P,) of its area."""

@@ -18,7 +18,7 @@ from ..runtime.arrays import Floats, Ints
 from ..runtime.threads import in_threads, row_starts
 from .stiffness_rows import assemble_rows
 
-_EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
+EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
 
 
 class Stiffness(ABC):
@@ -83,7 +83,7 @@ class Hooke(Stiffness):
         self._tensor = lame * trace + shear * (self._identity + transpose)
 
     def matrix(self) -> sp.csr_array:
-        edge_modulus = _EDGE_SHARE * self._shear
+        edge_modulus = EDGE_SHARE * self._shear
         resistivity = np.full(len(self.cells), 1 / edge_modulus)
         return _assemble(self.cells, resistivity, self._tensor - edge_modulus * self._identity)
 

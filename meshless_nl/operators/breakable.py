@@ -128,6 +128,12 @@ class BreakableBonds(StencilBonds):
         along = np.einsum("na,na->n", vectors, u[bonds.neighbour] - u[bonds.owner])
         return along / np.einsum("na,na->n", vectors, vectors)
 
+    def finite_stretch(self, offset: Ints, eta: Floats) -> Floats:
+        """(n,) the same for large turns: (|ξ + η|² - |ξ|²) / 2|ξ|², with η (n, d) = u_j - u_i."""
+        vectors = self.vectors[offset, : eta.shape[1]]
+        along = np.einsum("na,na->n", vectors + eta / 2, eta)
+        return along / np.einsum("na,na->n", vectors, vectors)
+
     def internal_force(self, u: Floats, pressure: Floats, stiffness: Floats) -> Floats:
         return self.force_on(self._runs, u, pressure, stiffness, np.empty(u.shape))
 

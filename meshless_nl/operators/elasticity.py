@@ -25,10 +25,8 @@ class ElasticityOperator:
 
     def __init__(self, bonds: Bonds, lame: float, shear: float) -> None:
         self.bonds = bonds
-        count, d = bonds.particles.position.shape
-        weighted_volume = bonds.weighted_volume()
-        inverse = np.zeros(count)
-        np.divide(1, weighted_volume, out=inverse, where=weighted_volume > _NO_BONDS)
+        d = bonds.particles.position.shape[1]
+        inverse = inverse_weighted_volume(bonds)
         self.bulk = (lame - shear) * (d * inverse) ** 2
         self.stiffness = d * (d + 2) * shear * inverse
 
@@ -57,6 +55,12 @@ class ElasticityOperator:
         pressure = sp.diags_array(self.bulk) @ at_owner.T @ sp.diags_array(bonds.data) @ stretch
         spring = sp.diags_array(at_both_ends @ self.stiffness / (vectors**2).sum(axis=1))
         return -sp.csr_array((to_force @ at_both_ends) @ pressure + to_force @ spring @ stretch)
+
+
+def inverse_weighted_volume(bonds: Bonds) -> Floats:
+    """(N,) 1/m, and zero for a particle that has no bonds."""
+    volume = bonds.weighted_volume()
+    return np.divide(1, volume, out=np.zeros(len(volume)), where=volume > _NO_BONDS)
 
 
 def _value_at(ends: Ints, count: int) -> sp.csr_array:

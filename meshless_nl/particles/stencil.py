@@ -34,6 +34,7 @@ class CutBonds(NamedTuple):
 class Stencil:
     """The particles on a grid padded by a horizon, where a neighbour is a fixed step away.
 
+    reach    the padding, in spacings: the longest step along an axis
     offsets  (K, d) in C order, so that the second half mirrors the first
     steps    (K,) the same as steps on the flat padded grid
     slot     (N,) each particle's place on that grid
@@ -48,6 +49,7 @@ class Stencil:
 
         radius = reach(horizon) / grid.spacing
         pad = int(radius)
+        self.reach = pad
         cube = np.indices((2 * pad + 1,) * grid.dimension)
         offsets = cube.reshape(grid.dimension, -1).T - pad
         lengths = np.linalg.norm(offsets, axis=1)
@@ -69,6 +71,11 @@ class Stencil:
         """Put the particles' values in their slots of the padded grid `out`."""
         in_threads(_spread, len(self.slot), self.slot, values, out, cost=1)
         return out
+
+    def particles_at(self, slots: Ints) -> Ints:
+        """Those in any of these slots."""
+        found = self._particle_at[slots]
+        return found[found >= 0]
 
     def rows(self, rows: Ints, within: float = np.inf) -> StencilRows:
         """The neighbours of some particles, as far as the distance `within`."""

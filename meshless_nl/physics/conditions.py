@@ -35,6 +35,7 @@ class BoundCondition:
     held      (c,) the components whose `value` is given on the surface
     fixed     (c,) the components that the layer holds
     data      everything that the user gave
+    rate      a velocity, of which `value` is the integral
     load      (n, c) per area, from points, time and normals
     total     a load to spread evenly over what is selected
     exchange  the load is `exchange * (value - u)`
@@ -50,6 +51,7 @@ class BoundCondition:
     total: SampledData | None = None
     exchange: SampledData | None = None
     in_layer: SampledData | None = None
+    rate: SampledData | None = None
 
     def has_role_of(self, other: "BoundCondition") -> bool:
         """Whether the two differ in their data alone, and so make the same layers."""
@@ -126,7 +128,7 @@ class Value(Condition):
     may_be_free = True
 
     def bind(self, sampler: DataSampler, key: str) -> BoundCondition:
-        data, held = _without_free_entries(self.data, sampler, key)
+        data, held = without_free_entries(self.data, sampler, key)
         value = sampler.unknown(data, key, on_surface=True)
         return BoundCondition(Precedence.SURFACE_VALUE, held, held, (value,), value=value)
 
@@ -138,14 +140,14 @@ class VolumeValue(Condition):
     may_be_free = True
 
     def bind(self, sampler: DataSampler, key: str) -> BoundCondition:
-        data, held = _without_free_entries(self.data, sampler, key)
+        data, held = without_free_entries(self.data, sampler, key)
         value = sampler.unknown(data, key)
         return BoundCondition(
             Precedence.GIVEN_VALUE, held, held, (value,), value=value, in_layer=value
         )
 
 
-def _without_free_entries(data: Data, sampler: DataSampler, key: str) -> tuple[Data, Mask]:
+def without_free_entries(data: Data, sampler: DataSampler, key: str) -> tuple[Data, Mask]:
     """The data with zero for each "free", and which components (c,) are held."""
     if not (sampler.components and isinstance(data, list | tuple) and len(data) == sampler.width):
         return data, np.ones(sampler.width, bool)

@@ -10,8 +10,18 @@ import numpy as np
 
 from ..errors import InputError, finite_number, positive_number, unknown_name
 from ..fields.sampler import DataSampler
+from ..fields.time_integral import time_integral
 from ..runtime.arrays import Floats
-from .conditions import BoundCondition, ConvertedLoad, TotalLoad, Value, VolumeValue
+from .conditions import (
+    BoundCondition,
+    Condition,
+    ConvertedLoad,
+    Precedence,
+    TotalLoad,
+    Value,
+    VolumeValue,
+    without_free_entries,
+)
 from .model import DerivedField, Material, Model, Words
 
 if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a result
@@ -57,6 +67,21 @@ class Force(TotalLoad):
     """
 
     key = "force"
+
+
+class Velocity(Condition):
+    """The surface's velocity, in a run with `Time`. An entry "free" leaves that axis unloaded."""
+
+    key = "velocity"
+    may_be_free = True
+
+    def bind(self, sampler: DataSampler, key: str) -> BoundCondition:
+        if not sampler.transient:
+            raise InputError(f"{key}: needs [time]; add that, or give a displacement as `value`")
+        data, held = without_free_entries(self.data, sampler, key)
+        rate = sampler.unknown(data, key, on_surface=True)
+        value = time_integral(rate)
+        return BoundCondition(Precedence.SURFACE_VALUE, held, held, (value,), value, rate=rate)
 
 
 @dataclass(frozen=True)
@@ -109,6 +134,7 @@ class Elasticity(Model):
     """The linear peridynamic solid under the body force `source`.
 
     In 2D `plane` is "strain" or "stress". In 1D it is a bar, which has no Poisson ratio.
+    `density`, the mass per volume, is for a run with inertia.
 
     Bonds can break if one of these is given: `fracture_energy`, G_c, the energy per crack area;
     `toughness`, K_Ic; or `critical_stretch`, which is used as it is.
@@ -118,6 +144,7 @@ class Elasticity(Model):
     young: float
     poisson: float | None = None
     plane: str | None = None
+    density: float | None = None
     fracture_energy: float | None = None
     toughness: float | None = None
     critical_stretch: float | None = None
@@ -132,11 +159,12 @@ class Elasticity(Model):
         reaction="reaction",
         reaction_sign=1,
     )
-    conditions: ClassVar = (Traction, Pressure, Force, Value, VolumeValue)
+    conditions: ClassVar = (Traction, Pressure, Force, Value, Velocity, VolumeValue)
     case_keys: ClassVar = {
         "young": "required number",
         "poisson": "number",
         "plane": _PLANE_STATES,
+        "density": "number",
         **dict.fromkeys(_FRACTURE_KEYS, "number"),
     }
     derived_fields: ClassVar = DERIVED_FIELDS
@@ -146,6 +174,8 @@ class Elasticity(Model):
         positive_number("model.young", self.young)
         if self.poisson is not None and not -1 < finite_number("model.poisson", self.poisson) < 0.5:
             raise InputError(f"model.poisson: must lie between -1 and 0.5, got {self.poisson:g}")
+        if self.density is not None:
+            positive_number("model.density", self.density)
         if self.plane not in (None, *_PLANE_STATES):
             raise unknown_name("model.plane", "plane state", self.plane, _PLANE_STATES)
 
@@ -171,6 +201,7 @@ class ElasticSolid:
 
     lame, shear       λ and μ as they act in this dimension
     poisson           zero for a bar
+    density           the user's, or None
     crack_modulus     E' in G = K² / E'
     fracture_energy   G_c, given or from the toughness; else None
     critical_stretch  the user's, or None
@@ -181,6 +212,7 @@ class ElasticSolid:
         self.young = float(model.young)
         self.poisson = float(model.poisson or 0) if dimension > 1 else 0.0
         self._plane = model.plane
+        self.density = None if model.density is None else float(model.density)
 
         contraction = 0.0 if model.plane == "stress" else self.poisson
         self.crack_modulus = self.young / (1 - contraction**2)

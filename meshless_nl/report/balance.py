@@ -68,6 +68,7 @@ def _relative_error(case: AssembledCase, state: State, flows: Flows) -> float:
     partition = case.domain.partition
     throughput = flows.throughput
     if case.domain.physics.has_displacement:  # a clamp's moment would swamp the forces
+        assert state.loads is not None
         on_panels = state.loads.on_panel[case.layers.boundaries.owned]
         applied = partition.sum(np.abs(on_panels).sum() + np.abs(state.loads.in_layer).sum())
         applied += np.abs(flows.source).sum()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..assembly.case import AssembledCase
+from ..assembly.coupled.forces import OuterForces
 from ..runtime.arrays import Floats
 from ..solvers.state import Cracking, State
 from .result_data import CrackFront, Report
@@ -28,8 +29,9 @@ def cracking_entries(case: AssembledCase, cracking: Cracking) -> Report:
     for label, moved in shared.items():
         entries[f"displacement:{label}"] = np.mean(moved, axis=0)
 
-    entries["balance_error"] = _relative_error(case, cracking)
-    return entries | cracking.totals
+    if isinstance(forces, OuterForces):
+        entries["balance_error"] = _relative_error(case, forces)
+    return {**entries, **cracking.totals}
 
 
 def limit_entries(case: AssembledCase) -> Report:
@@ -68,9 +70,8 @@ def crack_fronts(
     return stress_intensities(case, state.fields.u, gradient, fracture_energy)
 
 
-def _relative_error(case: AssembledCase, cracking: Cracking) -> float:
+def _relative_error(case: AssembledCase, forces: OuterForces) -> float:
     """Local and peridynamic rows are not each other's mirror images, so a little force is lost."""
-    forces = cracking.forces
     left_over = float(np.linalg.norm(forces.source + forces.entering.sum(axis=0)))
     # A body that has come apart carries nothing but the solver's noise.
     stiffness = case.solid.young * case.domain.length ** (case.domain.dimension - 2)

@@ -21,6 +21,8 @@ class Flows:
     def __init__(self, case: AssembledCase, state: State) -> None:
         self._case = case
         self._state = state
+        assert state.loads is not None
+        self._loads = state.loads
         boundaries = case.layers.boundaries
         partition = case.domain.partition
         solver = case.nonlocal_problem.solver
@@ -107,7 +109,7 @@ class Flows:
     def _panel_loads(self) -> Floats:
         """(P, c) what enters through each panel in the local problem."""
         problem = self._case.local_problem
-        loads = self._state.loads
+        loads = self._loads
         cooled = loads.exchange.panels
         if problem.known is None:
             nodal = self._state.fields.nodal

@@ -10,11 +10,14 @@ from ..errors import InputError
 from ..geometry.cracks.crossing import crossed
 from ..operators.bonds import Bonds
 from ..runtime.arrays import Floats
+from ..runtime.threads import chunks
 from ..solvers.state import State
 from .balance import reported
 from .damaged_strain import mend_damaged_gradient
 from .probes import Probe, nearest_in_sight
 from .result_data import Report
+
+_AT_ONCE = 100_000  # particles
 
 _probes: WeakKeyDictionary[Neighbourhoods, dict[str, Probe]] = WeakKeyDictionary()
 
@@ -25,15 +28,22 @@ def bonds_at(case: AssembledCase, state: State) -> Bonds:
 
 
 def gradient_of(case: AssembledCase, state: State) -> Floats:
-    """(N, c, d), second order up to the surface and to jumps in the material."""
+    """(N, c, d), second order up to the surface and to jumps in the material.
+
+    With inertia a body may turn far, so Green's strain stands in for it: its symmetric part is
+    what the derived fields use.
+    """
     particles = case.particles
     layout = particles.layout
     bonds = bonds_at(case, state)
     material = case.operators.material
     modulus = material.modulus(particles.window.position) if material.varying else None
     gradient = bonds.gradient(layout.widen(state.fields.u), modulus)[layout.own]
+    may_turn = case.domain.has_inertia
+    if may_turn:
+        _make_green(gradient)
     if state.cracking is not None:
-        mend_damaged_gradient(gradient, state.cracking.bonds, state.fields.u)
+        mend_damaged_gradient(gradient, state.cracking.bonds, state.fields.u, may_turn)
 
     # Under three particles thick, only the local solution shows how the slope varies across a wall.
     thin = np.flatnonzero(np.isnan(gradient[:, 0, 0]))
@@ -44,9 +54,18 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
         nodal = case.local_problem.known(case.grid.cells.positions(), state.time)
     points = particles.position[thin]
     effect = layout.widen(state.fields.effect)
-    gradient[thin] = bonds.fitted_gradient(effect, thin + layout.own.start, points, modulus)
-    gradient[thin] += case.projector.gradient(nodal, points)
+    across = bonds.fitted_gradient(effect, thin + layout.own.start, points, modulus)
+    across += case.projector.gradient(nodal, points)
+    if may_turn:
+        _make_green(across)
+    gradient[thin] = across
     return gradient
+
+
+def _make_green(gradient: Floats) -> None:
+    """Add GᵀG/2 to each gradient G, so that its symmetric part is Green's strain."""
+    for part in chunks(len(gradient), _AT_ONCE):
+        gradient[part] += np.einsum("nia,nib->nab", gradient[part], gradient[part]) / 2
 
 
 def probe_entries(case: AssembledCase, state: State) -> Report:

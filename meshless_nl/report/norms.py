@@ -33,7 +33,8 @@ def errors(case: AssembledCase, state: State, exact: SampledData) -> dict[str, f
     """Of u against `exact`, less any constant or rigid motion that the case leaves open."""
     partition = case.domain.partition
     error: Floats = state.fields.u - exact(case.particles.position, state.time)
-    error = case.local_problem.without_open_motions(error, state.loads)
+    if state.loads is not None:
+        error = case.local_problem.without_open_motions(error, state.loads)
 
     found = norms(case, "error", error)
     volume = partition.sum(case.particles.volume.sum())

@@ -25,7 +25,7 @@ OPTIONAL_FIELDS = {"damage": 0, "damage_at_failure": 0, "velocity": 1}
 STEP_FIELDS = ("u", "damage", "velocity")
 
 # The report's entries that are kept for every saved step: by name, and by how the name begins.
-_HISTORY_NAMES = ("step", "work", "broken_bonds")
+_HISTORY_NAMES = ("step", "work", "broken_bonds", "momentum")
 _HISTORY_PREFIXES = (
     "balance_",
     "outflow:",

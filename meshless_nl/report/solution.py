@@ -73,6 +73,8 @@ def result_data(
             data.damage = in_users_order(state.cracking.bonds.damage())
         elif domain.cracks:
             data.damage = in_users_order(given_damage(case))
+        if state.velocity is not None:
+            data.velocity = in_users_order(state.velocity.copy())
         if domain.physics.has_displacement:
             data.report |= limit_entries(case)
         if domain.physics.has_displacement and not case.sampler.transient:

@@ -14,6 +14,8 @@ def report_doubtful_step(case: AssembledCase, state: State, balance_error: float
     domain = case.domain
     if domain.can_bend and not _has_noted(domain.log, _BENT):
         report_bent_walls(domain, case.grid.cells, state.fields.nodal)
+    if domain.has_inertia:  # its stepper watches the balance, which is one of energy
+        return
     if balance_error > _POOR_BALANCE and not _has_noted(domain.log, _UNBALANCED):
         domain.log.note(
             f"at t = {state.time:g} {_UNBALANCED} {balance_error:.0%}, and the forces may be as "

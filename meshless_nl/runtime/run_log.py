@@ -17,6 +17,10 @@ class RunLog:
         """Time a block, and show its name on the terminal if it takes long."""
         return stage(name, self.seconds)
 
+    def add_seconds(self, name: str, seconds: float) -> None:
+        """For work too short and too frequent to be a `stage`."""
+        self.seconds[name] = self.seconds.get(name, 0.0) + seconds
+
     def note(self, message: str) -> None:
         """Warn once, and keep the message for the report."""
         if message in self.notes:

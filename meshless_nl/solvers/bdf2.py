@@ -12,6 +12,7 @@ from .clock import Clock, Time
 from .missed_loads import MissedLoads
 from .pulses import Steps
 from .state import Fields, ImplicitStep, State
+from .stepper import Stepper
 
 # BDF2 is L-stable, yet swings by a few per cent after a jump. Backward Euler never does, so it
 # takes the first steps, in parts; a fixed number of them leaves the order at two.
@@ -19,8 +20,8 @@ _EULER_STEPS = 2
 _EULER_PARTS = 4
 
 
-class Bdf2:
-    """A `Stepper` that keeps the last two steps' fields."""
+class Bdf2(Stepper):
+    """Keeps the last two steps' fields. `typical_rate` is what a step puts on the capacity."""
 
     _now: Fields
     _before: Fields

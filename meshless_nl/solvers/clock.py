@@ -3,7 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
-from ..errors import InputError, positive_number, whole_number
+from ..errors import InputError, finite_number, positive_number, whole_number
 from ..fields.field import Data
 from ..physics.model import Model
 
@@ -12,6 +12,7 @@ _ROUNDING = 1e-9
 _MISSING_STEP = "time.step: required, but missing; add `step = ...`"
 
 NO_INITIAL_STATE = "with inertia = false every state follows from its loads, the first one too"
+KEYS_OF_INERTIA = ("initial_velocity", "damping")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +20,12 @@ class Time:
     """From t = 0 to `end`, in equal steps no longer than `step`.
 
     The initial state is saved, and then either every `save_every`-th step and the last one, or
-    `saves` evenly spaced ones. `inertia` is for elasticity: if it is false each step is an
-    equilibrium, t only drives the loads, and without a `step` there is one for each of the `saves`.
+    `saves` evenly spaced ones.
+
+    The rest is for elasticity. With inertia, `step` defaults to a stable one, `initial` and
+    `initial_velocity` are vectors, and `damping` adds the force -damping × density × velocity.
+    If `inertia` is false each step is an equilibrium, t only drives the loads, and without a
+    `step` there is one for each of the `saves`.
     """
 
     end: float
@@ -30,6 +35,8 @@ class Time:
     _: KW_ONLY
     saves: int | None = None
     inertia: bool | None = None
+    initial_velocity: Data = 0.0
+    damping: float = 0.0
 
     def __post_init__(self) -> None:
         end = positive_number("time.end", self.end)
@@ -44,9 +51,11 @@ class Time:
 
         if not isinstance(self.inertia, bool | None):
             raise InputError(f"time.inertia: expected true or false, got {self.inertia!r}")
+        if finite_number("time.damping", self.damping) < 0:
+            raise InputError(f"time.damping: must be zero or more, got {self.damping:g}")
         if self.inertia is False:
-            if not (isinstance(self.initial, int | float) and self.initial == 0):
-                raise InputError(f"time.initial: {NO_INITIAL_STATE}; remove it")
+            for key in self._given(("initial", *KEYS_OF_INERTIA)):
+                raise InputError(f"time.{key}: {NO_INITIAL_STATE}; remove it")
             if self.step is None and self.saves is None:
                 raise InputError("time.step: required, but missing; add `step` or `saves`")
 
@@ -56,8 +65,15 @@ class Time:
             return
         if self.inertia is not None:
             raise InputError(f"time.inertia: does not apply to {model.name}; remove it")
+        for key in self._given(KEYS_OF_INERTIA):
+            raise InputError(f"time.{key}: does not apply to {model.name}; remove it")
         if self.step is None:
             raise InputError(_MISSING_STEP)
+
+    def _given(self, keys: tuple[str, ...]) -> list[str]:
+        """Those that are not at their default of zero."""
+        values = {key: getattr(self, key) for key in keys}
+        return [key for key, value in values.items() if not isinstance(value, int | float) or value]
 
 
 def _check_step(step: float, end: float) -> None:

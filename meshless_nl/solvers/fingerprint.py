@@ -8,7 +8,7 @@ from ..assembly.case import AssembledCase
 from .clock import Clock, Time
 
 
-def run_fingerprint(case: AssembledCase, time: Time) -> str:
+def run_fingerprint(case: AssembledCase, time: Time, clock: Clock) -> str:
     """Changes with anything that changes the answer. Result files keep it, so it must be stable."""
     loading = case.loading
     initial = case.sampler.unknown(time.initial, "time.initial")
@@ -16,12 +16,16 @@ def run_fingerprint(case: AssembledCase, time: Time) -> str:
     facts = [None if datum is None else datum.field.fingerprint for datum in data]
     facts += [type(condition).__name__ for condition in loading.stated.values()]
     facts += [case.operators.material.identity]
-    facts += [] if time.inertia is None else [f"inertia {time.inertia}"]
+    if case.domain.has_inertia:
+        velocity = case.sampler.unknown(time.initial_velocity, "time.initial_velocity")
+        facts += [f"density {case.solid.density} damping {float(time.damping)}"]
+        facts += [velocity.field.fingerprint]
+    elif time.inertia is not None:
+        facts += [f"inertia {time.inertia}"]
     facts += [f"crack {crack.name}" for crack in case.domain.cracks]
     facts += [f"probe {name} {point.tolist()}" for name, point in case.domain.probes.items()]
     digest = hashlib.sha256(repr(facts).encode())
 
-    clock = Clock(time)
     numbers = [time.end, clock.count, clock.save_every, case.tolerance, case.domain.horizon]
     kernel = case.neighbourhoods.kernel.share_within(np.linspace(0, 1, 64))
     boundaries = case.layers.boundaries

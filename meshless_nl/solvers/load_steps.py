@@ -12,7 +12,7 @@ from .breaking import Demand, break_bonds, find_demand, least_demand
 from .clock import Clock, Time
 from .energy_account import EnergyAccount
 from .state import Cracking, Fields, State
-from .stepper import Checkpoint, RunEnded
+from .stepper import Checkpoint, RunEnded, Stepper
 
 _REDUCTION = 1e-2  # of the residual that a break leaves: enough to tell which bonds are next
 # A body whose displacement grows this much within one step hangs by a hinge.
@@ -25,10 +25,8 @@ _NEGLIGIBLE_LOAD = 0.03
 _DROPPED = "its load is left out"
 
 
-class LoadSteps:
-    """A `Stepper` that breaks the most stretched bonds, solves again, and so on."""
-
-    typical_rate = 0.0
+class LoadSteps(Stepper):
+    """Breaks the most stretched bonds, solves again, and so on."""
 
     def __init__(self, time: Time) -> None:
         self.clock = Clock(time)

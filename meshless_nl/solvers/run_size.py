@@ -30,9 +30,11 @@ class RunSize:
 
     @classmethod
     def of(cls, case: AssembledCase, clock: Clock) -> "RunSize":
-        """A run saves u, and in elasticity the damage too."""
+        """A run saves u, in elasticity the damage too, and with inertia the velocity."""
         domain = case.domain
         per_particle = [domain.dimension, 1] if domain.is_coupled else [1]
+        if domain.has_inertia:
+            per_particle.append(domain.dimension)
         return cls(clock, case.particles.layout.total * sum(per_particle), len(per_particle))
 
     @property

@@ -1,9 +1,10 @@
 """A solution at one time, and what an implicit time step adds to its equations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..assembly.coupled.forces import OuterForces
+from ..assembly.coupled.forces import BoundaryTotals
 from ..assembly.loads import Loads
 from ..operators.breakable import BreakableBonds
 from ..runtime.arrays import Floats
@@ -35,22 +36,24 @@ class Cracking(NamedTuple):
     """What the coupled equations add: the `bonds` as they now are, and the report's `totals`."""
 
     bonds: BreakableBonds
-    forces: OuterForces
-    totals: dict[str, float]
+    forces: BoundaryTotals
+    totals: Mapping[str, float | Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class State:
     """A solution at one time.
 
+    loads       None with inertia, whose steps are too many to integrate them in full
     load        (N, c) the right side, wherever a component is not held
     local_load  (N, c) the right side that would give u_local
     from_pins   (pins, c) what enters the local problem from each held node set, on this process
+    velocity    (N, d) with inertia
     """
 
     time: float
     step: ImplicitStep | None
-    loads: Loads
+    loads: Loads | None
     fields: Fields
     load: Floats
     local_load: Floats
@@ -59,3 +62,4 @@ class State:
     residual: float = 0.0
     from_pins: Floats | None = None
     cracking: Cracking | None = None
+    velocity: Floats | None = None

@@ -28,19 +28,19 @@ class RunEnded(Exception):
 
 
 class Stepper(Protocol):
-    """Takes one run through the steps of its `clock`, and keeps whatever history it needs.
-
-    typical_rate  the factor that a typical step puts on the capacity
-    """
+    """Takes one run through the steps of its `clock`, and keeps whatever history it needs."""
 
     clock: Clock
-    typical_rate: float
 
     def start(self, case: AssembledCase) -> State:
         """The state at t = 0."""
 
     def advance(self, case: AssembledCase, index: int) -> State:
         """The state at the end of step `index`, from 1. A script may change the case in between."""
+
+    def pass_over(self, case: AssembledCase, index: int) -> State | None:
+        """Take a step that is not saved. Its state is needed only if the next may end the run."""
+        return self.advance(case, index)
 
     def checkpoint(self) -> Checkpoint:
         """All that `restore` needs to go on from the last step taken."""
@@ -54,20 +54,26 @@ def march(
 ) -> Iterator[tuple[int, State]]:
     """Each step's number and state. A run that ends early gives a warning, and stops."""
     try:
-        yield from take_steps(stepper, current_case)
+        yield 0, _started(stepper, current_case())
+        for index in range(1, stepper.clock.count + 1):
+            yield index, stepper.advance(current_case(), index)
     except RunEnded as end:
         warn(str(end))
 
 
 def take_steps(
     stepper: Stepper, current_case: Callable[[], AssembledCase], after: int | None = None
-) -> Iterator[tuple[int, State]]:
-    """From the start, or `after` the step that was restored. `RunEnded` is left to the caller."""
+) -> Iterator[tuple[int, State | None]]:
+    """From the start, or `after` the step that was restored. `RunEnded` is left to the caller.
+
+    A step that is not to be saved may come without its state.
+    """
     if after is None:
         after = 0
         yield 0, _started(stepper, current_case())
     for index in range(after + 1, stepper.clock.count + 1):
-        yield index, stepper.advance(current_case(), index)
+        take = stepper.advance if stepper.clock.is_saved(index) else stepper.pass_over
+        yield index, take(current_case(), index)
 
 
 def _started(stepper: Stepper, case: AssembledCase) -> State:

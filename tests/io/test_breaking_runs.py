@@ -21,7 +21,7 @@ from meshless_nl.runtime.communicator import Communicator
 from meshless_nl.runtime.run_log import RunLog
 from meshless_nl.solvers.clock import Clock
 from meshless_nl.solvers.run_size import RunSize
-from meshless_nl.solvers.stepper import RunEnded, march
+from meshless_nl.solvers.stepper import RunEnded, Stepper, march
 
 REASON = "nothing carries the load"
 AT_FAILURE = np.linspace(0, 1, 32)  # for 6 × 6 particles, less the middle four
@@ -31,7 +31,7 @@ CASE = SimpleNamespace(
 )
 
 
-class Tearing:
+class Tearing(Stepper):
     """Six steps, saved every second, of which none exists after `last`. Step k clears a bit."""
 
     def __init__(self, last=6):

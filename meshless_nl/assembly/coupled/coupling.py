@@ -12,14 +12,13 @@ import math
 
 import numpy as np
 
-from ...errors import InputError
 from ...linalg.pieces import Pieces
 from ...operators.breakable import BondSet, BreakableBonds
 from ...runtime.arrays import Floats, Ints, Mask
 from ..case import AssembledCase
 from .grips import Grips
 from .held_volumes import HeldVolumes
-from .hosts import find_hosts
+from .hosts import find_hosts, particle_nodes
 
 _PLATEAU = 1.8  # spacings from a damaged particle, within which α = 1: all of a cracked cell
 _RAMP = 2.0  # horizons further, over which α falls to 0
@@ -47,12 +46,7 @@ class Coupling:
         self.layers = case.layers
         self._domain = case.domain
 
-        nodes = case.particles.window.nodes
-        if nodes is None:
-            raise InputError(
-                "particles: some lie too far outside the body to be coupled to its surface; give a "
-                "body that holds them, or leave the body out to have it rebuilt from them"
-            )
+        nodes = particle_nodes(case)
         self.nodes = nodes
         self.host = find_hosts(self.cells, nodes)
         self.held = HeldVolumes(case, nodes)

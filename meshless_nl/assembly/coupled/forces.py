@@ -12,19 +12,25 @@ from .supports import Data, Supports
 
 
 @dataclass(frozen=True, eq=False)
-class OuterForces:
-    """`force` (m, d) and `displacement` (m, d) at the nodes, the held panels and the springs.
+class BoundaryTotals:
+    """What a report says of the forces from outside.
 
     entering  (boundaries, d) the total through each
     moved     (boundaries, d) the mean displacement of each
     source    (d,) the total body force
     """
 
-    force: Floats
-    displacement: Floats
     entering: Floats
     moved: Floats
     source: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OuterForces(BoundaryTotals):
+    """`force` (m, d) and `displacement` (m, d) at the nodes, the held panels and the springs."""
+
+    force: Floats
+    displacement: Floats
 
     def work_over(self, other: "OuterForces") -> float:
         """The work of these forces over the `other` state's displacements."""

@@ -1,9 +1,12 @@
 """The nodes whose values are given outright: node sets, and layers under `volume_value`."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...fields.sampler import SampledData
 from ...physics.conditions import Precedence
 from ...runtime.arrays import Floats, Ints, Mask
 from ..case import AssembledCase
@@ -51,18 +54,29 @@ class HeldVolumes:
         self.exist = bool(self.is_held.any())
 
     def at(self, case: AssembledCase, time: float) -> HeldValues:
+        values = [condition.value for condition in case.loading.conditions]
+        return self.under(case, values, time)
+
+    def under(
+        self, case: AssembledCase, data: Sequence[SampledData | None], time: float
+    ) -> HeldValues:
+        """With other `data` for each boundary; None stands for zero."""
+
+        def sampler(number: int) -> Callable[[Floats], Floats]:
+            datum = data[number]
+            return np.zeros_like if datum is None else partial(datum, time=time)
+
         held: Floats = np.zeros(self.owner.shape)
         spring_end = np.zeros(self.owner.shape)
         pins = case.local_problem.solver.pins
         if pins is not None:
-            merged = pins.merged(case.local_problem.pin_values(time))
+            each = zip(pins.each, case.layers.pinned, strict=True)
+            merged = pins.merged([pin.values(sampler(number)) for pin, number in each])
             held = merged.held
             np.divide(merged.spring_load, self.spring, out=spring_end, where=self.spring > 0)
 
         for number, (rows, is_held) in self._layers.items():
-            data = case.loading.conditions[number].in_layer
-            assert data is not None
             nodes = self._particle_nodes[rows]
-            values = data(case.particles.position[rows], time)
+            values = sampler(number)(case.particles.position[rows])
             held[nodes] = np.where(is_held, values, held[nodes])
         return HeldValues(held, spring_end)

@@ -2,6 +2,8 @@
 
 from ...errors import InputError
 from ...physics.conditions import Condition, ConvertedLoad
+from ...physics.elasticity import Elasticity
+from ...physics.model import Model
 from ...physics.selection import On
 from ..domain import Domain
 
@@ -21,6 +23,21 @@ def require_coupled_setup(domain: Domain, has_local_solution: bool) -> None:
         raise InputError(f"local.solution: {_ONE_SYSTEM}; remove it")
     if domain.given_local_spacing not in (None, domain.spacing):
         raise InputError(f"local.spacing: {_ONE_SYSTEM}; remove it, and refine particles.spacing")
+
+
+def require_density(domain: Domain, model: Model) -> None:
+    if not isinstance(model, Elasticity):
+        return
+    if domain.has_inertia and model.density is None:
+        raise InputError(
+            "model.density: is needed for inertia; give the mass per volume, or time.inertia = "
+            "false for a run in which each step is an equilibrium"
+        )
+    if model.density is not None and not domain.has_inertia:
+        domain.log.note(
+            "model.density: has no effect without inertia; for the body's weight, give "
+            "model.source, a force per volume"
+        )
 
 
 def require_coupled_condition(domain: Domain, on: On, condition: Condition) -> None:

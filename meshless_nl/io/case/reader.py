@@ -13,7 +13,7 @@ from ...physics.conditions import Condition
 from ...physics.model import Model
 from ...physics.models import MODELS
 from ...physics.selection import On
-from ...solvers.clock import NO_INITIAL_STATE, Time
+from ...solvers.clock import KEYS_OF_INERTIA, NO_INITIAL_STATE, Time
 from ..crack import Crack
 from ..text import read_text
 from .cracks import CRACK_KEYS, PROBE_KEYS, read_crack, read_probes
@@ -41,6 +41,7 @@ _SECTIONS = (
 _VARIABLES = ("x", "y", "z", "t", "pi", "horizon", "nx", "ny", "nz", "free")
 _TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
 _RESERVED = (*_VARIABLES, *_TRIGONOMETRY, "exp", "log", "sqrt", "abs", "min", "max", "where")
+_TIME_KEYS = ("end", "step", "initial", "save_every", "saves", "inertia", *KEYS_OF_INERTIA)
 _DEFAULT_TOLERANCE = 1e-10
 
 
@@ -77,7 +78,7 @@ def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
     local = case.table("local", ("spacing", "solution"))
     exact = case.table("exact", ("u",))
     solver = case.table("solver", ("tolerance",))
-    time = case.table("time", ("end", "step", "initial", "save_every", "saves", "inertia"))
+    time = case.table("time", _TIME_KEYS)
     _require_a_part(bodies, particles)
     if "solution" in local:
         local.refuse(["spacing"], "there is no local grid when local.solution is given")
@@ -161,9 +162,20 @@ def _time(section: Section) -> Time:
     save_every = section.integer("save_every") if "save_every" in section else 1
     saves = section.integer("saves") if "saves" in section else None
     inertia = section.values.get("inertia")
+    velocity = section.data("initial_velocity") if "initial_velocity" in section else 0.0
+    damping = section.number("damping") if "damping" in section else 0.0
     if saves is not None:
         section.refuse(["save_every"], "time.saves already says which steps are saved")
     if inertia is False:
-        section.refuse(["initial"], NO_INITIAL_STATE)
+        section.refuse(["initial", *KEYS_OF_INERTIA], NO_INITIAL_STATE)
     with located("time", section.values):
-        return Time(end, step, initial, save_every, saves=saves, inertia=inertia)  # type: ignore[arg-type]
+        return Time(
+            end,
+            step,
+            initial,
+            save_every,  # type: ignore[arg-type]
+            saves=saves,  # type: ignore[arg-type]
+            inertia=inertia,  # type: ignore[arg-type]
+            initial_velocity=velocity,
+            damping=damping,
+        )

@@ -107,10 +107,13 @@ class Recording:
         unsaved = None
         try:
             for index, state in take_steps(self._stepper, self._current_case, after):
-                progress.update(index, state.time)
-                is_due = self._clock.is_saved(index)
-                unsaved = None if is_due else state
-                yield index, self._data_of(index, state) if is_due else None
+                progress.update(index, self._clock.time(index))
+                if state is not None and self._clock.is_saved(index):
+                    unsaved = None
+                    yield index, self._data_of(index, state)
+                else:
+                    unsaved = state
+                    yield index, None
         except RunEnded as end:
             progress.end()
             self._ending = self._ending_of(end)

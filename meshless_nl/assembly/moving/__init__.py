@@ -1,0 +1,1 @@
+"""A body with inertia: one energy, of bonds and of cells, whose gradient is every inner force."""

@@ -1,0 +1,68 @@
+"""How far each grid point is peridynamic: its share α of the energy.
+
+It is 0 within a horizon of the surface, so that the surface has no soft skin, and rises to 1 over
+the next horizon. Cells cannot crack, so it is also 1 within a horizon of a damaged particle, and
+falls from there in the same way. Grid points outside the body have a share too: their cells do.
+"""
+
+import math
+
+import numpy as np
+
+from ...particles.stencil import Stencil
+from ...runtime.arrays import Floats, Ints, Mask
+from ...runtime.threads import compiled
+
+
+class Blend:
+    """`share` (slots,) on the stencil's padded grid. It starts as 0 except at the slots `deep`."""
+
+    def __init__(self, stencil: Stencil, horizon: float, deep: Ints) -> None:
+        self._grid = stencil.padded
+        self._horizon = horizon / stencil.spacing
+        self._is_raised = np.zeros(self._grid.size, bool)
+
+        local_share = np.ones(self._grid.size, np.float32)
+        local_share[deep] = 0
+        edge = np.flatnonzero(self._grid.around(deep, 1) & (local_share > 0))
+        self._stamp(edge, self._profile(plateau=0.0), local_share)
+        self.share = 1 - local_share
+        self._round_damage = self._profile(plateau=self._horizon)
+
+    def spread_from(self, damaged: Ints) -> Ints:
+        """Raise the share round the slots `damaged`; returns the slots where it rose."""
+        return self._stamp(damaged, self._round_damage, self.share)
+
+    def _profile(self, plateau: float) -> tuple[Ints, Floats]:
+        """Offsets (F, d), and (F,) values that fall smoothly from 1 beyond the `plateau`."""
+        d = self._grid.dimension
+        ramp = self._horizon + 1
+        reach = math.ceil(plateau + ramp)
+        offsets = np.indices((2 * reach + 1,) * d).reshape(d, -1).T - reach
+        along = ((np.linalg.norm(offsets, axis=1) - plateau) / ramp).clip(0, 1)
+        values = (1 - along**2 * (3 - 2 * along)).astype(np.float32)
+        return np.ascontiguousarray(offsets[values > 0]), values[values > 0]
+
+    def _stamp(self, slots: Ints, profile: tuple[Ints, Floats], field: Floats) -> Ints:
+        shape = np.array(self._grid.shape)
+        _raise_around(self._grid.index(slots), *profile, shape, field, self._is_raised)
+        raised = np.flatnonzero(self._is_raised)
+        self._is_raised[raised] = False
+        return raised
+
+
+@compiled
+def _raise_around(
+    centres: Ints, offsets: Ints, values: Floats, shape: Ints, field: Floats, is_raised: Mask
+) -> None:
+    for centre in centres:
+        for k, value in enumerate(values):
+            slot = 0
+            is_inside = True
+            for axis, count in enumerate(shape):
+                index = centre[axis] + offsets[k, axis]
+                is_inside &= 0 <= index < count
+                slot = slot * count + index
+            if is_inside and field[slot] < value:
+                field[slot] = value
+                is_raised[slot] = True

@@ -1,0 +1,131 @@
+"""What holds a moving body: values on its surface, springs to held volumes, and held nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...local.turning_cells import panel_forces
+from ...operators.moving.footprint import isotropic
+from ...runtime.arrays import Floats, Ints
+from ..case import AssembledCase
+from ..coupled.grips import Grips
+from ..coupled.held_volumes import HeldVolumes
+from .nodes import NodalMeans, Nodes
+
+_PENALTY = 0.5  # of the static one, which is four times the least: a stiffer one shortens the step
+
+
+class Parts(NamedTuple):
+    """Views of an array with an entry for each thing that is held."""
+
+    panels: Floats  # (P, d)
+    springs: Floats
+    nodes: Floats
+
+
+class Unknowns(NamedTuple):
+    """(m,) each: a node, and one of its axes."""
+
+    node: Ints
+    axis: Ints
+
+
+class Holds:
+    """The given values form one array, of which `parts` gives the three kinds.
+
+    rows       (P,) the held ones among all the panels
+    sprung     the unknowns that a spring ties to a held volume
+    fixed      those that are given outright
+    boundary   the number of the one that gives each value
+    axis       and the axis along which it acts
+    reactions  the force at each value, when forces were last added; 0 for the fixed unknowns
+    """
+
+    def __init__(self, case: AssembledCase, nodes: Nodes, volumes: HeldVolumes) -> None:
+        self.volumes = volumes
+        self._nodes = nodes
+        self._cells = case.grid.cells
+        self._solid = case.solid
+        d = case.domain.dimension
+        self._tensor = self._solid.shear * isotropic(d, self._solid.lame / self._solid.shear)[None]
+
+        boundaries = case.layers.boundaries
+        holds = np.array([condition.held.any() for condition in case.loading.conditions])
+        self.rows = np.flatnonzero(holds[boundaries.label])
+        self._surface = case.local_problem.solver.surface
+        self._cell = boundaries.cell[self.rows].astype(np.int64)
+        self._donor = self._surface.donor.astype(np.int64)
+        self._shape_means = np.ascontiguousarray(self._surface.panels.shape_means())
+        self._penalty = _PENALTY * self._surface.penalty
+
+        self.sprung = Unknowns(*np.nonzero(volumes.spring))
+        self.fixed = Unknowns(*np.nonzero(volumes.is_held))
+        self._whole_springs = volumes.spring[self.sprung]
+        of_panels = np.repeat(boundaries.label[self.rows], d)
+        of_volumes = (volumes.spring_owner[self.sprung], volumes.owner[self.fixed])
+        self.boundary = np.concatenate([of_panels, *of_volumes])
+        of_panels = np.tile(np.arange(d), len(self.rows))
+        self.axis = np.concatenate([of_panels, self.sprung.axis, self.fixed.axis])
+        self.reactions = np.zeros(len(self.boundary))
+
+    def parts(self, array: Floats) -> Parts:
+        shape = self._surface.held.shape
+        first_spring = shape[0] * shape[1]
+        first_node = first_spring + len(self.sprung.node)
+        panels = array[:first_spring].reshape(shape)
+        return Parts(panels, array[first_spring:first_node], array[first_node:])
+
+    def refit(self, cell_weight: Floats, grips: Grips) -> None:
+        """As cells lose weight, held panels act through their grips instead, and springs fade."""
+        surface = self._surface
+        weight = np.minimum(cell_weight[self._cell], cell_weight[self._donor])
+        self._area = (weight * surface.panels.area)[:, None] * surface.held
+
+        chosen = np.flatnonzero(np.isin(grips.rows, self.rows))
+        self._gripped = np.searchsorted(self.rows, grips.rows[chosen])
+        self._columns = NodalMeans(grips.columns[chosen])
+        self._grip_springs = grips.springs(self._solid.lame, self._solid.shear)[chosen]
+        self._grip_springs *= surface.held[self._gripped]
+
+        corners = range(len(self._cells.steps))
+        around = np.array([self._cells.adjacent(self.sprung.node, corner) for corner in corners])
+        in_body = around >= 0
+        mean_weight = (cell_weight[around] * in_body).sum(axis=0) / in_body.sum(axis=0)
+        self.springs = self._whole_springs * mean_weight.clip(0, 1)
+
+    def add_to(self, force: Floats, values: Floats) -> float:
+        """Add their forces to `force` (n, d), unless that is empty, and return their energy."""
+        given = self.parts(values)
+        reactions = self.parts(self.reactions)
+        energy = 0.0
+        if len(self.rows):
+            energy += self._add_panels(force, given.panels, reactions.panels)
+        if len(self._gripped):
+            energy += self._add_grips(force, given.panels, reactions.panels)
+        if len(self.springs):
+            gap = given.springs - self.displacement_of(self.sprung)
+            reactions.springs[:] = self.springs * gap
+            energy += float(reactions.springs @ gap) / 2
+            if len(force):
+                force[self.sprung] += reactions.springs
+        return energy
+
+    def displacement_of(self, unknowns: Unknowns) -> Floats:
+        return self._nodes.u[unknowns.axis, self._nodes.place[unknowns.node]]
+
+    def _add_panels(self, force: Floats, values: Floats, reactions: Floats) -> float:
+        cells = self._cells
+        panels = (self._cell, self._donor, self._shape_means, self._surface.panels.normal)
+        holding = (self._area, self._penalty, values, self._tensor)
+        shapes = (cells.nodes, cells.kind, cells.moments)
+        motion = (self._nodes.place, tuple(self._nodes.u), cells.grid.spacing)
+        return panel_forces(*panels, *holding, *shapes, *motion, force, reactions)
+
+    def _add_grips(self, force: Floats, values: Floats, reactions: Floats) -> float:
+        columns = self._columns
+        gap = values[self._gripped] - columns.of(self._nodes.displacement(columns.nodes))
+        pull = self._grip_springs * gap
+        reactions[self._gripped] += pull
+        if len(force):
+            force[columns.nodes] += columns.shared_out(pull)
+        return float(np.vdot(pull, gap)) / 2

@@ -1,0 +1,108 @@
+"""The points that carry a moving body's mass: its particles, and the nodes just beyond them."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...geometry.cut_cells.cells import CutCells
+from ...particles.stencil import Stencil
+from ...runtime.arrays import Floats, Ints
+from ...runtime.lanes import WIDTH
+from ..coupled.hosts import find_hosts
+
+
+class Nodes:
+    """All arrays have a row for each node, except `u`.
+
+    of_particles  (N,) each particle's node
+    host          its particle, or the nearest; -1 for none
+    carrier       the node that has its mass: itself, or its host's once it has lost its cells
+    slot          its grid point's number in the stencil's padded grid
+    place         its column in `u`: the slot, unless another node of that grid point has it
+    u             (d, places) the displacement, laid out for the sweeps over bonds
+    """
+
+    def __init__(
+        self, cells: CutCells, stencil: Stencil, of_particles: Ints, density: float
+    ) -> None:
+        grid = cells.grid
+        self.of_particles = of_particles
+        self.host = find_hosts(cells, of_particles)
+        self.carrier = np.arange(len(cells), dtype=np.int32)
+        self.density = density
+        self.mass = density * _lumped_volumes(cells)
+
+        padded = stencil.padded
+        self.slot = padded.number(grid.index(cells.site) + stencil.reach).astype(np.int32)
+        self.place = self.slot
+        places = padded.size + WIDTH
+        if len(cells.twins):
+            is_displaced = np.isin(cells.site, cells.twins)
+            is_displaced[of_particles] = False
+            self.place = self.slot.copy()
+            self.place[is_displaced] = places + np.arange(is_displaced.sum())
+            places += int(is_displaced.sum())
+
+        self.u = np.zeros((grid.dimension, places))
+        self.velocity = np.zeros((len(cells), grid.dimension))
+        self.force = np.zeros((len(cells), grid.dimension))
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    def displacement(self, nodes: Ints) -> Floats:
+        """(m, d) that of some nodes."""
+        return self.u.take(self.place[nodes], axis=1).T
+
+    def displace(self, nodal: Floats) -> None:
+        """Set the displacement to `nodal` (n, d)."""
+        self.u[:, self.place] = nodal.T
+
+    def merge_into_hosts(self, outer: Ints) -> float:
+        """Give the mass and momentum of `outer` nodes to their hosts; returns the energy lost."""
+        hosts, which = np.unique(self.of_particles[self.host[outer]], return_inverse=True)
+        involved = np.append(hosts, outer)
+        before = self._kinetic_energy(involved)
+
+        momentum = self.mass[hosts, None] * self.velocity[hosts]
+        np.add.at(momentum, which, self.mass[outer, None] * self.velocity[outer])
+        self.mass[hosts] += np.bincount(which, self.mass[outer], len(hosts))
+        self.velocity[hosts] = momentum / self.mass[hosts, None]
+
+        self.carrier[outer] = hosts[which]
+        self.mass[outer] = 0
+        self.velocity[outer] = 0
+        return before - self._kinetic_energy(involved)
+
+    def _kinetic_energy(self, nodes: Ints) -> float:
+        return float(self.mass[nodes] @ (self.velocity[nodes] ** 2).sum(axis=1)) / 2
+
+
+class NodalMeans:
+    """The rows of a `matrix` (m, n) of weights, which touch only a few `nodes`."""
+
+    def __init__(self, matrix: sp.csr_array) -> None:
+        self.nodes, columns = np.unique(matrix.indices, return_inverse=True)
+        shape = (matrix.shape[0], len(self.nodes))
+        self._matrix = sp.csr_array((matrix.data, columns, matrix.indptr), shape)
+        self._transposed = sp.csr_array(self._matrix.T)
+
+    def of(self, values: Floats) -> Floats:
+        """(m, d) from the `values` at its nodes."""
+        return self._matrix @ values
+
+    def shared_out(self, forces: Floats) -> Floats:
+        """The forces on its nodes that do the same work as `forces` (m, d) on the means."""
+        return self._transposed @ forces
+
+
+def _lumped_volumes(cells: CutCells) -> Floats:
+    """(n,) a cut cell's volume goes to its corners as its stiffness does: by way of its edges.
+
+    Its shape functions would leave the far corner of a sliver so light that no step were stable.
+    """
+    grid = cells.grid
+    moments = cells.moments[cells.kind[cells.cut]]
+    across = np.arange(moments.shape[1])[:, None] ^ (1 << np.arange(grid.dimension))
+    change = (moments[:, across].mean(axis=2) - moments) / 2
+    volume = cells.support + np.bincount(cells.nodes[cells.cut].ravel(), change.ravel(), len(cells))
+    return volume * grid.spacing**grid.dimension

@@ -1,0 +1,288 @@
+"""The forces of cells and of held panels on a body that may turn far.
+
+They are those of `Hooke` and `HeldSurface`, with Green's strain E = (FᵀF - 1)/2 in place of the
+small strain, where F is 1 plus a cell's mean gradient G. So no rigid motion strains a cell.
+
+u      a grid for each axis; its length is known to the compiler, which unrolls the loops over axes
+place  (n,) where each node lies in those grids
+nodes, kind, moments  those of `CutCells`
+"""
+
+from numba.extending import register_jitable
+from numpy import uint64
+
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.stack import small_array
+from ..runtime.threads import vectorised
+from .stiffness import EDGE_SHARE
+
+inlined = register_jitable(inline="always")
+
+
+@vectorised
+def cell_forces(
+    start: int,
+    stop: int,
+    groups: Ints,
+    cells: Ints,
+    is_live: Mask,
+    tensors: Floats,
+    weight: Floats,
+    nodes: Ints,
+    kind: Ints,
+    moments: Floats,
+    place: Ints,
+    u: tuple[Floats, ...],
+    spacing: float,
+    shear: float,
+    force: Floats,
+    swelling: Floats,
+    energy: Floats,
+) -> None:
+    """Add the forces of some `cells` (m,) to `force` (n, d), unless that is empty.
+
+    groups    (g, 2) the start and stop in `cells` of each piece of work; no two share a node
+    tensors   (m, T) each one's stiffness, in shear moduli, packed as a `Footprint`'s
+    weight    (C,) the share of the material that each cell stands for, which resists its bending
+    swelling  (n,) gains each cell's dilatation, times the node's share of the cell
+    energy    (g,) is set to that of each group
+    """
+    d = len(u)
+    corner_u = small_array(8, 3)
+    corner_force = small_array(8, 3)
+    gradient = small_array(3, 3)
+    strain = small_array(1, 6)[0]
+    stress = small_array(1, 6)[0]
+    traction = small_array(3, 3)
+    scale = shear * spacing**d
+
+    for group in range(start, stop):
+        stored = 0.0
+        for row in range(groups[group, 0], groups[group, 1]):
+            if not is_live[row]:
+                continue
+            cell = cells[row]
+            shape = kind[cell]
+            _gather(u, place, nodes, cell, 1 / spacing, corner_u)
+            fullness = _mean_gradient(d, corner_u, moments, shape, gradient)
+            _green_strain(d, gradient, strain)
+            stored += fullness * _stress(d, tensors, row, strain, stress)
+            _traction(d, gradient, stress, traction)
+
+            # Each edge carries its share of the traction, and resists straying from the mean.
+            bending = EDGE_SHARE * max(weight[cell], 0)
+            _clear(corner_force)
+            for axis in range(d):
+                for low in range(1 << d):
+                    high = low | 1 << axis
+                    if high == low:
+                        continue
+                    share = moments[shape, low] + moments[shape, high]
+                    for i in range(d):
+                        stray = corner_u[high, i] - corner_u[low, i] - gradient[i, axis]
+                        stored += share * bending * stray * stray
+                        pull = share * (traction[i, axis] + bending * stray)
+                        corner_force[low, i] += pull
+                        corner_force[high, i] -= pull
+
+            if len(force):
+                dilatation = _trace(d, strain)
+                for corner in range(1 << d):
+                    node = nodes[cell, corner]
+                    swelling[node] += moments[shape, corner] * dilatation
+                    for i in range(d):
+                        force[node, i] += scale / spacing * corner_force[corner, i]
+        energy[group] = scale * stored / 2
+
+
+@vectorised
+def panel_forces(
+    cell: Ints,
+    donor: Ints,
+    shape_means: Floats,
+    normal: Floats,
+    area: Floats,
+    penalty: Floats,
+    value: Floats,
+    tensor: Floats,
+    nodes: Ints,
+    kind: Ints,
+    moments: Floats,
+    place: Ints,
+    u: tuple[Floats, ...],
+    spacing: float,
+    force: Floats,
+    reaction: Floats,
+) -> float:
+    """Add the forces of P held panels to `force` (n, d), unless it is empty; returns their energy.
+
+    That is the integral of penalty |gap|² / 2 - traction · gap, with gap = u - `value` (P, d).
+
+    area      (P, d) zero for a component that is free
+    tensor    (1, T) the material's stiffness
+    reaction  (P, d) is set to what enters through each
+    """
+    d = len(u)
+    corner_u = small_array(8, 3)
+    gradient = small_array(3, 3)
+    strain = small_array(1, 6)[0]
+    stress = small_array(1, 6)[0]
+    traction = small_array(3, 3)
+    gap = small_array(1, 3)[0]
+    response = small_array(3, 3)
+    stored = 0.0
+
+    for panel in range(len(cell)):
+        shape = kind[donor[panel]]
+        _gather(u, place, nodes, donor[panel], 1 / spacing, corner_u)
+        fullness = _mean_gradient(d, corner_u, moments, shape, gradient)
+        _green_strain(d, gradient, strain)
+        _stress(d, tensor, 0, strain, stress)
+        _traction(d, gradient, stress, traction)
+
+        _gather(u, place, nodes, cell[panel], 1.0, corner_u)
+        for i in range(d):
+            distance = -value[panel, i]
+            for corner in range(1 << d):
+                distance += shape_means[panel, corner] * corner_u[corner, i]
+            carried = 0.0
+            for axis in range(d):
+                carried += traction[i, axis] * normal[panel, axis]
+            gap[i] = area[panel, i] * distance
+            reaction[panel, i] = area[panel, i] * carried - penalty[panel] * gap[i]
+            stored += gap[i] * (penalty[panel] * distance / 2 - carried)
+        if not len(force):
+            continue
+
+        _traction_response(d, tensor, gradient, stress, gap, normal[panel], response)
+        for corner in range(1 << d):
+            for i in range(d):
+                force[nodes[cell[panel], corner], i] += (
+                    shape_means[panel, corner] * reaction[panel, i]
+                )
+            for axis in range(d):
+                share = moments[shape, corner] + moments[shape, corner ^ 1 << axis]
+                slope = (2 * (corner >> axis & 1) - 1) * share / (fullness * spacing)
+                for i in range(d):
+                    force[nodes[donor[panel], corner], i] += slope * response[i, axis]
+    return stored
+
+
+@inlined
+def _gather(
+    u: tuple[Floats, ...], place: Ints, nodes: Ints, cell: int, scale: float, out: Floats
+) -> None:
+    for corner in range(1 << len(u)):
+        there = uint64(place[uint64(nodes[cell, corner])])
+        out[corner, 0] = scale * u[0][there]
+        out[corner, 1] = scale * u[1 % len(u)][there]
+        out[corner, 2] = scale * u[-1][there]
+
+
+@inlined
+def _clear(array: Floats) -> None:
+    for row in range(array.shape[0]):
+        for column in range(array.shape[1]):
+            array[row, column] = 0.0
+
+
+@inlined
+def _mean_gradient(d: int, corner_u: Floats, moments: Floats, shape: int, out: Floats) -> float:
+    """`out[i, axis]` over the body's part of a cell; returns the share of the cell that this is."""
+    fullness = 0.0
+    for corner in range(1 << d):
+        fullness += moments[shape, corner]
+    inverse = 1 / fullness
+
+    _clear(out)
+    for axis in range(d):
+        for low in range(1 << d):
+            high = low | 1 << axis
+            if high != low:
+                share = inverse * (moments[shape, low] + moments[shape, high])
+                for i in range(d):
+                    out[i, axis] += share * (corner_u[high, i] - corner_u[low, i])
+    return fullness
+
+
+@inlined
+def _entry(row: int, column: int) -> int:
+    """Where an entry of a symmetric matrix lies in its lower triangle."""
+    later = max(row, column)
+    return later * (later + 1) // 2 + min(row, column)
+
+
+@inlined
+def _trace(d: int, packed: Floats) -> float:
+    total = 0.0
+    for axis in range(d):
+        total += packed[_entry(axis, axis)]
+    return total
+
+
+@inlined
+def _green_strain(d: int, gradient: Floats, out: Floats) -> None:
+    for a in range(d):
+        for b in range(d):
+            doubled = gradient[a, b] + gradient[b, a]
+            for i in range(d):
+                doubled += gradient[i, a] * gradient[i, b]
+            if b <= a:
+                out[_entry(a, b)] = doubled / 2 if a == b else doubled
+
+
+@inlined
+def _stress(d: int, tensors: Floats, row: int, strain: Floats, out: Floats) -> float:
+    """Returns stress times strain."""
+    count = d * (d + 1) // 2
+    product = 0.0
+    for first in range(count):
+        total = 0.0
+        for second in range(count):
+            total += tensors[row, _entry(first, second)] * strain[second]
+        out[first] = total
+        product += total * strain[first]
+    return product
+
+
+@inlined
+def _traction(d: int, gradient: Floats, stress: Floats, out: Floats) -> None:
+    """`out[i, axis]` is F times the stress: the force per unit of the area before it moved."""
+    for i in range(d):
+        for axis in range(d):
+            total = stress[_entry(i, axis)]
+            for b in range(d):
+                total += gradient[i, b] * stress[_entry(b, axis)]
+            out[i, axis] = total
+
+
+@inlined
+def _traction_response(
+    d: int,
+    tensor: Floats,
+    gradient: Floats,
+    stress: Floats,
+    gap: Floats,
+    normal: Floats,
+    out: Floats,
+) -> None:
+    """`out` is the derivative of gap · traction by the gradient: g ⊗ S n + F C (Fᵀg ⊗ n)."""
+    turned = small_array(1, 3)[0]
+    for a in range(d):
+        turned[a] = gap[a]
+        for i in range(d):
+            turned[a] += gradient[i, a] * gap[i]
+
+    strain = small_array(1, 6)[0]
+    for a in range(d):
+        for b in range(a):
+            strain[_entry(a, b)] = turned[a] * normal[b] + turned[b] * normal[a]
+        strain[_entry(a, a)] = turned[a] * normal[a]
+    change = small_array(1, 6)[0]
+    _stress(d, tensor, 0, strain, change)
+    _traction(d, gradient, change, out)
+
+    for i in range(d):
+        for a in range(d):
+            for b in range(d):
+                out[i, a] += gap[i] * stress[_entry(a, b)] * normal[b]

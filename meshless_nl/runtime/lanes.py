@@ -1,0 +1,185 @@
+"""Four numbers at a time in a compiled loop, for sums that the compiler will not vectorise itself.
+
+A sum over a particle's bonds is fastest with four neighbouring particles side by side, and their
+totals in registers. LLVM vectorises only innermost loops, so such a loop has to ask for that.
+It then maps these lanes to whatever vector registers the machine has.
+
+Lanes add, subtract and multiply, with each other and with numbers. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+from llvmlite import ir
+from numba.core import types
+from numba.core.base import BaseContext
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .arrays import Floats, Ints
+
+WIDTH = 4
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+_LANE = ir.IntType(32)
+_FUSED = ("contract",)
+
+_Values: TypeAlias = Sequence[ir.Value]
+_Typed: TypeAlias = tuple[object, object]
+
+
+class _VectorType(types.Type):
+    def __init__(self, name: str, vector: ir.VectorType) -> None:
+        super().__init__(name)  # type: ignore[no-untyped-call]
+        self.vector = vector
+
+
+_lanes = _VectorType("Lanes", _FLOATS)
+_flags = _VectorType("LaneFlags", _BITS)
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: object, kind: _VectorType) -> None:
+        super().__init__(manager, kind, kind.vector)  # type: ignore[no-untyped-call]
+
+
+def _as_lanes(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """A number in every lane; lanes stay as they are."""
+    if isinstance(value.type, ir.VectorType):
+        return value
+    vector = ir.VectorType(value.type, WIDTH)(ir.Undefined)
+    vector = builder.insert_element(vector, value, _LANE(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, WIDTH)([0] * WIDTH))
+
+
+def _define_arithmetic(function: Callable[[float, float], float], instruction: str) -> None:
+    operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
+
+    def typer(_: object) -> object:
+        return lambda left, right: _lanes if (left, right) in operands else None
+
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        left, right = (_as_lanes(builder, value) for value in values)
+        return getattr(builder, instruction)(left, right, flags=_FUSED)
+
+    type_callable(function)(typer)  # type: ignore[no-untyped-call, type-var]
+    for pair in operands:
+        lower_builtin(function, *pair)(build)  # type: ignore[no-untyped-call]
+
+
+_define_arithmetic(operator.add, "fadd")
+_define_arithmetic(operator.iadd, "fadd")
+_define_arithmetic(operator.sub, "fsub")
+_define_arithmetic(operator.isub, "fsub")
+_define_arithmetic(operator.mul, "fmul")
+
+
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, kind: types.Array, values: _Values
+) -> ir.Value:
+    """Of `array[start]`, from the `values` array and start."""
+    array = context.make_array(kind)(context, builder, values[0])  # type: ignore[no-untyped-call]
+    return builder.gep(array.data, [values[1]])
+
+
+def _require_flat(array: types.Array, number: types.Type) -> None:
+    if (array.ndim, array.layout, array.dtype) != (1, "C", number):
+        raise TypeError(f"lanes come from a flat array of {number}, not from {array}")
+
+
+def _zeros(_: object) -> _Typed:
+    return _lanes(), lambda *_: _FLOATS([0.0] * WIDTH)
+
+
+def _load(_: object, array: types.Array, start: types.Type) -> _Typed:
+    _require_flat(array, types.float64)
+
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        address = _address(context, builder, array, values)
+        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=8)
+
+    return _lanes(array, types.int64), build
+
+
+def _lane(_: object, lanes: types.Type, number: types.Type) -> _Typed:
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        return builder.extract_element(*values)
+
+    return types.float64(_lanes, types.int64), build
+
+
+def _larger(_: object, first: types.Type, second: types.Type) -> _Typed:
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return _lanes(_lanes, _lanes), build
+
+
+def _load_flags(_: object, words: types.Array, start: types.Type, count: types.Type) -> _Typed:
+    _require_flat(words, types.uint32)
+
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        address = _address(context, builder, words, values)
+        integer = _BITS.element
+        flags = _BITS([0] * WIDTH)
+        for number in range(WIDTH):
+            is_used = builder.icmp_signed("<", integer(number), values[2])
+            place = builder.select(is_used, integer(number), integer(0))
+            word = builder.zext(builder.load(builder.gep(address, [place])), integer)
+            word = builder.select(is_used, word, integer(0))
+            flags = builder.insert_element(flags, word, _LANE(number))
+        return builder.shl(flags, _BITS([32] * WIDTH))
+
+    return _flags(words, types.int64, types.int64), build
+
+
+def _next_flag(_: object, flags: types.Type) -> _Typed:
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        return builder.shl(values[0], _BITS([1] * WIDTH))
+
+    return _flags(_flags), build
+
+
+def _where_flagged(_: object, flags: types.Type, lanes: types.Type) -> _Typed:
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        is_set = builder.icmp_signed("<", values[0], _BITS([0] * WIDTH))
+        return builder.select(is_set, values[1], _FLOATS([0.0] * WIDTH))
+
+    return _lanes(_flags, _lanes), build
+
+
+if TYPE_CHECKING:
+    Lanes: TypeAlias = Floats
+    Flags: TypeAlias = Ints
+
+    def zeros() -> Lanes:
+        """Zero in every lane."""
+
+    def load(array: Floats, start: int) -> Lanes:
+        """`array[start : start + WIDTH]`."""
+
+    def lane(lanes: Lanes, number: int) -> float:
+        """One of the lanes."""
+
+    def larger(first: Lanes, second: Lanes) -> Lanes:
+        """The larger in each lane."""
+
+    def load_flags(words: Ints, start: int, count: int) -> Flags:
+        """32 flags for each lane, highest bit first, from `words`; lanes from `count` have none."""
+
+    def next_flag(flags: Flags) -> Flags:
+        """The same without their first."""
+
+    def where_flagged(flags: Flags, lanes: Lanes) -> Lanes:
+        """Zero in the lanes whose first flag is not set."""
+
+else:
+    zeros = intrinsic(_zeros)
+    load = intrinsic(_load)
+    lane = intrinsic(_lane)
+    larger = intrinsic(_larger)
+    load_flags = intrinsic(_load_flags)
+    next_flag = intrinsic(_next_flag)
+    where_flagged = intrinsic(_where_flagged)

@@ -1,0 +1,1 @@
+"""Elasticity with inertia, in explicit steps."""

@@ -1,0 +1,32 @@
+"""An initial displacement or velocity at the nodes, the outermost of which lie beyond the body."""
+
+import numpy as np
+
+from ...assembly.case import AssembledCase
+from ...assembly.moving.nodes import Nodes
+from ...fields.field import Data
+from ...runtime.arrays import Floats
+
+
+def initial_field(case: AssembledCase, nodes: Nodes, data: Data, key: str) -> Floats:
+    """(n, d) from `data` that need hold only at the particles; exact for a linear field."""
+    field = case.sampler.unknown(data, key)
+    shape = nodes.velocity.shape
+    if field.field.constant is not None:
+        return np.broadcast_to(field.field.constant, shape)
+
+    position = case.particles.position
+    values = field(position)
+    nodal = np.zeros(shape)
+    nodal[nodes.of_particles] = values
+
+    is_outer = np.ones(len(nodes), bool)
+    is_outer[nodes.of_particles] = False
+    outer = np.flatnonzero(is_outer)
+    points = case.grid.cells.positions_of(outer)
+    hosts = nodes.host[outer]
+    hosts[hosts < 0] = case.particles.window.nearest(points[hosts < 0])
+    offset = points - position[hosts]
+    slope = case.neighbourhoods.bonds.fitted_gradient(values, hosts, at=points - offset / 2)
+    nodal[outer] = values[hosts] + np.einsum("nca,na->nc", slope, offset)
+    return nodal
