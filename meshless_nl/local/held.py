@@ -24,8 +24,7 @@ def trace(cells: CutCells, panels: Panels) -> sp.csr_array:
 class HeldSurface:
     """The panels on which the components `held` (P, c) are given.
 
-    Each panel takes its traction from the mean gradient of one cell, its `donor` (P,). A gap
-    between u and its value adds the traction `penalty` (P,) times that gap.
+    Each panel takes its traction from the mean gradient of one cell, its donor.
     """
 
     def __init__(self, stiffness: Stiffness, panels: Panels, held: Mask) -> None:
@@ -34,20 +33,13 @@ class HeldSurface:
         cells = stiffness.cells
         components = stiffness.components
 
-        fullness = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
-        donor = _donors(cells, cells.holding(panels), fullness)
+        donor, crowding = find_donors(cells, panels, _SLIVER)
         self.donor = donor
         load, modulus = stiffness.traction(donor, panels.normal)
         self._traction = _traction_matrix(cells, donor, load)
         self._trace = per_component(trace(cells, panels), components)
         self._area = (panels.area[:, None] * held).ravel()
-
-        # The penalty must outweigh the tractions on all the panels that share a donor.
-        _, group = np.unique(donor, return_inverse=True)
-        shared_area = np.bincount(group, panels.area)[group]
-        cell_volume = cells.grid.spacing**cells.grid.dimension
-        self.penalty = _PENALTY * modulus * (shared_area / fullness[donor]) / cell_volume
-        self._penalty = np.repeat(self.penalty, components)
+        self._penalty = np.repeat(_PENALTY * modulus * crowding, components)
 
     def scaled(self, share: Floats) -> "HeldSurface":
         """A copy on which each panel holds with only its `share` (P,) of its area."""
@@ -82,9 +74,23 @@ def _traction_matrix(cells: CutCells, donor: Ints, load: Floats) -> sp.csr_array
     return from_rows(columns, load.reshape(flat), len(cells) * components)
 
 
-def _donors(cells: CutCells, cell: Ints, fullness: Floats) -> Ints:
+def find_donors(cells: CutCells, panels: Panels, sliver: float) -> tuple[Ints, Floats]:
+    """(P,) the cell that gives each panel's traction, and the held area per volume of that cell.
+
+    A penalty must exceed that, times the modulus, to outweigh the tractions on all its panels.
+    A cell is a `sliver` if less than this share of it is in the body.
+    """
+    fullness = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
+    donor = _donors(cells, cells.holding(panels), fullness, sliver)
+    _, group = np.unique(donor, return_inverse=True)
+    shared_area = np.bincount(group, panels.area)[group]
+    cell_volume = cells.grid.spacing**cells.grid.dimension
+    return donor, shared_area / fullness[donor] / cell_volume
+
+
+def _donors(cells: CutCells, cell: Ints, fullness: Floats, sliver: float) -> Ints:
     """Each cell itself or, for a sliver, the fullest cell at its best-supported corner."""
-    slivers = np.flatnonzero(fullness[cell] < _SLIVER)
+    slivers = np.flatnonzero(fullness[cell] < sliver)
     corners = cells.nodes[cell[slivers]]
     corner_count = corners.shape[1]
     every = np.arange(len(slivers))

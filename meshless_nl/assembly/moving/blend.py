@@ -15,15 +15,23 @@ from ...runtime.threads import compiled
 
 
 class Blend:
-    """`share` (slots,) on the stencil's padded grid. It starts as 0 except at the slots `deep`."""
+    """`share` (slots,) on the stencil's padded grid.
 
-    def __init__(self, stencil: Stencil, horizon: float, deep: Ints) -> None:
+    It starts as 0 except at the slots `deep`, and at those of them too whose footprint has a cell
+    of the `rim` (m,). A footprint's `offsets` (F, d) lead to the slots of its cells.
+    """
+
+    def __init__(
+        self, stencil: Stencil, horizon: float, deep: Ints, rim: Ints, offsets: Ints
+    ) -> None:
         self._grid = stencil.padded
         self._horizon = horizon / stencil.spacing
         self._is_raised = np.zeros(self._grid.size, bool)
 
         local_share = np.ones(self._grid.size, np.float32)
         local_share[deep] = 0
+        self._stamp(rim, (-offsets, np.ones(len(offsets), np.float32)), local_share)
+        deep = deep[local_share[deep] == 0]
         edge = np.flatnonzero(self._grid.around(deep, 1) & (local_share > 0))
         self._stamp(edge, self._profile(plateau=0.0), local_share)
         self.share = 1 - local_share

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from ...linalg.sparse import diagonal_matrix
 from ...local.held import trace
 from ...operators.breakable import BondSet, BreakableBonds
+from ...operators.moving.footprint import footprint
 from ...operators.moving.forces import BondForces, Limits
 from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
@@ -41,14 +42,16 @@ class MovingBody:
         # The edge of a held volume is a surface too.
         is_by_held = stencil.padded.around(nodes.slot[self.holds.fixed.node], stencil.reach)
         deep = stencil.slot[~bonds.truncated & ~is_by_held[stencil.slot]]
-        self._blend = Blend(stencil, case.domain.horizon, deep)
+        stand_in = footprint(stencil.offsets, bonds.weights, solid.lame / solid.shear)
+        rim = nodes.slot[cells.nodes[nodes.rim, 0]]
+        self._blend = Blend(stencil, case.domain.horizon, deep, rim, stand_in.offsets)
         self._blend.spread_from(stencil.slot[bonds.is_damaged])
         share = self._blend.share
 
         material = (solid.lame, solid.shear, _limits(case))
         self.bond_forces = BondForces(bonds, nodes.u, nodes.of_particles, *material)
         self.bond_forces.reweigh(np.arange(len(stencil.slot)), share[stencil.slot])
-        self._cells = LayerCells(cells, nodes, bonds, share, solid)
+        self._cells = LayerCells(cells, nodes, bonds, share, stand_in, solid)
         self._fit_surface()
 
     def add_forces(self, values: Floats) -> float:

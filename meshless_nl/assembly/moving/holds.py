@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...local.held import find_donors
 from ...local.turning_cells import panel_forces
 from ...operators.moving.footprint import isotropic
 from ...runtime.arrays import Floats, Ints
@@ -12,7 +13,10 @@ from ..coupled.grips import Grips
 from ..coupled.held_volumes import HeldVolumes
 from .nodes import NodalMeans, Nodes
 
-_PENALTY = 0.5  # of the static one, which is four times the least: a stiffer one shortens the step
+# A stiff penalty shortens the step. So it is nearer to the least, 1, than in a static solve, and
+# more cells borrow a fuller neighbour's gradient.
+_PENALTY = 1.5
+_SLIVER = 0.45
 
 
 class Parts(NamedTuple):
@@ -50,13 +54,15 @@ class Holds:
         self._tensor = self._solid.shear * isotropic(d, self._solid.lame / self._solid.shear)[None]
 
         boundaries = case.layers.boundaries
-        holds = np.array([condition.held.any() for condition in case.loading.conditions])
-        self.rows = np.flatnonzero(holds[boundaries.label])
-        self._surface = case.local_problem.solver.surface
+        is_held = np.array([condition.held for condition in case.loading.conditions])
+        self.rows = np.flatnonzero(is_held.any(axis=1)[boundaries.label])
+        self._panels = boundaries.panels[self.rows]
+        self._is_held = is_held[boundaries.label[self.rows]]
         self._cell = boundaries.cell[self.rows].astype(np.int64)
-        self._donor = self._surface.donor.astype(np.int64)
-        self._shape_means = np.ascontiguousarray(self._surface.panels.shape_means())
-        self._penalty = _PENALTY * self._surface.penalty
+        self._shape_means = np.ascontiguousarray(self._panels.shape_means())
+        donor, crowding = find_donors(self._cells, self._panels, _SLIVER)
+        self._donor = donor.astype(np.int64)
+        self._penalty = _PENALTY * (2 * self._solid.shear + max(self._solid.lame, 0)) * crowding
 
         self.sprung = Unknowns(*np.nonzero(volumes.spring))
         self.fixed = Unknowns(*np.nonzero(volumes.is_held))
@@ -69,7 +75,7 @@ class Holds:
         self.reactions = np.zeros(len(self.boundary))
 
     def parts(self, array: Floats) -> Parts:
-        shape = self._surface.held.shape
+        shape = self._is_held.shape
         first_spring = shape[0] * shape[1]
         first_node = first_spring + len(self.sprung.node)
         panels = array[:first_spring].reshape(shape)
@@ -77,15 +83,14 @@ class Holds:
 
     def refit(self, cell_weight: Floats, grips: Grips) -> None:
         """As cells lose weight, held panels act through their grips instead, and springs fade."""
-        surface = self._surface
         weight = np.minimum(cell_weight[self._cell], cell_weight[self._donor])
-        self._area = (weight * surface.panels.area)[:, None] * surface.held
+        self._area = (weight * self._panels.area)[:, None] * self._is_held
 
         chosen = np.flatnonzero(np.isin(grips.rows, self.rows))
         self._gripped = np.searchsorted(self.rows, grips.rows[chosen])
         self._columns = NodalMeans(grips.columns[chosen])
         self._grip_springs = grips.springs(self._solid.lame, self._solid.shear)[chosen]
-        self._grip_springs *= surface.held[self._gripped]
+        self._grip_springs *= self._is_held[self._gripped]
 
         corners = range(len(self._cells.steps))
         around = np.array([self._cells.adjacent(self.sprung.node, corner) for corner in corners])
@@ -115,7 +120,7 @@ class Holds:
 
     def _add_panels(self, force: Floats, values: Floats, reactions: Floats) -> float:
         cells = self._cells
-        panels = (self._cell, self._donor, self._shape_means, self._surface.panels.normal)
+        panels = (self._cell, self._donor, self._shape_means, self._panels.normal)
         holding = (self._area, self._penalty, values, self._tensor)
         shapes = (cells.nodes, cells.kind, cells.moments)
         motion = (self._nodes.place, tuple(self._nodes.u), cells.grid.spacing)

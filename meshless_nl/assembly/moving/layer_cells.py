@@ -5,7 +5,7 @@ import numpy as np
 from ...geometry.cut_cells.cells import CutCells
 from ...local.turning_cells import cell_forces
 from ...operators.breakable import BreakableBonds
-from ...operators.moving.footprint import footprint, isotropic
+from ...operators.moving.footprint import Footprint, isotropic
 from ...physics.elasticity import ElasticSolid
 from ...runtime.arrays import Floats, Ints, Mask
 from ...runtime.threads import in_threads, vectorised
@@ -19,7 +19,7 @@ _COST = 60  # of a cell, in bonds
 class LayerCells:
     """Each has the sum of the footprints of the grid points round it, times their 1 - α.
 
-    A cell at the rim has a corner that is no particle, and that no bond holds. It must be positive
+    A cell at the rim may have a corner that no bond holds. It must be positive
     by itself, so it has a share of the plain material instead.
 
     weight    (C,) the share of the material that each of the body's cells stands for
@@ -32,6 +32,7 @@ class LayerCells:
         nodes: Nodes,
         bonds: BreakableBonds,
         share: Floats,
+        footprint: Footprint,
         solid: ElasticSolid,
     ) -> None:
         self._cells = cells
@@ -41,7 +42,7 @@ class LayerCells:
         self._shear = solid.shear
         stencil = bonds.stencil
         self._whole = isotropic(cells.grid.dimension, solid.lame / solid.shear)
-        self._footprint = footprint(stencil.offsets, bonds.weights, solid.lame / solid.shear)
+        self._footprint = footprint
 
         slots = nodes.slot[cells.nodes[:, 0]]
         near = np.flatnonzero(
@@ -51,11 +52,7 @@ class LayerCells:
         self._slots = slots[self._chosen]
         self._groups = _slabs(self._slots // stencil.padded.strides[0])
 
-        is_particle = np.zeros(len(nodes), bool)
-        is_particle[nodes.of_particles] = True
-        is_outer = ~is_particle[cells.nodes[self._chosen]]
-        self._is_rim: Mask = np.any(is_outer, axis=1) | (cells.kind[self._chosen] > 0)
-        self._rim = self._chosen[self._is_rim]
+        self._is_rim = np.isin(self._chosen, nodes.rim)
 
         self.weight = np.zeros(len(slots), np.float32)
         self.swelling = np.zeros(len(nodes))
@@ -103,8 +100,8 @@ class LayerCells:
     def loose_nodes(self) -> Ints:
         """The outer nodes that still have mass, and a host, but none of their cells."""
         nodes = self._nodes
-        corners = self._cells.nodes[self._rim]
-        is_live = self.weight[self._rim] > 0
+        corners = self._cells.nodes[nodes.rim]
+        is_live = self.weight[nodes.rim] > 0
         is_loose = np.zeros(len(nodes), bool)
         is_loose[corners[~is_live]] = True
         is_loose[corners[is_live]] = False

@@ -11,13 +11,15 @@ from ..coupled.hosts import find_hosts
 
 
 class Nodes:
-    """All arrays have a row for each node, except `u`.
+    """With their `mass` (n,), and their `velocity` and `force` (n, d).
 
     of_particles  (N,) each particle's node
-    host          its particle, or the nearest; -1 for none
-    carrier       the node that has its mass: itself, or its host's once it has lost its cells
-    slot          its grid point's number in the stencil's padded grid
-    place         its column in `u`: the slot, unless another node of that grid point has it
+    outer         the other nodes
+    rim           the cells that have one of those, or that the surface cuts
+    host          (n,) each node's particle, or the nearest; -1 for none
+    carrier       (n,) the node that has its mass: itself, or its host's once its cells are gone
+    slot          (n,) its grid point's number in the stencil's padded grid
+    place         (n,) its column in `u`: the slot, unless another node of that point has it
     u             (d, places) the displacement, laid out for the sweeps over bonds
     """
 
@@ -45,6 +47,11 @@ class Nodes:
         self.u = np.zeros((grid.dimension, places))
         self.velocity = np.zeros((len(cells), grid.dimension))
         self.force = np.zeros((len(cells), grid.dimension))
+
+        is_outer = np.ones(len(cells), bool)
+        is_outer[of_particles] = False
+        self.outer = np.flatnonzero(is_outer)
+        self.rim = np.flatnonzero(is_outer[cells.nodes].any(axis=1) | (cells.kind > 0))
 
     def __len__(self) -> int:
         return len(self.mass)

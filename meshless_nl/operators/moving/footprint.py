@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from ...runtime.arrays import Floats, Ints
 
-_REGULARITY = 1e-3  # keeps the tensors near the isotropic guess, and so nearly positive
+_REGULARITY = 1e-5  # keeps the tensors near the isotropic guess, and so nearly positive
 _ITERATIONS = 150
 
 
@@ -60,7 +60,7 @@ def footprint(offsets: Ints, weights: Floats, lame: float) -> Footprint:
 
     tensors = guess + scale * change.reshape(guess.shape)
     tensors += share[:, None, None] * (whole - tensors.sum(axis=0))
-    return Footprint(corners[share > 0], _packed(tensors[share > 0], d))
+    return Footprint(np.ascontiguousarray(corners[share > 0]), _packed(tensors[share > 0], d))
 
 
 class _CellPulls:

@@ -20,9 +20,7 @@ def initial_field(case: AssembledCase, nodes: Nodes, data: Data, key: str) -> Fl
     nodal = np.zeros(shape)
     nodal[nodes.of_particles] = values
 
-    is_outer = np.ones(len(nodes), bool)
-    is_outer[nodes.of_particles] = False
-    outer = np.flatnonzero(is_outer)
+    outer = nodes.outer
     points = case.grid.cells.positions_of(outer)
     hosts = nodes.host[outer]
     hosts[hosts < 0] = case.particles.window.nearest(points[hosts < 0])
