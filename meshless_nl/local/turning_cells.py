@@ -8,15 +8,18 @@ place  (n,) where each node lies in those grids
 nodes, kind, moments  those of `CutCells`
 """
 
+import numpy as np
 from numba.extending import register_jitable
 from numpy import uint64
 
 from ..runtime.arrays import Floats, Ints, Mask
-from ..runtime.stack import small_array
+from ..runtime.lanes import WIDTH, lane, zeros
+from ..runtime.stack import lane_at, set_lane, small_array
 from ..runtime.threads import vectorised
 from .stiffness import EDGE_SHARE
 
-inlined = register_jitable(inline="always")
+# Inlined, so that the compiler knows d in them too. Counting references would cost as much as they.
+inlined = register_jitable(forceinline=True, _nrt=False)
 
 
 @vectorised
@@ -48,51 +51,88 @@ def cell_forces(
     energy    (g,) is set to that of each group
     """
     d = len(u)
-    corner_u = small_array(8, 3)
-    corner_force = small_array(8, 3)
-    gradient = small_array(3, 3)
-    strain = small_array(1, 6)[0]
-    stress = small_array(1, 6)[0]
-    traction = small_array(3, 3)
+    count = d * (d + 1) // 2
     scale = shear * spacing**d
+
+    # A cell in each lane.
+    rows = np.empty(WIDTH, np.uint64)
+    corner_u = small_array((8, 3), zeros())
+    shares = small_array((1, 8), zeros())
+    tensor = small_array((1, 21), zeros())
+    bending = small_array((1, 1), zeros())
+    corner_force = small_array((8, 3), zeros())
 
     for group in range(start, stop):
         stored = 0.0
-        for row in range(groups[group, 0], groups[group, 1]):
-            if not is_live[row]:
-                continue
-            cell = cells[row]
-            shape = kind[cell]
-            _gather(u, place, nodes, cell, 1 / spacing, corner_u)
-            fullness = _mean_gradient(d, corner_u, moments, shape, gradient)
-            _green_strain(d, gradient, strain)
-            stored += fullness * _stress(d, tensors, row, strain, stress)
-            _traction(d, gradient, stress, traction)
+        row = groups[group, 0]
+        while row < groups[group, 1]:
+            filled = uint64(0)
+            while filled < WIDTH and row < groups[group, 1]:
+                rows[filled] = row
+                filled += uint64(is_live[row])
+                row += 1
 
-            # Each edge carries its share of the traction, and resists straying from the mean.
-            bending = EDGE_SHARE * max(weight[cell], 0)
-            _clear(corner_force)
-            for axis in range(d):
-                for low in range(1 << d):
-                    high = low | 1 << axis
-                    if high == low:
-                        continue
-                    share = moments[shape, low] + moments[shape, high]
-                    for i in range(d):
-                        stray = corner_u[high, i] - corner_u[low, i] - gradient[i, axis]
-                        stored += share * bending * stray * stray
-                        pull = share * (traction[i, axis] + bending * stray)
-                        corner_force[low, i] += pull
-                        corner_force[high, i] -= pull
-
-            if len(force):
-                dilatation = _trace(d, strain)
+            for k in range(filled):
+                cell = uint64(cells[rows[k]])
                 for corner in range(1 << d):
-                    node = nodes[cell, corner]
-                    swelling[node] += moments[shape, corner] * dilatation
+                    there = uint64(place[uint64(nodes[cell, corner])])
+                    set_lane(corner_u, corner, 0, k, u[0][there])
+                    set_lane(corner_u, corner, 1, k, u[1 % len(u)][there])
+                    set_lane(corner_u, corner, 2, k, u[-1][there])
+                    set_lane(shares, 0, corner, k, moments[uint64(kind[cell]), corner])
+                for entry in range(count * (count + 1) // 2):
+                    set_lane(tensor, 0, entry, k, tensors[rows[k], entry])
+                set_lane(bending, 0, 0, k, EDGE_SHARE * max(weight[cell], 0))
+
+            for corner in range(1 << d):
+                for i in range(d):
+                    corner_u[corner, i] = corner_u[corner, i] * (1 / spacing)
+            doubled, dilatation = _cell_force(
+                d, corner_u, shares[0], tensor, bending[0, 0], corner_force
+            )
+
+            for k in range(filled):
+                stored += lane(doubled, k)
+                if not len(force):
+                    continue
+                cell = uint64(cells[rows[k]])
+                for corner in range(1 << d):
+                    node = uint64(nodes[cell, corner])
+                    swelling[node] += lane_at(shares, 0, corner, k) * lane(dilatation, k)
                     for i in range(d):
-                        force[node, i] += scale / spacing * corner_force[corner, i]
+                        force[node, i] += scale / spacing * lane_at(corner_force, corner, i, k)
         energy[group] = scale * stored / 2
+
+
+@inlined
+def _cell_force(
+    d: int, corner_u: Floats, moments: Floats, tensor: Floats, bending: float, out: Floats
+) -> tuple[float, float]:
+    """Sets `out` (corners, d); returns twice the energy, and the dilatation."""
+    gradient = small_array((3, 3), bending)
+    strain = small_array((6,), bending)
+    stress = small_array((6,), bending)
+    traction = small_array((3, 3), bending)
+    fullness = _mean_gradient(d, corner_u, moments, gradient)
+    _green_strain(d, gradient, strain)
+    stored = fullness * _stress(d, tensor, 0, strain, stress)
+    _traction(d, gradient, stress, traction)
+
+    # Each edge carries its share of the traction, and resists straying from the mean.
+    _clear(out)
+    for axis in range(d):
+        for low in range(1 << d):
+            high = low | 1 << axis
+            if high == low:
+                continue
+            share = moments[low] + moments[high]
+            for i in range(d):
+                stray = corner_u[high, i] - corner_u[low, i] - gradient[i, axis]
+                stored += share * bending * stray * stray
+                pull = share * (traction[i, axis] + bending * stray)
+                out[low, i] += pull
+                out[high, i] -= pull
+    return stored, _trace(d, strain)
 
 
 @vectorised
@@ -123,19 +163,19 @@ def panel_forces(
     reaction  (P, d) is set to what enters through each
     """
     d = len(u)
-    corner_u = small_array(8, 3)
-    gradient = small_array(3, 3)
-    strain = small_array(1, 6)[0]
-    stress = small_array(1, 6)[0]
-    traction = small_array(3, 3)
-    gap = small_array(1, 3)[0]
-    response = small_array(3, 3)
+    corner_u = small_array((8, 3), 0.0)
+    gradient = small_array((3, 3), 0.0)
+    strain = small_array((6,), 0.0)
+    stress = small_array((6,), 0.0)
+    traction = small_array((3, 3), 0.0)
+    gap = small_array((3,), 0.0)
+    response = small_array((3, 3), 0.0)
     stored = 0.0
 
     for panel in range(len(cell)):
         shape = kind[donor[panel]]
         _gather(u, place, nodes, donor[panel], 1 / spacing, corner_u)
-        fullness = _mean_gradient(d, corner_u, moments, shape, gradient)
+        fullness = _mean_gradient(d, corner_u, moments[shape], gradient)
         _green_strain(d, gradient, strain)
         _stress(d, tensor, 0, strain, stress)
         _traction(d, gradient, stress, traction)
@@ -187,19 +227,19 @@ def _clear(array: Floats) -> None:
 
 
 @inlined
-def _mean_gradient(d: int, corner_u: Floats, moments: Floats, shape: int, out: Floats) -> float:
+def _mean_gradient(d: int, corner_u: Floats, moments: Floats, out: Floats) -> float:
     """`out[i, axis]` over the body's part of a cell; returns the share of the cell that this is."""
     fullness = 0.0
     for corner in range(1 << d):
-        fullness += moments[shape, corner]
-    inverse = 1 / fullness
+        fullness += moments[corner]
+    inverse = 1.0 / fullness
 
     _clear(out)
     for axis in range(d):
         for low in range(1 << d):
             high = low | 1 << axis
             if high != low:
-                share = inverse * (moments[shape, low] + moments[shape, high])
+                share = inverse * (moments[low] + moments[high])
                 for i in range(d):
                     out[i, axis] += share * (corner_u[high, i] - corner_u[low, i])
     return fullness
@@ -228,7 +268,7 @@ def _green_strain(d: int, gradient: Floats, out: Floats) -> None:
             for i in range(d):
                 doubled += gradient[i, a] * gradient[i, b]
             if b <= a:
-                out[_entry(a, b)] = doubled / 2 if a == b else doubled
+                out[_entry(a, b)] = doubled * (0.5 if a == b else 1.0)
 
 
 @inlined
@@ -267,18 +307,18 @@ def _traction_response(
     out: Floats,
 ) -> None:
     """`out` is the derivative of gap · traction by the gradient: g ⊗ S n + F C (Fᵀg ⊗ n)."""
-    turned = small_array(1, 3)[0]
+    turned = small_array((3,), 0.0)
     for a in range(d):
         turned[a] = gap[a]
         for i in range(d):
             turned[a] += gradient[i, a] * gap[i]
 
-    strain = small_array(1, 6)[0]
+    strain = small_array((6,), 0.0)
     for a in range(d):
         for b in range(a):
             strain[_entry(a, b)] = turned[a] * normal[b] + turned[b] * normal[a]
         strain[_entry(a, a)] = turned[a] * normal[a]
-    change = small_array(1, 6)[0]
+    change = small_array((6,), 0.0)
     _stress(d, tensor, 0, strain, change)
     _traction(d, gradient, change, out)
 

@@ -1,24 +1,45 @@
-"""Four numbers at a time in a compiled loop, for sums that the compiler will not vectorise itself.
+"""Several numbers at a time in a compiled loop, for sums that the compiler will not vectorise.
 
-A sum over a particle's bonds is fastest with four neighbouring particles side by side, and their
+A sum over a particle's bonds is fastest with neighbouring particles side by side, and their
 totals in registers. LLVM vectorises only innermost loops, so such a loop has to ask for that.
 It then maps these lanes to whatever vector registers the machine has.
 
-Lanes add, subtract and multiply, with each other and with numbers. Nothing here checks bounds.
+Lanes add, subtract, multiply and divide, with each other and with numbers.
+Nothing here checks bounds.
 """
 
 import operator
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from llvmlite import ir
-from numba.core import types
+from llvmlite import binding, ir
+from numba.core import config, types
 from numba.core.base import BaseContext
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
 
 from .arrays import Floats, Ints
 
-WIDTH = 4
+
+def _register_width() -> int:
+    """Wider lanes than the machine's would not leave enough registers for a sum's totals."""
+    features = vars(config)["CPU_FEATURES"]
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot tell on every platform
+            features = ""
+    return 8 if "+avx512f" in features else 4
+
+
+WIDTH = _register_width()
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -35,11 +56,19 @@ class _VectorType(types.Type):
         self.vector = vector
 
 
-_lanes = _VectorType("Lanes", _FLOATS)
+class _LanesType(_VectorType):
+    """A number turns into these where they are wanted, so one function can serve both."""
+
+    def can_convert_from(self, _: object, other: types.Type) -> Conversion | None:
+        return Conversion.safe if other == types.float64 else None
+
+
+LANES = _LanesType("Lanes", _FLOATS)
 _flags = _VectorType("LaneFlags", _BITS)
 
 
 @register_model(_VectorType)
+@register_model(_LanesType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: object, kind: _VectorType) -> None:
         super().__init__(manager, kind, kind.vector)  # type: ignore[no-untyped-call]
@@ -54,11 +83,16 @@ def _as_lanes(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, WIDTH)([0] * WIDTH))
 
 
+@lower_cast(types.float64, LANES)  # type: ignore[no-untyped-call, untyped-decorator]
+def _from_number(_: object, builder: ir.IRBuilder, *kinds_and_value: ir.Value) -> ir.Value:
+    return _as_lanes(builder, kinds_and_value[-1])
+
+
 def _define_arithmetic(function: Callable[[float, float], float], instruction: str) -> None:
-    operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
+    operands = [(LANES, LANES), (LANES, types.float64), (types.float64, LANES)]
 
     def typer(_: object) -> object:
-        return lambda left, right: _lanes if (left, right) in operands else None
+        return lambda left, right: LANES if (left, right) in operands else None
 
     def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
         left, right = (_as_lanes(builder, value) for value in values)
@@ -74,6 +108,7 @@ _define_arithmetic(operator.iadd, "fadd")
 _define_arithmetic(operator.sub, "fsub")
 _define_arithmetic(operator.isub, "fsub")
 _define_arithmetic(operator.mul, "fmul")
+_define_arithmetic(operator.truediv, "fdiv")
 
 
 def _address(
@@ -90,7 +125,7 @@ def _require_flat(array: types.Array, number: types.Type) -> None:
 
 
 def _zeros(_: object) -> _Typed:
-    return _lanes(), lambda *_: _FLOATS([0.0] * WIDTH)
+    return LANES(), lambda *_: _FLOATS([0.0] * WIDTH)
 
 
 def _load(_: object, array: types.Array, start: types.Type) -> _Typed:
@@ -100,21 +135,21 @@ def _load(_: object, array: types.Array, start: types.Type) -> _Typed:
         address = _address(context, builder, array, values)
         return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=8)
 
-    return _lanes(array, types.int64), build
+    return LANES(array, types.int64), build
 
 
 def _lane(_: object, lanes: types.Type, number: types.Type) -> _Typed:
     def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
         return builder.extract_element(*values)
 
-    return types.float64(_lanes, types.int64), build
+    return types.float64(LANES, types.int64), build
 
 
 def _larger(_: object, first: types.Type, second: types.Type) -> _Typed:
     def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
 
-    return _lanes(_lanes, _lanes), build
+    return LANES(LANES, LANES), build
 
 
 def _load_flags(_: object, words: types.Array, start: types.Type, count: types.Type) -> _Typed:
@@ -147,7 +182,7 @@ def _where_flagged(_: object, flags: types.Type, lanes: types.Type) -> _Typed:
         is_set = builder.icmp_signed("<", values[0], _BITS([0] * WIDTH))
         return builder.select(is_set, values[1], _FLOATS([0.0] * WIDTH))
 
-    return _lanes(_flags, _lanes), build
+    return LANES(_flags, LANES), build
 
 
 if TYPE_CHECKING:
@@ -160,7 +195,7 @@ if TYPE_CHECKING:
     def load(array: Floats, start: int) -> Lanes:
         """`array[start : start + WIDTH]`."""
 
-    def lane(lanes: Lanes, number: int) -> float:
+    def lane(lanes: Lanes | float, number: int) -> float:
         """One of the lanes."""
 
     def larger(first: Lanes, second: Lanes) -> Lanes:

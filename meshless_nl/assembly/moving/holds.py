@@ -55,7 +55,7 @@ class Holds:
 
         boundaries = case.layers.boundaries
         is_held = np.array([condition.held for condition in case.loading.conditions])
-        self.rows = np.flatnonzero(is_held.any(axis=1)[boundaries.label])
+        self.rows = np.flatnonzero(is_held[boundaries.label].any(axis=1))
         self._panels = boundaries.panels[self.rows]
         self._is_held = is_held[boundaries.label[self.rows]]
         self._cell = boundaries.cell[self.rows].astype(np.int64)
