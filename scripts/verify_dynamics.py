@@ -1,6 +1,6 @@
 """Prints runs with inertia against exact waves, finite elements and two standard fracture tests.
 
-Usage: python scripts/verify_dynamics.py [TABLE ...]    (pulse, dispersion, cantilever, long, cracks)
+Usage: python scripts/verify_dynamics.py [pulse] [dispersion] [cantilever] [long] [cracks]
 
 The tests assert on the same problems. All the tables take about ten minutes.
 """
@@ -157,6 +157,7 @@ def bending_shape(x):
 def finite_element_frequency(dimension):
     """The cantilever's lowest, on quadratic elements that are graded towards the clamp."""
     import skfem
+    from skfem.helpers import dot
     from skfem.models.elasticity import linear_elasticity
 
     along = np.linspace(0, 1, 41 if dimension == 2 else 13) ** 2
@@ -169,7 +170,7 @@ def finite_element_frequency(dimension):
         element = skfem.ElementHex2()
     basis = skfem.Basis(mesh, skfem.ElementVector(element), intorder=4)
     stiffness = linear_elasticity(LAME, SHEAR).assemble(basis)
-    mass = skfem.BilinearForm(lambda u, v, _: (u.value * v.value).sum(axis=0)).assemble(basis)
+    mass = skfem.BilinearForm(lambda u, v, _: dot(u, v)).assemble(basis)
     clamped = basis.get_dofs(lambda x: x[0] < 1e-9)
     stiffness, mass = skfem.condense(stiffness, mass, D=clamped, expand=False)
     return np.sqrt(eigsh(stiffness, 1, mass, sigma=0)[0][0])
@@ -260,7 +261,9 @@ def kalthoff_winkler(horizon=0.00175, thickness=None):
         text = re.sub(r"(?m)^horizon = .*", f"horizon = {horizon}", text)
         if thickness is None:
             return text
-        text = text.replace("[0, -0.1], max = [0.1, 0.1]", f"[0, -0.1, 0], max = [0.1, 0.1, {thickness}]")
+        text = text.replace(
+            "[0, -0.1], max = [0.1, 0.1]", f"[0, -0.1, 0], max = [0.1, 0.1, {thickness}]"
+        )
         text = text.replace('plane = "strain"', "").replace('"free"]', '"free", "free"]')
         sheet = r"polygon = [[-1, \1, -1], [0.05, \1, -1], [0.05, \1, 1], [-1, \1, 1]]"
         return re.sub(r"line = \[\[0, (\S+)\].*", sheet, text)
@@ -271,7 +274,9 @@ def kalthoff_winkler(horizon=0.00175, thickness=None):
     for side in (1, -1):
         from_tip = result.position[:, :2] * [1, side] - [0.05, 0.025]
         distance = np.hypot(*from_tip.T)
-        on_crack = (result.damage > ON_CRACK) & (from_tip[:, 1] > horizon) & (from_tip[:, 0] < 0.045)
+        on_crack = (
+            (result.damage > ON_CRACK) & (from_tip[:, 1] > horizon) & (from_tip[:, 0] < 0.045)
+        )
         for angles, reach in ((leaving, 0.02), (overall, distance[on_crack].max())):
             at_reach = on_crack & (distance <= reach) & (distance > reach - horizon)
             along, across = from_tip[at_reach].mean(axis=0)
@@ -326,7 +331,9 @@ def pulse():
 
 
 def dispersion():
-    show("dimension", "wave", "kδ", "kernel's frequency over the local one", "ours over the kernel's")
+    show(
+        "dimension", "wave", "kδ", "kernel's frequency over the local one", "ours over the kernel's"
+    )
     for dimension, is_shear in ((1, False), (2, False), (2, True), (3, False), (3, True)):
         for wavenumber in (1, 2):
             exact = kernel_frequency(dimension, wavenumber, is_shear)

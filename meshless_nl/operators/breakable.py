@@ -51,7 +51,7 @@ class BreakableBonds(StencilBonds):
         self._is_by_void = np.zeros(len(particles), bool)
         self._is_by_void[owner] = True
 
-        self._as_made = self.intact.copy()
+        self._as_made = self.intact  # until a bond breaks
         self._weighted_volume = _sum_over(self.intact, self.weights * (self.vectors**2).sum(axis=1))
         self._runs = self.runs_of(np.ones(len(particles), bool))
         self.is_damaged = np.zeros(len(particles), bool)
@@ -60,7 +60,8 @@ class BreakableBonds(StencilBonds):
     def copy(self) -> "BreakableBonds":
         """The same bonds, to be broken apart from these."""
         twin = copy.copy(self)
-        twin.intact = self.intact.copy()
+        if self.intact is not self._as_made:
+            twin.intact = self.intact.copy()
         twin.is_damaged = self.is_damaged.copy()
         vars(twin).pop("_scratch", None)  # another thread may be using it
         return twin
@@ -173,6 +174,8 @@ class BreakableBonds(StencilBonds):
 
     def cut(self, bonds: BondSet) -> None:
         """Break these bonds, from both their ends."""
+        if self.intact is self._as_made:
+            self.intact = self.intact.copy()
         self._clear(bonds.owner, bonds.offset)
         self._clear(bonds.neighbour, len(self.weights) - 1 - bonds.offset)
         self.is_damaged[bonds.owner] = True
@@ -196,7 +199,7 @@ class BreakableBonds(StencilBonds):
 
     def restore(self, intact: Ints) -> None:
         """Go back or forward to the bits `intact`, which are of the same body."""
-        self.intact[:] = intact
+        self.intact = np.array(intact, self.intact.dtype)
         self.is_damaged[:] = (self.intact != self._as_made).any(axis=0)
         self._has_broken = bool(self.is_damaged.any())
 

@@ -256,14 +256,18 @@ class ElasticSolid:
         return np.full(len(points), self.shear)
 
     def stress(self, gradient: Floats, points: Floats) -> Floats:
-        from_dilatation = self.lame * np.einsum("nii->n", gradient)
-        identity = np.eye(points.shape[1])
-        return self.shear * (gradient + gradient.mT) + from_dilatation[:, None, None] * identity
+        stress = gradient + gradient.mT
+        stress *= self.shear
+        diagonal = np.einsum("nii->ni", stress)
+        diagonal += self.lame * np.einsum("nii->n", gradient)[:, None]
+        return stress
 
     def derived(self, gradient: Floats, points: Floats) -> dict[str, Floats]:
         modulus_across = self.lame if self._plane == "strain" else 0.0
+        strain = gradient + gradient.mT
+        strain /= 2
         deformation = Deformation(
-            strain=(gradient + gradient.mT) / 2,
+            strain=strain,
             stress=self.stress(gradient, points),
             stress_across=modulus_across * np.einsum("nii->n", gradient),
         )

@@ -16,7 +16,7 @@ _ENERGIES = ("kinetic", "strain", "fracture", "damped")
 _NEGLIGIBLE_FORCE = 1e-3  # of a boundary's largest component
 _NEGLIGIBLE_WORK = 0.01  # of the most that any boundary does
 _NOISE = 1e-6  # of the run's work: all that is left where a pressure's force cancels
-_STYLES = ("-", "--", ":", "-.")  # the curves of a symmetric pair lie on one another
+_STYLES = ("-", "--", ":")  # a curve may lie on the one before it
 
 
 class Curve(NamedTuple):

@@ -125,16 +125,20 @@ def quantity(result: ResultData, name: str) -> Quantity:
         norms = np.linalg.norm(components, axis=1)
         return Quantity(name, f"|{label}|", norms, _COLOURS, scale_of(norms), components, smooth)
 
+    # Stress is rough on the faces of a crack that has grown, and would take up the whole scale.
+    is_grown = description is not None and result.steps is not None and result.damage is not None
+    plain_scale = scale_of(values[result.damage == 0] if is_grown else values)
+
     if description is not None and description.as_norm is not None and result.dimension == 3:
         parts = description.as_norm(result.derived)
-        return Quantity(name, label, values, _STRESS_COLOURS, scale_of(values), parts)
+        return Quantity(name, label, values, _STRESS_COLOURS, plain_scale, parts)
 
     if whole_field in _SIGNED:
         noise = _NOISE * np.abs(result.u).max() if whole_field == "difference" else 0
         scale = CenteredNorm(halfrange=max(np.abs(values).max(), noise) or 1)
         return Quantity(name, label, values, _SIGNED_COLOURS, scale, smooth=smooth)
 
-    return Quantity(name, label, values, _COLOURS, scale_of(values), smooth=smooth)
+    return Quantity(name, label, values, _COLOURS, plain_scale, smooth=smooth)
 
 
 def spanning(shown: Quantity, values: Floats) -> Quantity:

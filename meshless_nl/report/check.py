@@ -10,6 +10,7 @@ from ..errors import format_point
 from ..fields.sampler import SampledData
 from ..runtime import memory
 from ..runtime.arrays import Ints, Mask
+from ..runtime.progress import duration
 from ..solvers.conversion import VolumeConstraints, put_given_data
 from ..solvers.run_size import RunSize
 from ..solvers.stepper import Stepper
@@ -21,7 +22,7 @@ from .summary import body_text, interior_text, labelled
 
 
 def check(case: AssembledCase, stepper: Stepper | None, exact: SampledData | None) -> str:
-    """What `meshless-nl check` prints. No bonds or weights are built."""
+    """What `meshless-nl check` prints. Only a run with inertia has its bonds built, to time it."""
     regions = case.layers.regions
     region = regions.roles(regions.in_layer)
     interior = region == INTERIOR
@@ -93,7 +94,19 @@ def _description(case: AssembledCase, region: Ints, stepper: Stepper | None) -> 
         "interior": interior_text(facts),
         "neighbours": f"about {neighbours:.0f} each, within the horizon {domain.horizon:.4g}",
         "memory": f"about {memory.in_words(needed)}" + " a rank" * (domain.partition.count > 1),
-        "time": "" if stepper is None else str(RunSize.of(case, stepper.clock)),
+        "time": "" if stepper is None else _time_text(case, stepper),
         "notes": "\n".join(domain.log.notes),
     }
     return labelled(f"{domain.dimension}D {domain.physics.name}", rows)
+
+
+def _time_text(case: AssembledCase, stepper: Stepper) -> str:
+    text = str(RunSize.of(case, stepper.clock))
+    if case.domain.has_inertia:
+        from ..solvers.explicit.verlet import Verlet
+
+        assert isinstance(stepper, Verlet)
+        seconds = stepper.clock.count * stepper.seconds_per_step(case)
+        text += f"\nthe longest stable step is {stepper.limit:.3g}"
+        text += f"\nabout {duration(max(seconds, 1))} on this machine, without saving or breaking"
+    return text

@@ -15,7 +15,7 @@ from .cracked import crack_fronts, cracking_entries, limit_entries
 from .gradient import gradient_of, probe_entries
 from .norms import errors, norms
 from .overview import condition_lines, extent
-from .result_data import BodySurface, Report, ResultData
+from .result_data import BodySurface, CrackFront, Report, ResultData
 from .step_warnings import report_doubtful_step
 from .strain_range import report_large_strain
 
@@ -46,10 +46,10 @@ def result_data(
         return in_users_order(values if domain.physics.has_displacement else values[:, 0])
 
     with domain.log.stage("report"):
-        gradient = gradient_of(case, state)
-        derived = case.operators.material.derived(gradient, particles.position)
-        if "strain" in derived:
-            report_large_strain(domain, derived["strain"], particles.volume[:, 0])
+        derived, fronts, onset = _from_gradient(case, state)
+        layer_load = np.zeros(state.load.shape)
+        if state.load.any():
+            layer_load[region == NEUMANN] = state.load[region == NEUMANN]
         placement = domain.placement
         volume = placement.volume if isinstance(placement, Cloud) else particles.volume[:, 0]
         data = ResultData(
@@ -61,8 +61,9 @@ def result_data(
             region=in_users_order(region.copy()),
             u=as_reported(state.fields.u.copy()),
             u_local=as_reported(state.fields.u_local.copy()),
-            layer_load=as_reported(np.where((region == NEUMANN)[:, None], state.load, 0.0)),
+            layer_load=as_reported(layer_load),
             derived={name: in_users_order(values) for name, values in derived.items()},
+            cracks=fronts,
             sets=_sets(case),
             surface=_surface(case),
         )
@@ -76,14 +77,25 @@ def result_data(
         if state.velocity is not None:
             data.velocity = in_users_order(state.velocity.copy())
         if domain.physics.has_displacement:
-            data.report |= limit_entries(case)
-        if domain.physics.has_displacement and not case.sampler.transient:
-            data.cracks, onset = crack_fronts(case, state, gradient)
-            data.report |= onset
+            data.report |= limit_entries(case) | onset
         if exact is not None:
             data.report |= errors(case, state, exact)
     data.report |= _course_of_run(case, state, entries)
     return data
+
+
+def _from_gradient(
+    case: AssembledCase, state: State
+) -> tuple[dict[str, Floats], dict[str, CrackFront], Report]:
+    """The derived fields, and a static run's `crack_fronts`. The gradient is too large to keep."""
+    particles = case.particles
+    gradient = gradient_of(case, state)
+    derived = case.operators.material.derived(gradient, particles.position)
+    if "strain" in derived:
+        report_large_strain(case.domain, derived["strain"], particles.volume[:, 0])
+    if case.domain.physics.has_displacement and not case.sampler.transient:
+        return derived, *crack_fronts(case, state, gradient)
+    return derived, {}, {}
 
 
 def _surface(case: AssembledCase) -> BodySurface | None:

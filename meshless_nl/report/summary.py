@@ -22,12 +22,7 @@ def summarise(result: ResultData) -> str:
         "interior": interior_text(report),
         "conditions": str(report.get("conditions", "")),
         "steps": _steps(result),
-        "solve": _joined(
-            report,
-            iterations="{} iterations",
-            residual="residual {:.1e}",
-            local_iterations="local solve {} iterations",
-        ),
+        "solve": _solve(result),
         "u": _extremes(result),
         "u - u_local": _norms(report, "difference"),
         "error": _norms(report, "error"),
@@ -38,6 +33,7 @@ def summarise(result: ResultData) -> str:
         "cracks": _cracks(result),
         "fracture": _fracture(report),
         "energy": _energies(report),
+        "momentum": in_figures(report["momentum"]) if "momentum" in report else "",
         "notes": str(report.get("notes", "")),
         "run time": _run_time(report),
     }
@@ -113,6 +109,17 @@ def _steps(result: ResultData) -> str:
     return f"{text}, {len(result.steps)} saved".lstrip(", ")
 
 
+def _solve(result: ResultData) -> str:
+    if result.velocity is not None:
+        return _joined(result.report, time_step="explicit steps of {:.4g}")
+    return _joined(
+        result.report,
+        iterations="{} iterations",
+        residual="residual {:.1e}",
+        local_iterations="local solve {} iterations",
+    )
+
+
 def _extremes(result: ResultData) -> str:
     # One process's rows say nothing of the whole field, and a summary must not need them all.
     if not 0 < len(result.u) == result.report.get("particles", len(result.u)):
@@ -136,7 +143,8 @@ def _balance(report: Report) -> str:
     names["removed_imbalance"] = "removed imbalance"
     terms = [f"{name} {in_figures(report[key])}" for key, name in names.items() if key in report]
     if "balance_error" in report:
-        terms.append(f"relative error {report['balance_error']:.1e}")
+        of_what = " of the energies" if "energy_kinetic" in report else ""
+        terms.append(f"relative error{of_what} {report['balance_error']:.1e}")
     return ", ".join(terms)
 
 

@@ -137,7 +137,7 @@ class StepProgress:
         elif step > self._first and now >= self._next_refresh and _on_terminal():
             elapsed = now - self._start
             left = elapsed * (self._total - step) / (step - self._first)
-            _line.steps = f"step {step} of {self._total}, t = {time:g}, {_duration(left)} remaining"
+            _line.steps = f"step {step} of {self._total}, t = {time:g}, {duration(left)} remaining"
             _line.show(_line.steps)
             self._next_refresh = now + _REFRESH
 
@@ -147,7 +147,7 @@ class StepProgress:
         clear()
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"

@@ -17,7 +17,10 @@ _BYTES_PER_VALUE = 8
 _BYTES_PER_SAVE = 2000  # for each field: the histories, a view, and an entry in the XDMF
 _COPIES = 2  # the steps are copied into the finished file before their own is deleted
 
-_MEND = "lengthen time.step, or save less often with time.save_every"
+_SAVE_LESS = "save less often with time.saves or time.save_every"
+_FEWER_EXPLICIT_STEPS = (
+    "check the units of model.density, shorten time.end, or for a slow load give inertia = false"
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class RunSize:
     clock: Clock
     values: int
     fields: int = 1
+    is_explicit: bool = False
 
     @classmethod
     def of(cls, case: AssembledCase, clock: Clock) -> "RunSize":
@@ -35,7 +39,8 @@ class RunSize:
         per_particle = [domain.dimension, 1] if domain.is_coupled else [1]
         if domain.has_inertia:
             per_particle.append(domain.dimension)
-        return cls(clock, case.particles.layout.total * sum(per_particle), len(per_particle))
+        values = case.particles.layout.total * sum(per_particle)
+        return cls(clock, values, len(per_particle), domain.has_inertia)
 
     @property
     def disk(self) -> int:
@@ -49,15 +54,18 @@ class RunSize:
             f"states saved, need about {in_words(self.disk)} of disk"
         )
 
+    @property
+    def _mend(self) -> str:
+        return _SAVE_LESS if self.is_explicit else f"lengthen time.step, or {_SAVE_LESS}"
+
     def require_within_limits(self) -> None:
         if self.clock.count > _MOST_STEPS:
-            raise InputError(
-                f"time.step: {self}; the limit is {_MOST_STEPS:,} steps, so lengthen time.step"
-            )
+            mend = _FEWER_EXPLICIT_STEPS if self.is_explicit else "lengthen time.step"
+            raise InputError(f"time.step: {self}; the limit is {_MOST_STEPS:,} steps, so {mend}")
         if self.clock.saves > _MOST_SAVES or self.disk > _MOST_BYTES:
             raise InputError(
                 f"time.save_every: {self}; the limits are {_MOST_SAVES:,} states and "
-                f"{in_words(_MOST_BYTES)}, so {_MEND}"
+                f"{in_words(_MOST_BYTES)}, so {self._mend}"
             )
 
     def require_room(self, output: str | os.PathLike[str]) -> None:
@@ -69,5 +77,5 @@ class RunSize:
         if knows_its_size and self.disk > usage.free:
             raise InputError(
                 f"time.save_every: {self}, and there is {in_words(usage.free)} beside {output}; "
-                f"write elsewhere, {_MEND}"
+                f"write elsewhere, {self._mend}"
             )

@@ -15,7 +15,7 @@ from ...runtime.threads import compiled
 
 
 class Blend:
-    """`share` (slots,) on the stencil's padded grid.
+    """`share` (slots,) on the stencil's padded grid, which `starts_local` where it starts under 1.
 
     It starts as 0 except at the slots `deep`, and at those of them too whose footprint has a cell
     of the `rim` (m,). A footprint's `offsets` (F, d) lead to the slots of its cells.
@@ -35,6 +35,7 @@ class Blend:
         edge = np.flatnonzero(self._grid.around(deep, 1) & (local_share > 0))
         self._stamp(edge, self._profile(plateau=0.0), local_share)
         self.share = 1 - local_share
+        self.starts_local = local_share > 0
         self._round_damage = self._profile(plateau=self._horizon)
 
     def spread_from(self, damaged: Ints) -> Ints:

@@ -51,7 +51,7 @@ class MovingBody:
         material = (solid.lame, solid.shear, _limits(case))
         self.bond_forces = BondForces(bonds, nodes.u, nodes.of_particles, *material)
         self.bond_forces.reweigh(np.arange(len(stencil.slot)), share[stencil.slot])
-        self._cells = LayerCells(cells, nodes, bonds, share, stand_in, solid)
+        self._cells = LayerCells(cells, nodes, bonds, self._blend, stand_in, solid)
         self._fit_surface()
 
     def add_forces(self, values: Floats) -> float:

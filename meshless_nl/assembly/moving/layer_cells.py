@@ -9,6 +9,7 @@ from ...operators.moving.footprint import Footprint, isotropic
 from ...physics.elasticity import ElasticSolid
 from ...runtime.arrays import Floats, Ints, Mask
 from ...runtime.threads import in_threads, vectorised
+from .blend import Blend
 from .nodes import Nodes
 
 _SNAP = 0.03  # a cell at the rim whose weight is this near to 0 or 1 is given that
@@ -31,23 +32,23 @@ class LayerCells:
         cells: CutCells,
         nodes: Nodes,
         bonds: BreakableBonds,
-        share: Floats,
+        blend: Blend,
         footprint: Footprint,
         solid: ElasticSolid,
     ) -> None:
         self._cells = cells
         self._nodes = nodes
         self._bonds = bonds
-        self._share = share
+        self._share = blend.share
         self._shear = solid.shear
         stencil = bonds.stencil
         self._whole = isotropic(cells.grid.dimension, solid.lame / solid.shear)
         self._footprint = footprint
 
         slots = nodes.slot[cells.nodes[:, 0]]
-        near = np.flatnonzero(
-            stencil.padded.around(np.flatnonzero(share < 1), stencil.reach)[slots]
-        )
+        # Whatever has broken: a resumed run then adds the same numbers in the same order.
+        is_near = stencil.padded.around(np.flatnonzero(blend.starts_local), stencil.reach)
+        near = np.flatnonzero(is_near[slots])
         self._chosen = near[np.argsort(slots[near], kind="stable")].astype(np.int32)
         self._slots = slots[self._chosen]
         self._groups = _slabs(self._slots // stencil.padded.strides[0])

@@ -76,6 +76,7 @@ class Recording:
             for index, data in self._steps(after):
                 if data is not None:
                     batch.add(data, self._restart(index))
+                del data  # a large run has no room for two
                 batch.save_if_due()
         finally:  # a step that fails, or Ctrl-C, loses none of those before it
             batch.save()
@@ -110,7 +111,9 @@ class Recording:
                 progress.update(index, self._clock.time(index))
                 if state is not None and self._clock.is_saved(index):
                     unsaved = None
-                    yield index, self._data_of(index, state)
+                    ready = [self._data_of(index, state)]
+                    del state  # neither may stay in memory while the next is made
+                    yield index, ready.pop()
                 else:
                     unsaved = state
                     yield index, None
@@ -128,7 +131,5 @@ class Recording:
         return Ending(str(end), self._current_case().particles.window.in_users_order(end.damage))
 
     def _restart(self, index: int) -> Checkpoint:
-        """In arrays of its own, since the stepper may go on before they are written."""
         checkpoint = self._stepper.checkpoint() if self._ending is None else {}
-        copies = {name: np.array(values) for name, values in checkpoint.items()}
-        return {"index": np.array(index), **copies}
+        return {"index": np.array(index), **checkpoint}

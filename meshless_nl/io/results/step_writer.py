@@ -124,12 +124,9 @@ class StepWriter:
         hdf5_writer.write_histories(file, self._histories.untabled(), self._run)
         self._side.show_columns(file, saved, self._histories.tabled)
         self._side.show(file, saved)
-        self._write_restart(file, restart, finished=False)
+        self._write_restart(file, restart)
 
     def _write_self_contained(self, result: ResultData) -> None:
-        with reading(self._path) as file:
-            restart = _read_restart(file)
-
         with (
             hdf5_writer.replacing(self._path) as (description, temporary),
             writing(temporary) as file,
@@ -137,7 +134,9 @@ class StepWriter:
             hdf5_writer.write_particles(file, result)
             hdf5_writer.write_fields(file, result)
             text = hdf5_writer.complete_file(file, result, self._path.name, self._path)
-            self._write_restart(file, restart, finished=True)
+            with reading(self._path) as unfinished:
+                unfinished.copy("restart", file)
+            file["restart"].attrs["finished"] = 1
             description.write_bytes(text)
 
     def _resume(self, path: Path) -> None:
@@ -174,11 +173,9 @@ class StepWriter:
             )
         self._use(SideFile(self._side_path))
 
-    def _write_restart(self, file: h5py.File, restart: Checkpoint, finished: bool) -> None:
+    def _write_restart(self, file: h5py.File, restart: Checkpoint) -> None:
         group = file.create_group("restart")
-        group.attrs.update(
-            fingerprint=self._fingerprint, finished=int(finished), previous=self._previous
-        )
+        group.attrs.update(fingerprint=self._fingerprint, finished=0, previous=self._previous)
         for name, values in restart.items():
             group[name] = values
 

@@ -75,6 +75,15 @@ class Motion:
         self._energies.work += (step * power + float(np.einsum("n,n", reactions, moved))) / 2
         self._last_kick(step / 2)
 
+    def rehearse(self, time: float) -> None:
+        """Do the work of a step, with the loads at `time`, but move and break nothing."""
+        self.held_motion.after(self.values, time, 0.0)
+        self._kick_and_drift(0.0, 0.0)
+        self._loads.sample(time)
+        self._loads.power()
+        self._find_forces()
+        self._last_kick(0.0)
+
     def ripple(self, step: float) -> float:
         return step**2 / 8 * float(self._totals[:, loops.JOLT].sum())
 

@@ -21,6 +21,7 @@ from .initial import initial_field
 from .motion import Motion
 
 _MARGIN = 0.92  # of the stable step: strain stiffens a body, by about 3/2 of itself
+_TRIAL_STEPS = 3
 _ROUNDING_STRAIN = 1e-13
 
 
@@ -69,12 +70,12 @@ class Verlet(Stepper):
         case.domain.log.add_seconds("steps", perf_counter() - started)
 
     def seconds_per_step(self, case: AssembledCase) -> float:
-        """Measured on a few steps of a run that goes no further, in which no bond breaks."""
+        """Of the forces and the motion, measured at the start of a run that goes no further."""
         motion = self._begin(case)
         seconds = []
-        for _ in range(3):
+        for _ in range(_TRIAL_STEPS):
             started = perf_counter()
-            motion.body.add_forces(motion.values)
+            motion.rehearse(self.clock.step)
             seconds.append(perf_counter() - started)
         return min(seconds)
 
