@@ -152,22 +152,27 @@ def _larger(_: object, first: types.Type, second: types.Type) -> _Typed:
     return LANES(LANES, LANES), build
 
 
-def _load_flags(_: object, words: types.Array, start: types.Type, count: types.Type) -> _Typed:
+def _load_flags(
+    _: object, words: types.Array, order: types.Array, start: types.Type, count: types.Type
+) -> _Typed:
     _require_flat(words, types.uint32)
+    _require_flat(order, types.int32)
 
     def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
-        address = _address(context, builder, words, values)
         integer = _BITS.element
+        first_word = _address(context, builder, words, (values[0], integer(0)))
+        first_index = _address(context, builder, order, values[1:])
         flags = _BITS([0] * WIDTH)
         for number in range(WIDTH):
-            is_used = builder.icmp_signed("<", integer(number), values[2])
+            is_used = builder.icmp_signed("<", integer(number), values[3])
             place = builder.select(is_used, integer(number), integer(0))
-            word = builder.zext(builder.load(builder.gep(address, [place])), integer)
+            index = builder.load(builder.gep(first_index, [place]))
+            word = builder.zext(builder.load(builder.gep(first_word, [index])), integer)
             word = builder.select(is_used, word, integer(0))
             flags = builder.insert_element(flags, word, _LANE(number))
         return builder.shl(flags, _BITS([32] * WIDTH))
 
-    return _flags(words, types.int64, types.int64), build
+    return _flags(words, order, types.int64, types.int64), build
 
 
 def _next_flag(_: object, flags: types.Type) -> _Typed:
@@ -201,8 +206,8 @@ if TYPE_CHECKING:
     def larger(first: Lanes, second: Lanes) -> Lanes:
         """The larger in each lane."""
 
-    def load_flags(words: Ints, start: int, count: int) -> Flags:
-        """32 flags for each lane, highest bit first, from `words`; lanes from `count` have none."""
+    def load_flags(words: Ints, order: Ints, start: int, count: int) -> Flags:
+        """`words[order[start : start + count]]`, highest bit first; further lanes have none."""
 
     def next_flag(flags: Flags) -> Flags:
         """The same without their first."""

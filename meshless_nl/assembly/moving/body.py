@@ -49,7 +49,7 @@ class MovingBody:
         share = self._blend.share
 
         material = (solid.lame, solid.shear, _limits(case))
-        self.bond_forces = BondForces(bonds, nodes.u, nodes.of_particles, *material)
+        self.bond_forces = BondForces(bonds, nodes.layout, nodes.u, nodes.of_particles, *material)
         self.bond_forces.reweigh(np.arange(len(stencil.slot)), share[stencil.slot])
         self._cells = LayerCells(cells, nodes, bonds, self._blend, stand_in, solid)
         self._fit_surface()

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...geometry.cut_cells.cells import CutCells
+from ...operators.moving.layout import SweepLayout
 from ...particles.stencil import Stencil
 from ...runtime.arrays import Floats, Ints
-from ...runtime.lanes import WIDTH
 from ..coupled.hosts import find_hosts
 
 
@@ -19,8 +19,8 @@ class Nodes:
     host          (n,) each node's particle, or the nearest; -1 for none
     carrier       (n,) the node that has its mass: itself, or its host's once its cells are gone
     slot          (n,) its grid point's number in the stencil's padded grid
-    place         (n,) its column in `u`: the slot, unless another node of that point has it
-    u             (d, places) the displacement, laid out for the sweeps over bonds
+    place         (n,) its column in `u`: that point's place, unless another node there has it
+    u             (d, places) the displacement, in the `layout` of the sweeps over bonds
     """
 
     def __init__(
@@ -35,12 +35,12 @@ class Nodes:
 
         padded = stencil.padded
         self.slot = padded.number(grid.index(cells.site) + stencil.reach).astype(np.int32)
-        self.place = self.slot
-        places = padded.size + WIDTH
+        self.layout = SweepLayout(stencil)
+        self.place = self.layout.places_of(self.slot)
+        places = self.layout.size
         if len(cells.twins):
             is_displaced = np.isin(cells.site, cells.twins)
             is_displaced[of_particles] = False
-            self.place = self.slot.copy()
             self.place[is_displaced] = places + np.arange(is_displaced.sum())
             places += int(is_displaced.sum())
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints
-from ...runtime.lanes import WIDTH
 from ...runtime.threads import in_threads
 from ..breakable import BondSet, BreakableBonds
 from ..elasticity import inverse_weighted_volume
 from . import sweeps
+from .layout import SweepLayout
 
 
 class Limits(NamedTuple):
@@ -22,13 +22,14 @@ class Limits(NamedTuple):
 class BondForces:
     """The energy of `ElasticityOperator`, with each particle's counted by its `share` (N,).
 
-    u      (d, slots) the displacement, which its owner changes in place
+    u      (d, places) the displacement as the `layout` has it, which its owner changes in place
     nodes  (N,) the row of each particle in the arrays of forces
     """
 
     def __init__(
         self,
         bonds: BreakableBonds,
+        layout: SweepLayout,
         u: Floats,
         nodes: Ints,
         lame: float,
@@ -36,6 +37,7 @@ class BondForces:
         limits: Limits | None,
     ) -> None:
         self.bonds = bonds
+        self._layout = layout
         self._u = u
         self._nodes = nodes
         self._limits = limits or Limits(np.zeros(len(bonds.weights)), 0.0)
@@ -50,17 +52,16 @@ class BondForces:
         columns = (bonds.vectors, bonds.weights, inverse_square, self._limits.factors)
         self._table = np.column_stack(columns)
 
-        stencil = bonds.stencil
         self.share = np.zeros(len(nodes), np.float32)
-        self._pressure, self._stiffness, self._swelling = np.zeros((3, stencil.padded.size + WIDTH))
+        self._pressure, self._stiffness, self._swelling = np.zeros((3, layout.size))
         self._peak = np.zeros(len(nodes))
-        self._energies = np.zeros(len(stencil.runs) - 1)
+        self._energies = np.zeros(len(layout.runs) - 1)
 
     def reweigh(self, rows: Ints, share: Floats) -> None:
         """Give the particles `rows` a new share."""
         self.share[rows] = share
         stiffness = self._spring * self._scale[rows] * self.share[rows]
-        self._stiffness[self.bonds.stencil.slot[rows]] = stiffness
+        self._stiffness[self._layout.place[rows]] = stiffness
 
     def add_to(self, force: Floats, swelling_of_cells: Floats, support: Floats) -> float:
         """Add the bonds' forces to `force` (n, d), and return their energy.
@@ -68,16 +69,16 @@ class BondForces:
         `swelling_of_cells` over `support` (n,) is the dilatation of the cells round each node.
         """
         bonds = self.bonds
-        stencil = bonds.stencil
+        layout = self._layout
         runs = len(self._energies)
         cost = len(self._nodes) * len(self._table) / runs
-        lattice = (stencil.runs, stencil.slot, stencil.steps, self._table, bonds.intact)
+        lattice = (layout.runs, layout.order, layout.place, layout.steps, self._table, bonds.intact)
         u = tuple(self._u)
 
         total = self._peak  # borrowed until the last sweep fills it
         in_threads(sweeps.dilatation, runs, *lattice, u, total, cost=cost)
 
-        places = (stencil.slot, self._nodes)
+        places = (layout.place, self._nodes)
         own = (total, self._scale, self.share, bonds.truncated)
         local = (swelling_of_cells, support)
         factors = (self._bulk, self._limits.dilatation_factor)
@@ -93,21 +94,19 @@ class BondForces:
         """The bonds that were over their limit when forces were last added, each once."""
         if not self._peak.max() > 1:
             return None
-        slot = self.bonds.stencil.slot
         listed = self.bonds.listed(np.flatnonzero(self._peak > 1))
         listed = listed.only(listed.owner < listed.neighbour)
 
-        here = slot[listed.owner]
-        there = slot[listed.neighbour]
+        here = self._layout.place[listed.owner]
+        there = self._layout.place[listed.neighbour]
         stretch = self.bonds.finite_stretch(listed.offset, (self._u[:, there] - self._u[:, here]).T)
         swelling = self._swelling[here] + self._swelling[there]
         return listed.only(self._limits.factors[listed.offset] * (stretch + swelling) > 1)
 
     def energy_of(self, rows: Ints) -> float:
         """That of some particles."""
-        stencil = self.bonds.stencil
         sums = np.zeros((len(rows), 2))
-        lattice = (stencil.slot, stencil.steps, self._table, self.bonds.intact)
+        lattice = (self._layout.place, self._layout.steps, self._table, self.bonds.intact)
         sweeps.elongation_sums(rows, *lattice, self._u, sums)
         theta, squares = self._scale[rows] * sums.T
         return float(self.share[rows] @ (self._bulk * theta**2 + self._spring * squares)) / 2

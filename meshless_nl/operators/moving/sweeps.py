@@ -3,11 +3,11 @@
 A bond's elongation is e = (|ξ + η|² - |ξ|²) / 2, with η = u_j - u_i. No turn changes it, it needs
 no square root, and e / |ξ|² is the stretch to first order.
 
-The fields lie on the stencil's padded grid, and `u` has one for each axis. Its length is known to
+The fields are laid out by `SweepLayout`, and `u` has one for each axis. Its length is known to
 the compiler, which drops the lines for the axes that a body lacks. Each particle sums all of its
 own bonds, so threads share nothing, and the answer does not depend on their number.
 
-runs    where each stretch of particles in consecutive slots starts, and N
+runs, order, place, steps  those of `SweepLayout`
 table   (K, 6) for each offset: ξ (3,), the weight w, 1 / |ξ|², and the factor on its demand
 intact  (words, N) the bits of `BreakableBonds`
 """
@@ -37,7 +37,8 @@ def dilatation(
     start: int,
     stop: int,
     runs: Ints,
-    slot: Ints,
+    order: Ints,
+    place: Ints,
     steps: Ints,
     table: Floats,
     intact: Ints,
@@ -52,14 +53,14 @@ def dilatation(
     for run in range(start, stop):
         for first in range(runs[run], runs[run + 1], WIDTH):
             count = min(runs[run + 1] - first, WIDTH)
-            here = slot[first]
+            here = place[order[first]]
             own_x = load(ux, here)
             own_y = load(uy, here)
             own_z = load(uz, here)
             total = zeros()
 
             for word in range(len(intact)):
-                flags = load_flags(intact[word], first, count)
+                flags = load_flags(intact[word], order, first, count)
                 bits = min(len(steps) - 32 * word, 32)
                 for _ in range(32 - bits):
                     flags = next_flag(flags)
@@ -78,7 +79,7 @@ def dilatation(
                     flags = next_flag(flags)
 
             for i in range(count):
-                out[first + i] = lane(total, i)
+                out[order[first + i]] = lane(total, i)
 
 
 @in_order
@@ -86,7 +87,8 @@ def force(
     start: int,
     stop: int,
     runs: Ints,
-    slot: Ints,
+    order: Ints,
+    place: Ints,
     steps: Ints,
     table: Floats,
     intact: Ints,
@@ -112,7 +114,7 @@ def force(
         stored = zeros()
         for first in range(runs[run], runs[run + 1], WIDTH):
             count = min(runs[run + 1] - first, WIDTH)
-            here = slot[first]
+            here = place[order[first]]
             own_x = load(ux, here)
             own_y = load(uy, here)
             own_z = load(uz, here)
@@ -125,7 +127,7 @@ def force(
             largest = zeros()
 
             for word in range(len(intact)):
-                flags = load_flags(intact[word], first, count)
+                flags = load_flags(intact[word], order, first, count)
                 bits = min(len(steps) - 32 * word, 32)
                 for _ in range(32 - bits):
                     flags = next_flag(flags)
@@ -159,13 +161,13 @@ def force(
                     flags = next_flag(flags)
 
             for i in range(count):
-                row = node[first + i]
+                row = node[order[first + i]]
                 out[row, 0] += lane(force_x, i)
                 if d > 1:
                     out[row, 1] += lane(force_y, i)
                 if d > 2:
                     out[row, 2] += lane(force_z, i)
-                peak[first + i] = lane(largest, i)
+                peak[order[first + i]] = lane(largest, i)
 
         energy[run] = 0.0
         for i in range(WIDTH):
@@ -176,7 +178,7 @@ def force(
 def spread_dilatation(
     start: int,
     stop: int,
-    slot: Ints,
+    place: Ints,
     node: Ints,
     total: Floats,
     scale: Floats,
@@ -196,23 +198,23 @@ def spread_dilatation(
     """
     for p in range(uint64(start), uint64(stop)):
         theta = scale[p] * total[p]
-        pressure[slot[p]] = share[p] * bulk * scale[p] * theta
+        pressure[place[p]] = share[p] * bulk * scale[p] * theta
         if is_truncated[p]:
             theta += (1 - share[p]) * (of_cells[node[p]] / support[node[p]] - theta)
-        swelling[slot[p]] = dilatation_factor * theta / 2
+        swelling[place[p]] = dilatation_factor * theta / 2
 
 
 @in_order
 def elongation_sums(
-    rows: Ints, slot: Ints, steps: Ints, table: Floats, intact: Ints, u: Floats, out: Floats
+    rows: Ints, place: Ints, steps: Ints, table: Floats, intact: Ints, u: Floats, out: Floats
 ) -> None:
-    """`out` (n, 2) gains Σ w e and Σ w e² / |ξ|², for a few particles. Here `u` is (d, slots)."""
+    """`out` (n, 2) gains Σ w e and Σ w e² / |ξ|², for a few particles. Here `u` is (d, places)."""
     for row, p in enumerate(rows):
         for k, step in enumerate(steps):
             if intact[k // 32, p] >> k % 32 & 1:
                 elongation = 0.0
                 for axis in range(len(u)):
-                    eta = u[axis, slot[p] + step] - u[axis, slot[p]]
+                    eta = u[axis, place[p] + step] - u[axis, place[p]]
                     elongation += eta * (table[k, axis] + 0.5 * eta)
                 out[row, 0] += table[k, WEIGHT] * elongation
                 out[row, 1] += table[k, WEIGHT] * table[k, INVERSE_SQUARE] * elongation**2

@@ -11,6 +11,9 @@ from ...runtime.threads import in_order
 
 BLOCK = 2048
 
+# Ahead of a wave, speeds fade until their squares underflow, which some processors do very slowly.
+_STILL = 1e-100
+
 # The columns of the totals.
 DRAG = 0  # Σ m v·v', of the velocities before and after
 KINETIC = 1
@@ -40,6 +43,8 @@ def kick_and_drift(
             for axis in range(uint64(len(u))):
                 before = velocity[node, axis]
                 after = before * (1 - kick * damping) + gain * force[node, axis]
+                if abs(after) < _STILL:
+                    after = 0.0
                 velocity[node, axis] = after
                 force[node, axis] = 0.0
                 u[axis, uint64(place[node])] += drift * after
