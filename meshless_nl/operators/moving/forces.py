@@ -49,13 +49,15 @@ class BondForces:
         self._scale = d * inverse_weighted_volume(bonds)
 
         inverse_square = 1 / (bonds.vectors**2).sum(axis=1)
-        columns = (bonds.vectors, bonds.weights, inverse_square, self._limits.factors)
+        springs = bonds.weights * inverse_square
+        factors = self._limits.factors
+        columns = (bonds.vectors, bonds.weights, springs, factors * inverse_square, factors)
         self._table = np.column_stack(columns)
 
         self.share = np.zeros(len(nodes), np.float32)
         self._pressure, self._stiffness, self._swelling = np.zeros((3, layout.size))
-        self._peak = np.zeros(len(nodes))
-        self._energies = np.zeros(len(layout.runs) - 1)
+        self._total = np.zeros(len(nodes))
+        self._peak = np.zeros(len(nodes), np.float32)
 
     def reweigh(self, rows: Ints, share: Floats) -> None:
         """Give the particles `rows` a new share."""
@@ -70,33 +72,39 @@ class BondForces:
         """
         bonds = self.bonds
         layout = self._layout
-        runs = len(self._energies)
+        runs = len(layout.runs) - 1
         cost = len(self._nodes) * len(self._table) / runs
-        lattice = (layout.runs, layout.order, layout.place, layout.steps, self._table, bonds.intact)
-        u = tuple(self._u)
+        rows = (layout.runs, layout.order, layout.place, layout.steps)
+        state = (*rows, self._table, bonds.intact, tuple(self._u))
 
-        total = self._peak  # borrowed until the last sweep fills it
-        in_threads(sweeps.dilatation, runs, *lattice, u, total, cost=cost)
+        of_springs = np.empty(runs)
+        sums = (self._total, self._peak, of_springs)
+        in_threads(sweeps.strain, runs, *state, self._stiffness, *sums, cost=cost)
 
-        places = (layout.place, self._nodes)
-        own = (total, self._scale, self.share, bonds.truncated)
+        of_bulk = np.empty(-(-len(self._nodes) // sweeps.BLOCK))
+        own = (layout.place, self._nodes, self._scale, self.share, bonds.truncated)
         local = (swelling_of_cells, support)
         factors = (self._bulk, self._limits.dilatation_factor)
-        grids = (self._pressure, self._swelling)
-        in_threads(sweeps.spread_dilatation, len(total), *places, *own, *local, *factors, *grids)
+        output = (self._total, self._pressure, self._swelling, of_bulk)
+        arguments = (*own, *local, *factors, *output)
+        in_threads(sweeps.spread_dilatation, len(of_bulk), *arguments, cost=10 * sweeps.BLOCK)
 
-        state = (u, self._pressure, self._stiffness, self._swelling)
-        output = (self._nodes, force, self._energies, self._peak)
-        in_threads(sweeps.force, runs, *lattice, *state, *output, cost=cost)
-        return float(self._energies.sum())
+        moduli = (self._pressure, self._stiffness)
+        in_threads(sweeps.force, runs, *state, *moduli, self._nodes, force, cost=cost)
+        return float(of_springs.sum() + of_bulk.sum())
 
     def overloaded(self) -> BondSet | None:
-        """The bonds that were over their limit when forces were last added, each once."""
-        if not self._peak.max() > 1:
+        """The bonds that were over their limit when forces were last added; some come twice."""
+        if not self._limits.factors.any():
             return None
-        listed = self.bonds.listed(np.flatnonzero(self._peak > 1))
-        listed = listed.only(listed.owner < listed.neighbour)
+        is_over = np.empty(len(self._nodes), bool)
+        lattice = (self._layout.place, self._layout.steps, self._table, self.bonds.intact)
+        state = (self._u, self._peak, self._swelling)
+        in_threads(sweeps.find_overloaded, len(is_over), *lattice, *state, is_over, cost=2)
+        if not is_over.any():
+            return None
 
+        listed = self.bonds.listed(np.flatnonzero(is_over))
         here = self._layout.place[listed.owner]
         there = self._layout.place[listed.neighbour]
         stretch = self.bonds.finite_stretch(listed.offset, (self._u[:, there] - self._u[:, here]).T)

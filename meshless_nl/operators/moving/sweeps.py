@@ -8,7 +8,7 @@ the compiler, which drops the lines for the axes that a body lacks. Each particl
 own bonds, so threads share nothing, and the answer does not depend on their number.
 
 runs, order, place, steps  those of `SweepLayout`
-table   (K, 6) for each offset: ξ (3,), the weight w, 1 / |ξ|², and the factor on its demand
+table   (K, 7) for each offset: ξ (3,), the weight w, w / |ξ|², f / |ξ|², and its demand's factor f
 intact  (words, N) the bits of `BreakableBonds`
 """
 
@@ -28,12 +28,16 @@ from ...runtime.lanes import (
 from ...runtime.threads import in_order
 
 WEIGHT = 3
-INVERSE_SQUARE = 4
-FACTOR = 5
+SPRING = 4
+DEMAND = 5
+FACTOR = 6
+
+BLOCK = 4096  # particles
+_ROUNDING = 1e-6  # of a peak, which is kept in single precision
 
 
 @in_order
-def dilatation(
+def strain(
     start: int,
     stop: int,
     runs: Ints,
@@ -43,21 +47,30 @@ def dilatation(
     table: Floats,
     intact: Ints,
     u: tuple[Floats, ...],
-    out: Floats,
+    stiffness: Floats,
+    total: Floats,
+    peak: Floats,
+    energy: Floats,
 ) -> None:
-    """`out` (N,) is Σ w e."""
+    """`total` (N,) is Σ w e, and `peak` (N,) the largest f e / |ξ|², or zero.
+
+    energy  (runs,) that of the springs of each run's particles, of this `stiffness` (places,)
+    """
     d = len(u)
     ux = u[0]
     uy = u[1 % len(u)]
     uz = u[-1]
     for run in range(start, stop):
+        stored = zeros()
         for first in range(runs[run], runs[run + 1], WIDTH):
             count = min(runs[run + 1] - first, WIDTH)
             here = place[order[first]]
             own_x = load(ux, here)
             own_y = load(uy, here)
             own_z = load(uz, here)
-            total = zeros()
+            weighted = zeros()
+            squares = zeros()
+            largest = zeros()
 
             for word in range(len(intact)):
                 flags = load_flags(intact[word], order, first, count)
@@ -75,11 +88,21 @@ def dilatation(
                     if d > 2:
                         eta = load(uz, there) - own_z
                         elongation += eta * (table[k, 2] + 0.5 * eta)
-                    total += table[k, WEIGHT] * where_flagged(flags, elongation)
+                    elongation = where_flagged(flags, elongation)
                     flags = next_flag(flags)
 
+                    weighted += table[k, WEIGHT] * elongation
+                    squares += table[k, SPRING] * elongation * elongation
+                    largest = larger(largest, table[k, DEMAND] * elongation)
+
+            stored += load(stiffness, here) * squares
             for i in range(count):
-                out[order[first + i]] = lane(total, i)
+                total[order[first + i]] = lane(weighted, i)
+                peak[order[first + i]] = lane(largest, i)
+
+        energy[run] = 0.0
+        for i in range(WIDTH):
+            energy[run] += lane(stored, i) / 2
 
 
 @in_order
@@ -95,23 +118,15 @@ def force(
     u: tuple[Floats, ...],
     pressure: Floats,
     stiffness: Floats,
-    swelling: Floats,
     node: Ints,
     out: Floats,
-    energy: Floats,
-    peak: Floats,
 ) -> None:
-    """Add Σ w [p_i + p_j + (s_i + s_j) e / |ξ|²] (ξ + η) to each particle's `node` in `out` (n, d).
-
-    energy  (runs,) that of each run's particles
-    peak    (N,) the largest demand on each particle's bonds, where 1 is the limit
-    """
+    """Add Σ w [p_i + p_j + (s_i + s_j) e / |ξ|²] (ξ + η) to each one's `node` in `out` (n, d)."""
     d = len(u)
     ux = u[0]
     uy = u[1 % len(u)]
     uz = u[-1]
     for run in range(start, stop):
-        stored = zeros()
         for first in range(runs[run], runs[run + 1], WIDTH):
             count = min(runs[run + 1] - first, WIDTH)
             here = place[order[first]]
@@ -120,11 +135,9 @@ def force(
             own_z = load(uz, here)
             own_pressure = load(pressure, here)
             own_stiffness = load(stiffness, here)
-            own_swelling = load(swelling, here)
             force_x = zeros()
             force_y = zeros()
             force_z = zeros()
-            largest = zeros()
 
             for word in range(len(intact)):
                 flags = load_flags(intact[word], order, first, count)
@@ -142,22 +155,15 @@ def force(
                         elongation += eta_y * (table[k, 1] + 0.5 * eta_y)
                     if d > 2:
                         elongation += eta_z * (table[k, 2] + 0.5 * eta_z)
-                    stretch = elongation * table[k, INVERSE_SQUARE]
 
-                    pull: Floats = own_pressure + load(pressure, there)
-                    pull += (own_stiffness + load(stiffness, there)) * stretch
-                    pull = where_flagged(flags, table[k, WEIGHT] * pull)
+                    pull: Floats = table[k, WEIGHT] * (own_pressure + load(pressure, there))
+                    spring = table[k, SPRING] * (own_stiffness + load(stiffness, there))
+                    pull = where_flagged(flags, pull + spring * elongation)
                     force_x += pull * (table[k, 0] + eta_x)
                     if d > 1:
                         force_y += pull * (table[k, 1] + eta_y)
                     if d > 2:
                         force_z += pull * (table[k, 2] + eta_z)
-
-                    # The later half of the offsets covers each bond once.
-                    if 2 * k >= len(steps):
-                        stored += pull * elongation
-                        demand = table[k, FACTOR] * (stretch + own_swelling + load(swelling, there))
-                        largest = larger(largest, where_flagged(flags, demand))
                     flags = next_flag(flags)
 
             for i in range(count):
@@ -167,11 +173,6 @@ def force(
                     out[row, 1] += lane(force_y, i)
                 if d > 2:
                     out[row, 2] += lane(force_z, i)
-                peak[order[first + i]] = lane(largest, i)
-
-        energy[run] = 0.0
-        for i in range(WIDTH):
-            energy[run] += lane(stored, i) / 2
 
 
 @in_order
@@ -180,7 +181,6 @@ def spread_dilatation(
     stop: int,
     place: Ints,
     node: Ints,
-    total: Floats,
     scale: Floats,
     share: Floats,
     is_truncated: Mask,
@@ -188,20 +188,59 @@ def spread_dilatation(
     support: Floats,
     bulk: float,
     dilatation_factor: float,
+    total: Floats,
     pressure: Floats,
     swelling: Floats,
+    energy: Floats,
 ) -> None:
-    """Fill the grids that `force` reads, from the dilatation θ = `scale` times `total` (N,).
+    """Fill the `pressure` that `force` reads, from the dilatation θ = `scale` times `total` (N,).
 
-    A horizon that the surface cuts short misjudges θ. So for breaking, such a particle takes that
-    of the cells round its node, `of_cells` over `support` (n,), as far as it is local.
+    It works on blocks of particles, and sets the `energy` of each. The `swelling` is half of what
+    θ adds to a bond's stretch, for breaking. A horizon that the surface cuts short misjudges θ. So
+    such a particle swells like the cells round its node, `of_cells` over `support` (n,), as far as
+    it is local.
     """
+    for block in range(start, stop):
+        stored = 0.0
+        for p in range(uint64(block * BLOCK), uint64(min((block + 1) * BLOCK, len(total)))):
+            theta = scale[p] * total[p]
+            pressure[place[p]] = share[p] * bulk * scale[p] * theta
+            stored += share[p] * bulk * theta * theta
+            if is_truncated[p]:
+                theta += (1 - share[p]) * (of_cells[node[p]] / support[node[p]] - theta)
+            swelling[place[p]] = dilatation_factor * theta / 2
+        energy[block] = stored / 2
+
+
+@in_order
+def find_overloaded(
+    start: int,
+    stop: int,
+    place: Ints,
+    steps: Ints,
+    table: Floats,
+    intact: Ints,
+    u: Floats,
+    peak: Floats,
+    swelling: Floats,
+    out: Mask,
+) -> None:
+    """`out` (N,) marks an end of each bond whose demand is over 1. Here `u` is (d, places).
+
+    With the `swelling` (places,) of its more swollen end at both, a demand is no less. So few
+    particles need look at their bonds again.
+    """
+    least = table[:, FACTOR].min()
+    most = table[:, FACTOR].max()
     for p in range(uint64(start), uint64(stop)):
-        theta = scale[p] * total[p]
-        pressure[place[p]] = share[p] * bulk * scale[p] * theta
-        if is_truncated[p]:
-            theta += (1 - share[p]) * (of_cells[node[p]] / support[node[p]] - theta)
-        swelling[place[p]] = dilatation_factor * theta / 2
+        out[p] = False
+        own = swelling[place[p]]
+        if peak[p] + 2 * max(least * own, most * own) <= 1 - _ROUNDING:
+            continue
+        for k, step in enumerate(steps):
+            if intact[k // 32, p] >> k % 32 & 1:
+                demand = table[k, DEMAND] * _elongation(u, place[p], step, table[k])
+                out[p] |= demand + table[k, FACTOR] * (own + swelling[place[p] + step]) > 1
 
 
 @in_order
@@ -212,9 +251,15 @@ def elongation_sums(
     for row, p in enumerate(rows):
         for k, step in enumerate(steps):
             if intact[k // 32, p] >> k % 32 & 1:
-                elongation = 0.0
-                for axis in range(len(u)):
-                    eta = u[axis, place[p] + step] - u[axis, place[p]]
-                    elongation += eta * (table[k, axis] + 0.5 * eta)
+                elongation = _elongation(u, place[p], step, table[k])
                 out[row, 0] += table[k, WEIGHT] * elongation
-                out[row, 1] += table[k, WEIGHT] * table[k, INVERSE_SQUARE] * elongation**2
+                out[row, 1] += table[k, SPRING] * elongation**2
+
+
+@in_order
+def _elongation(u: Floats, here: int, step: int, vector: Floats) -> float:
+    elongation = 0.0
+    for axis in range(len(u)):
+        eta = u[axis, here + step] - u[axis, here]
+        elongation += eta * (vector[axis] + 0.5 * eta)
+    return elongation
