@@ -44,7 +44,8 @@ end = 3e-6
 saves = 1
 """
 
-# Prints the seconds of each step of a case, and the resident bytes after them.
+# The machine is noisy, so both codes are judged by their fastest step.
+# This prints its seconds, and the resident bytes after the last.
 OUR_STEPS = """
 import json, resource, sys, time
 import meshless_nl as nl
@@ -60,7 +61,7 @@ for index in range(1, stepper.clock.count):
     stepper.pass_over(case, index)
     seconds.append(time.perf_counter() - start)
 pages = int(open("/proc/self/statm").read().split()[1])
-print(json.dumps([sorted(seconds)[len(seconds) // 2], pages * resource.getpagesize()]))
+print(json.dumps([min(seconds), pages * resource.getpagesize()]))
 """
 
 LAMMPS_STEPS = f"""
@@ -87,9 +88,12 @@ run.commands_string('''
     run 0
 ''')
 assert run.get_natoms() == {SIDE**3}
-start = time.perf_counter()
-run.command("run 5 pre no post no")
-print((time.perf_counter() - start) / 5)
+seconds = []
+for _ in range(8):
+    start = time.perf_counter()
+    run.command("run 1 pre no post no")
+    seconds.append(time.perf_counter() - start)
+print(min(seconds))
 """
 
 
@@ -98,7 +102,7 @@ def write_case(side):
 
 
 def our_step(side, threads):
-    """The median seconds of a step, and the bytes that the process then holds."""
+    """The seconds of a step, and the bytes that the process then holds."""
     write_case(side)
     environment = os.environ | {"NUMBA_NUM_THREADS": str(threads)}
     command = [sys.executable, "-c", OUR_STEPS, "case.toml"]
