@@ -62,10 +62,11 @@ def problem(dimension: int, model: nl.Diffusion | nl.Elasticity, time: nl.Time |
     return nl.Problem(box, model, conditions, particles=nl.Lattice(spacing=0.1), time=time)
 
 
-def tearing(dimension: int) -> nl.Problem:
-    """Load steps that open an edge crack."""
+def tearing(dimension: int, inertia: bool = False) -> nl.Problem:
+    """Steps that open an edge crack."""
     plane = "strain" if dimension == 2 else None
-    solid = nl.Elasticity(horizon=0.3, young=1e5, poisson=0.25, plane=plane)
+    density = 1e5 if inertia else None
+    solid = nl.Elasticity(horizon=0.3, young=1e5, poisson=0.25, plane=plane, density=density)
     if dimension == 2:
         crack = nl.Crack([[0, 0.5], [0.4, 0.5]])
     else:
@@ -79,7 +80,7 @@ def tearing(dimension: int) -> nl.Problem:
         solid,
         conditions,
         particles=nl.Lattice(spacing=0.1),
-        time=nl.Time(end=1, saves=3, inertia=False),
+        time=nl.Time(end=1, saves=3, inertia=inertia),
         cracks=[crack],
     )
 
@@ -88,7 +89,7 @@ def stop(transient: nl.Problem, path: Path, last: int) -> Path:
     """Leave an unfinished run at `path`."""
 
     def interrupt(saved: nl.Result) -> None:
-        if saved.report["step"] == last:
+        if saved.report["step"] >= last:
             raise InterruptedError
 
     with suppress(InterruptedError):
@@ -106,7 +107,9 @@ def write_results(folder: Path) -> Iterator[Path]:
             solid = nl.Elasticity(horizon=0.22, young=1e5, poisson=0.25, plane=plane)
             problems["elastic"] = problem(dimension, solid)
             problems["torn"] = tearing(dimension)
+            problems["moved"] = tearing(dimension, inertia=True)
             yield stop(problems["torn"], folder / f"tearing{dimension}.h5", last=2)
+            yield stop(problems["moved"], folder / f"moving{dimension}.h5", last=2)
         for name, posed in problems.items():
             path = folder / f"{name}{dimension}.h5"
             posed.solve(path)

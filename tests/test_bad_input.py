@@ -63,7 +63,7 @@ REFUSED = {
     ),
     "model.plane: is needed in 2D": lambda: problem(model=nl.Elasticity(0.1, young=1, poisson=0.3)),
     "model.poisson: must lie between": lambda: nl.Elasticity(0.1, young=1, poisson=0.5),
-    "time.inertia: .* give inertia = false": lambda: problem(
+    "model.density: is needed for inertia": lambda: problem(
         model=nl.Elasticity(0.1, **SOLID), options={"time": nl.Time(1, 0.1)}
     ),
     "model.conductivity: cannot depend on t": lambda: problem(

@@ -20,6 +20,10 @@ STATIC = "version1_cracks.h5"
 ENDED = "version1_load_steps.h5"  # under a traction of 0.6 t, which it cannot carry at t = 3
 UNFINISHED = "unfinished_load_steps/a.h5"  # its top is lifted by 4e-4 t; stopped at t = 2 of 4
 
+# These are not clamped. ρ = 100, the start is at 0.01 along x, and the top has a traction of 3 t.
+MOVED = "version1_inertia.h5"
+MOVING = "unfinished_inertia/a.h5"  # stopped at t = 0.2 of 0.4
+
 
 def datasets(result):
     """All of a result's arrays, by their paths in the file."""
@@ -32,7 +36,7 @@ def datasets(result):
     return arrays
 
 
-@pytest.mark.parametrize("name", [STATIC, ENDED, UNFINISHED])
+@pytest.mark.parametrize("name", [STATIC, ENDED, UNFINISHED, MOVED, MOVING])
 def test_all_that_a_file_holds_is_read_and_saved_again(tmp_path, name):
     with h5py.File(FIXTURES / name) as file:
         groups = [group for group in ("fields", "steps", "cracks/notch") if group in file]
@@ -79,3 +83,23 @@ def test_an_unfinished_run_of_load_steps_is_taken_up(tmp_path):
     assert_allclose(steps.report["displacement:box.ymax"], lifts, atol=1e-15)
     assert_equal(steps.u[2:], [again.u, again.u])
     assert_equal(steps.damage[2:], [again.damage, again.damage])
+
+
+def test_an_unfinished_run_with_inertia_goes_on_to_the_finished_one(tmp_path):
+    path = shutil.copytree((FIXTURES / MOVING).parent, tmp_path / "run") / "a.h5"
+    keys = {"plane": "stress", "density": 100, "fracture_energy": 1e-5}
+    resumed = nl.Problem(
+        nl.Box([0, 0], [1.4, 1.2]),
+        nl.Elasticity(0.3, young=1e4, poisson=0.25, **keys),
+        {"box.ymax": nl.Traction([0, "3*t"])},
+        cracks=nl.Crack([[0, 0.6], [0.6, 0.6]], name="notch"),
+        particles=nl.Lattice(0.1),
+        time=nl.Time(0.4, saves=4, initial_velocity=[0.01, 0]),
+    ).solve(path, resume=True)
+
+    finished = nl.load(FIXTURES / MOVED)
+    assert_equal(resumed.steps.velocity[:3], finished.steps.velocity[:3])
+    time = finished.steps.time
+    impulse = np.column_stack([np.full(5, 100 * 1.68 * 0.01), 1.4 * 3 * time**2 / 2])
+    for result in (resumed, finished):
+        assert_allclose(result.steps.report["momentum"], impulse, atol=1e-12)
