@@ -169,6 +169,16 @@ def test_a_running_crack_parts_the_plate_and_every_energy_is_counted(in_two):
     assert_allclose(report["probe:corner"][:, 1], 5e-4 * in_two.steps.time, atol=2e-5)
 
 
+@pytest.mark.parametrize("wall", [[0, 0], [0, "free"]])
+def test_a_plate_that_shatters_on_a_wall_gains_no_energy(wall):
+    """A wall that stands still does no work, so by the first law breaking can only take energy."""
+    time = nl.Time(4, saves=8, initial_velocity=[-0.02, 0])
+    model = solid(horizon=0.07, critical_stretch=0.003)
+    report = nl.Problem(PLATE, model, {"b.xmin": nl.Value(wall)}, time=time).solve().steps.report
+    assert np.diff(report["energy_fracture"]).min() > 0
+    assert report["balance_error"].max() < 0.03
+
+
 def test_a_bar_spalls_where_the_reflected_pulse_first_reaches_its_strength():
     """A pulse that falls from 2 σ_c to 0 over ℓ gives σ_c at ℓ/4 from the free end (Hopkinson)."""
     pulse = nl.Pressure("4e-4 * tanh(60 * t) * max(1.05 - t / 0.8, 0)")

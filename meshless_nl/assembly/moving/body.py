@@ -82,7 +82,9 @@ class MovingBody:
         if self._cells.touches_rim(cells) or self._grips.holds_any(ends):
             no_force = self.nodes.force[:0]
             taken += self.holds.add_to(no_force, values)
+            loads = self.holds.grip_loads(values)
             taken += self._fit_surface()
+            self.holds.slacken(values, loads)
             taken -= self.holds.add_to(no_force, values)
         return taken
 

@@ -43,6 +43,7 @@ class Holds:
     boundary   the number of the one that gives each value
     axis       and the axis along which it acts
     reactions  the force at each value, when forces were last added; 0 for the fixed unknowns
+    slack      (P, d) the gap at which each panel's grip does not pull
     """
 
     def __init__(self, case: AssembledCase, nodes: Nodes, volumes: HeldVolumes) -> None:
@@ -73,6 +74,7 @@ class Holds:
         of_panels = np.tile(np.arange(d), len(self.rows))
         self.axis = np.concatenate([of_panels, self.sprung.axis, self.fixed.axis])
         self.reactions = np.zeros(len(self.boundary))
+        self.slack = np.zeros(self._is_held.shape)
 
     def parts(self, array: Floats) -> Parts:
         shape = self._is_held.shape
@@ -91,12 +93,25 @@ class Holds:
         self._columns = NodalMeans(grips.columns[chosen])
         self._grip_springs = grips.springs(self._solid.lame, self._solid.shear)[chosen]
         self._grip_springs *= self._is_held[self._gripped]
+        self._grip_depth = grips.depth[chosen, None]
 
         corners = range(len(self._cells.steps))
         around = np.array([self._cells.adjacent(self.sprung.node, corner) for corner in corners])
         in_body = around >= 0
         mean_weight = (cell_weight[around] * in_body).sum(axis=0) / in_body.sum(axis=0)
         self.springs = self._whole_springs * mean_weight.clip(0, 1)
+
+    def grip_loads(self, values: Floats) -> Floats:
+        """(P, d) each grip's gap over the root of its depth; infinite for a panel that has none."""
+        loads = np.full(self.slack.shape, np.inf)
+        loads[self._gripped] = np.abs(self._grip_gaps(values)) / np.sqrt(self._grip_depth)
+        return loads
+
+    def slacken(self, values: Floats, loads: Floats) -> None:
+        """Let the grips bear at most these `loads`: losing particles must not add energy."""
+        gap = self._grip_gaps(values)
+        most = loads[self._gripped] * np.sqrt(self._grip_depth)
+        self.slack[self._gripped] += gap - gap.clip(-most, most)
 
     def add_to(self, force: Floats, values: Floats) -> float:
         """Add their forces to `force` (n, d), unless that is empty, and return their energy."""
@@ -106,7 +121,7 @@ class Holds:
         if len(self.rows):
             energy += self._add_panels(force, given.panels, reactions.panels)
         if len(self._gripped):
-            energy += self._add_grips(force, given.panels, reactions.panels)
+            energy += self._add_grips(force, values, reactions.panels)
         if len(self.springs):
             gap = given.springs - self.displacement_of(self.sprung)
             reactions.springs[:] = self.springs * gap
@@ -126,9 +141,13 @@ class Holds:
         motion = (self._nodes.place, tuple(self._nodes.u), cells.grid.spacing)
         return panel_forces(*panels, *holding, *shapes, *motion, force, reactions)
 
+    def _grip_gaps(self, values: Floats) -> Floats:
+        means = self._columns.of(self._nodes.displacement(self._columns.nodes))
+        return self.parts(values).panels[self._gripped] - self.slack[self._gripped] - means
+
     def _add_grips(self, force: Floats, values: Floats, reactions: Floats) -> float:
         columns = self._columns
-        gap = values[self._gripped] - columns.of(self._nodes.displacement(columns.nodes))
+        gap = self._grip_gaps(values)
         pull = self._grip_springs * gap
         reactions[self._gripped] += pull
         if len(force):

@@ -87,6 +87,7 @@ class Verlet(Stepper):
             "velocity": nodes.velocity,
             "mass": nodes.mass,
             "values": self._motion.values,
+            "slack": self._body.holds.slack,
             "intact": self._body.bonds.intact,
             "energies": np.array(astuple(self._energies)),
         }
@@ -151,6 +152,7 @@ class Verlet(Stepper):
         nodes.displace(restored["nodal"])
         nodes.velocity[:] = restored["velocity"]
         nodes.mass[:] = restored["mass"]
+        self._body.holds.slack[:] = restored.get("slack", 0.0)
         self._energies = Energies(*restored["energies"].tolist())
         return self._set_in_motion(case, time, restored["values"])
 
