@@ -1,5 +1,7 @@
 """Elasticity with inertia: what Newton's laws say of each kind of load, hold and start."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
@@ -177,6 +179,28 @@ def test_a_plate_that_shatters_on_a_wall_gains_no_energy(wall):
     report = nl.Problem(PLATE, model, {"b.xmin": nl.Value(wall)}, time=time).solve().steps.report
     assert np.diff(report["energy_fracture"]).min() > 0
     assert report["balance_error"].max() < 0.03
+
+
+def test_a_nearly_incompressible_plate_gains_no_energy_by_breaking_and_resumes(tmp_path):
+    """No load works on it, so by the first law it ends with less than it began with."""
+    warnings.filterwarnings("ignore", "model.poisson")
+    keys = {"young": 1, "poisson": 0.47, "plane": "strain", "density": 1, "critical_stretch": 0.003}
+    time = nl.Time(1, saves=4, initial_velocity=[-0.02, 0])
+    problem = nl.Problem(
+        PLATE, nl.Elasticity(0.07, **keys), {"b.xmin": nl.Value([0, 0])}, time=time
+    )
+    whole = problem.solve()
+    report = whole.steps.report
+    assert np.diff(report["energy_fracture"]).min() > 0
+    assert report["balance_error"].max() < 0.03
+
+    def stop(saved):
+        if saved.report["broken_bonds"]:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        problem.solve(tmp_path / "a.h5", on_save=stop)
+    assert_equal(problem.solve(tmp_path / "a.h5", resume=True).u, whole.u)
 
 
 def test_a_bar_spalls_where_the_reflected_pulse_first_reaches_its_strength():

@@ -70,10 +70,7 @@ class MovingBody:
         particles = np.union1d(ends, stencil.particles_at(raised))
         cells = self._cells.around(np.append(raised, newly_damaged))
 
-        taken = self.bond_forces.energy_of(particles)
-        self.bonds.cut(broken)
-        self.bond_forces.reweigh(particles, self._blend.share[stencil.slot[particles]])
-        taken -= self.bond_forces.energy_of(particles)
+        taken = self.bond_forces.cut(broken, particles, self._blend.share[stencil.slot[particles]])
         if len(cells):
             taken += self._cells.energy_of(cells)
             self._cells.reweigh(cells)

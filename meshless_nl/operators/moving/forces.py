@@ -24,6 +24,7 @@ class BondForces:
 
     u      (d, places) the displacement as the `layout` has it, which its owner changes in place
     nodes  (N,) the row of each particle in the arrays of forces
+    room   (N,) the compression that `cut` has left unresisted, until the particle swells again
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class BondForces:
         self._table = np.column_stack(columns)
 
         self.share = np.zeros(len(nodes), np.float32)
+        self.room = np.zeros(len(nodes))
         self._pressure, self._stiffness, self._swelling = np.zeros((3, layout.size))
         self._total = np.zeros(len(nodes))
         self._peak = np.zeros(len(nodes), np.float32)
@@ -85,7 +87,7 @@ class BondForces:
         own = (layout.place, self._nodes, self._scale, self.share, bonds.truncated)
         local = (swelling_of_cells, support)
         factors = (self._bulk, self._limits.dilatation_factor)
-        output = (self._total, self._pressure, self._swelling, of_bulk)
+        output = (self._total, self.room, self._pressure, self._swelling, of_bulk)
         arguments = (*own, *local, *factors, *output)
         in_threads(sweeps.spread_dilatation, len(of_bulk), *arguments, cost=10 * sweeps.BLOCK)
 
@@ -111,13 +113,26 @@ class BondForces:
         swelling = self._swelling[here] + self._swelling[there]
         return listed.only(self._limits.factors[listed.offset] * (stretch + swelling) > 1)
 
-    def energy_of(self, rows: Ints) -> float:
-        """That of some particles."""
-        sums = np.zeros((len(rows), 2))
-        lattice = (self._layout.place, self._layout.steps, self._table, self.bonds.intact)
-        sweeps.elongation_sums(rows, *lattice, self._u, sums)
-        theta, squares = self._scale[rows] * sums.T
-        return float(self.share[rows] @ (self._bulk * theta**2 + self._spring * squares)) / 2
+    def cut(self, broken: BondSet, rows: Ints, share: Floats) -> float:
+        """Break bonds among the particles `rows`, which get a new `share`; returns the energy lost.
+
+        A sheared particle that loses its stretched bonds seems compressed. Where λ is well over μ
+        that would store more than the bonds did, so it is given room for the excess.
+        """
+        theta, squares = self._strains(rows)
+        room = np.minimum(self.room[rows], (-theta).clip(0))
+        before = self._bulk * (theta + room) ** 2 + self._spring * squares
+        taken = self.share[rows] @ before
+
+        self.bonds.cut(broken)
+        self.reweigh(rows, share)
+        theta, squares = self._strains(rows)
+        if self._bulk > 0:
+            most = np.sqrt((before - self._spring * squares).clip(0) / self._bulk)
+            room = np.minimum(np.maximum(room, -theta - most), (-theta).clip(0))
+            self.room[rows] = room
+        after = self._bulk * (theta + room) ** 2 + self._spring * squares
+        return float(taken - self.share[rows] @ after) / 2
 
     def stiffest(self) -> Floats:
         """(N,) a generous estimate of each particle's stiffness in the shortest waves, at share 1.
@@ -127,3 +142,10 @@ class BondForces:
         d = len(self._u)
         diagonal = 2 * self._spring * self._scale * np.abs(self.bonds.total) / d
         return 2 * diagonal * (1 + max(self._bulk, 0) * (d + 2) / (3 * self._spring))
+
+    def _strains(self, rows: Ints) -> Floats:
+        """(2, m) the dilatation of some particles, and the weighted squares of their stretches."""
+        sums = np.zeros((len(rows), 2))
+        lattice = (self._layout.place, self._layout.steps, self._table, self.bonds.intact)
+        sweeps.elongation_sums(rows, *lattice, self._u, sums)
+        return self._scale[rows] * sums.T

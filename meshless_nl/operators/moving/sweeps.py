@@ -189,6 +189,7 @@ def spread_dilatation(
     bulk: float,
     dilatation_factor: float,
     total: Floats,
+    room: Floats,
     pressure: Floats,
     swelling: Floats,
     energy: Floats,
@@ -199,13 +200,20 @@ def spread_dilatation(
     θ adds to a bond's stretch, for breaking. A horizon that the surface cuts short misjudges θ. So
     such a particle swells like the cells round its node, `of_cells` over `support` (n,), as far as
     it is local.
+
+    Compression fills a particle's `room` (N,) before it meets any pressure. Whatever of that is
+    not filled is lost, at no pressure and so without work.
     """
     for block in range(start, stop):
         stored = 0.0
         for p in range(uint64(block * BLOCK), uint64(min((block + 1) * BLOCK, len(total)))):
             theta = scale[p] * total[p]
-            pressure[place[p]] = share[p] * bulk * scale[p] * theta
-            stored += share[p] * bulk * theta * theta
+            resisted = theta
+            if room[p] > 0:
+                room[p] = min(room[p], max(-theta, 0.0))
+                resisted += room[p]
+            pressure[place[p]] = share[p] * bulk * scale[p] * resisted
+            stored += share[p] * bulk * resisted * resisted
             if is_truncated[p]:
                 theta += (1 - share[p]) * (of_cells[node[p]] / support[node[p]] - theta)
             swelling[place[p]] = dilatation_factor * theta / 2

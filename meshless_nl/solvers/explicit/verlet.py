@@ -88,6 +88,7 @@ class Verlet(Stepper):
             "mass": nodes.mass,
             "values": self._motion.values,
             "slack": self._body.holds.slack,
+            "room": self._body.bond_forces.room,
             "intact": self._body.bonds.intact,
             "energies": np.array(astuple(self._energies)),
         }
@@ -133,7 +134,9 @@ class Verlet(Stepper):
         before = energies.kinetic + energies.strain
         values: Floats | None = self._motion.values
         if case.layers is not self._body.layers:
+            room = self._body.bond_forces.room
             self._set_up(case, self._body.bonds)
+            self._body.bond_forces.room[:] = room
             nodes = self._body.nodes
             nodes.displace(earlier.displacement(earlier.carrier))
             nodes.velocity[:] = earlier.velocity[earlier.carrier] * (nodes.mass[:, None] > 0)
@@ -153,6 +156,7 @@ class Verlet(Stepper):
         nodes.velocity[:] = restored["velocity"]
         nodes.mass[:] = restored["mass"]
         self._body.holds.slack[:] = restored.get("slack", 0.0)
+        self._body.bond_forces.room[:] = restored.get("room", 0.0)
         self._energies = Energies(*restored["energies"].tolist())
         return self._set_in_motion(case, time, restored["values"])
 
