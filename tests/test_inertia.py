@@ -107,6 +107,37 @@ def test_damping_slows_a_body_exponentially_and_is_counted():
     assert_allclose(energies(steps.report), PLATE_MASS / 2, rtol=1e-4)
 
 
+def test_heavy_damping_stops_a_body_after_its_velocity_over_the_rate():
+    """The integral of v exp(-damping t)."""
+    time = nl.Time(0.1, saves=1, initial_velocity=[1, 0], damping=1000)
+    result = nl.Problem(PLATE, solid(), time=time).solve()
+    assert_allclose(result.u[:, 0], 1e-3, rtol=0.011)
+
+
+def test_heavy_damping_with_a_long_step_is_not_taken_for_instability():
+    time = nl.Time(2, 0.01, saves=1, initial_velocity=[1, 0], damping=1000)
+    with pytest.warns(nl.MeshlessWarning, match="a shorter time.step"):
+        assert np.abs(nl.Problem(PLATE, solid(), time=time).solve().velocity).max() < 1e-9
+
+
+def test_a_held_layer_that_stands_still_does_no_work_on_a_thrown_body():
+    time = nl.Time(1, saves=2, initial_velocity=[1e-4, 0])
+    steps = nl.Problem(PLATE, solid(), {"b.xmin": nl.VolumeValue([0, 0])}, time=time).solve().steps
+    assert_equal(steps.report["work"], 0)
+
+
+def test_a_pulse_between_two_steps_is_warned_of_with_a_step_that_gives_its_impulse():
+    def problem(step=None):
+        blow = {"b.xmin": nl.Pressure("1e-4 * exp(-((t - 0.31) / 0.002)^2)")}
+        return nl.Problem(BAR, solid(1), blow, time=nl.Time(0.5, step, saves=1))
+
+    with pytest.warns(nl.MeshlessWarning, match="miss part of it") as notes:
+        problem().check()
+    step = float(str(notes[0].message).split("time.step = ")[1])
+    impulse = 1e-4 * 0.002 * np.sqrt(np.pi)  # Gauss's integral
+    assert_allclose(problem(step).solve().report["momentum"], impulse, rtol=0.02)
+
+
 @pytest.mark.parametrize("held", [nl.Value, nl.VolumeValue])
 def test_a_damped_body_comes_to_rest_at_the_equilibrium(held):
     body = PLATE - nl.Ball([0.55, 0.3], 0.12)

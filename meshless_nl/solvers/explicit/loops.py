@@ -17,7 +17,7 @@ _STILL = 1e-100
 # The columns of the totals.
 DRAG = 0  # Σ m v·v', of the velocities before and after
 KINETIC = 1
-JOLT = 2  # Σ f² / m
+JOLT = 2  # Σ f² / m, with the force of damping
 MOMENTUM = 3  # and one more for each further axis
 
 
@@ -79,7 +79,7 @@ def last_kick(
                 momentum += mass[node] * after
                 drag += mass[node] * after * before
                 kinetic += mass[node] * after * after
-                jolt += acceleration * force[node, axis]
+                jolt += mass[node] * (acceleration - damping * after) ** 2
             totals[block, uint64(MOMENTUM) + axis] = momentum
         totals[block, DRAG] = drag
         totals[block, KINETIC] = kinetic / 2

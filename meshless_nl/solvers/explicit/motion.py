@@ -46,9 +46,16 @@ class Motion:
         self.values = self.held_motion.first(time) if values is None else values
         if values is None:
             nodes.u[fixed.axis, nodes.place[fixed.node]] = body.holds.parts(self.values).nodes
-        nodes.force.fill(0)
-        self._find_forces()
-        self._last_kick(0.0)
+        self._refresh()
+
+    def restrain(self, step: float) -> None:
+        """Leave the fixed unknowns only so much of their initial velocity as their hold shares."""
+        given = self._nodes.velocity[self._fixed]
+        if given.any():
+            moved = self.held_motion.after(self.values, step, step) - self.values
+            rate = self.body.holds.parts(moved).nodes / step
+            self._nodes.velocity[self._fixed] = rate.clip(given.clip(max=0), given.clip(min=0))
+            self._refresh()
 
     def advance(self, time: float, step: float) -> None:
         """Take one `step`, which ends at `time`."""
@@ -94,6 +101,11 @@ class Motion:
         entering = self._loads.entering()
         np.add.at(entering, (holds.boundary, holds.axis), reactions)
         return BoundaryTotals(entering, self._mean_displacements(), self._loads.total_source())
+
+    def _refresh(self) -> None:
+        self._nodes.force.fill(0)
+        self._find_forces()
+        self._last_kick(0.0)
 
     def _steer(self, targets: Floats, step: float) -> None:
         """Put the force on the fixed unknowns that takes them to their `targets` in this step."""

@@ -13,6 +13,8 @@ from ...errors import InputError
 from ...operators.breakable import BreakableBonds
 from ...runtime.arrays import Floats
 from ..clock import Clock, Time
+from ..missed_loads import MissedLoads
+from ..pulses import Steps
 from ..state import Cracking, Fields, State
 from ..stepper import Checkpoint, Stepper
 from .doubts import report_doubts, report_initial_jump, require_stable
@@ -21,6 +23,7 @@ from .initial import initial_field
 from .motion import Motion
 
 _MARGIN = 0.92  # of the stable step: strain stiffens a body, by about 3/2 of itself
+_DECAY = 0.2  # the most of damping times step: a body then glides its true distance to 1%
 _TRIAL_STEPS = 3
 _ROUNDING_STRAIN = 1e-13
 
@@ -44,7 +47,11 @@ class Verlet(Stepper):
                 f"time.step: {time.step:g} is too long to be stable; the limit is "
                 f"{_rounded_down(self.limit, 3):g}. Give a shorter one, or leave it out"
             )
-        self.clock = Clock(time, _rounded_down(min(_MARGIN * self.limit, time.end), 2))
+        longest = min(_MARGIN * self.limit, time.end)
+        if time.damping:
+            longest = min(longest, _DECAY / time.damping)
+        self.clock = Clock(time, _rounded_down(longest, 2))
+        self._missed_loads = MissedLoads(Steps(self.clock.end, self.clock.count, parts=1))
 
     def start(self, case: AssembledCase) -> State:
         self._begin(case)
@@ -111,6 +118,7 @@ class Verlet(Stepper):
         )
         nodes.velocity[nodes.mass == 0] = 0
         motion = self._set_in_motion(case, 0.0, None)
+        motion.restrain(self.clock.step)
         report_initial_jump(motion)
 
         energies = self._energies
@@ -163,6 +171,7 @@ class Verlet(Stepper):
     def _set_in_motion(self, case: AssembledCase, time: float, values: Floats | None) -> Motion:
         damping = float(self._time.damping)
         with case.domain.log.stage("loads"):
+            self._missed_loads.report(case, since=time)
             self._motion = Motion(case, self._body, self._energies, damping, time, values)
         return self._motion
 
