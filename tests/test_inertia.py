@@ -301,8 +301,8 @@ def test_a_step_that_is_too_long_is_refused_with_a_limit_that_works():
     assert run(limit).report["balance_error"] < 0.02
 
 
-@pytest.mark.filterwarnings("ignore::meshless_nl.MeshlessWarning")
 def test_a_run_that_goes_unstable_stops_and_keeps_sound_steps(tmp_path):
+    warnings.simplefilter("ignore", nl.MeshlessWarning)  # a mark would lose to the module's
     conditions = {"b.xmin": nl.Value([0, 0]), "b.xmax": nl.Traction(["t^4", 0])}
     problem = nl.Problem(PLATE, solid(), conditions, time=nl.Time(5, saves=50))
     with pytest.raises(nl.SolveError, match=r"went unstable at t = .* shorter time\.step"):
