@@ -152,3 +152,12 @@ def test_a_small_table_suits_a_small_boundary():
     problem = plate()
     patch = {nl.On("plate.xmin", where="y < 0.04"): nl.Flux(along_y(0, 0.04))}
     assert not said(lambda: (problem.update(boundaries=patch), problem.check()), "units may")
+
+
+@pytest.mark.parametrize("kind", [nl.Traction, nl.Velocity])
+def test_a_pulse_in_a_vector_is_found_between_explicit_steps(kind):
+    pulse = kind(["1e-3 * exp(-((t - 0.5123) / 0.002)^2)"])
+    model = nl.Elasticity(0.1, young=1, density=1)
+    problem = nl.Problem(nl.Box([0], [1]), model, {"box.xmin": pulse}, time=nl.Time(1, 0.02))
+    with pytest.warns(nl.MeshlessWarning, match="miss part of it"):
+        problem.check()

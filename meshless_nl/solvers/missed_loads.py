@@ -23,7 +23,7 @@ class MissedLoads:
 
     def report(self, case: AssembledCase, since: float) -> None:
         """For the data of `case`, which hold from the time `since`."""
-        for field, points, normals, is_load in _uses(case):
+        for field, points, normals, is_load in _uses_by_component(case):
             if field.key in self._warned or self._seen.get(field.key) == field.fingerprint:
                 continue
             self._seen[field.key] = field.fingerprint
@@ -37,6 +37,13 @@ class MissedLoads:
                 case.domain.log.note(f"{field.key}: {cause}")
 
 
+def _uses_by_component(case: AssembledCase) -> Iterator[_Use]:
+    for field, points, normals, is_load in _uses(case):
+        for part in field.parts:
+            if part.depends_on_time:
+                yield part, points, normals, is_load
+
+
 def _uses(case: AssembledCase) -> Iterator[_Use]:
     """The tables and expressions that vary in time."""
     source = case.loading.source
@@ -46,10 +53,14 @@ def _uses(case: AssembledCase) -> Iterator[_Use]:
 
     boundaries = case.layers.boundaries
     for number, condition in enumerate(case.loading.conditions):
-        for datum in condition.data:
+        is_load = condition.value is None or condition.rate is not None
+        for datum in (condition.rate,) if condition.rate else condition.data:
             if datum.may_change and not datum.is_function and boundaries.present[number]:
                 panels = boundaries.panels[boundaries.label == number]
-                yield datum.field, panels.centre, panels.normal, condition.value is None
+                if number in boundaries.volumes:
+                    yield datum.field, position[boundaries.volumes[number].rows], None, is_load
+                else:
+                    yield datum.field, panels.centre, panels.normal, is_load
 
 
 def _cause(sampling: Sampling) -> str | None:

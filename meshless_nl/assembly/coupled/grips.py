@@ -54,7 +54,11 @@ class Grips:
         normal = panels.normal[panel]
         depth = np.einsum("na,na->n", arm, normal)
         aside = np.linalg.norm(arm - depth[:, None] * normal, axis=1) / domain.spacing
-        missing = np.einsum("na,na->n", bonds.missing_moment(particle), normal) * domain.spacing
+        in_column = aside < _COLUMN_RADIUS
+        distinct, which = np.unique(particle[in_column], return_inverse=True)
+        moment = np.zeros(arm.shape)
+        moment[in_column] = bonds.missing_moment(distinct)[which]
+        missing = np.einsum("na,na->n", moment, normal) * domain.spacing
         pull = missing.clip(0) * (1 - aside / _COLUMN_RADIUS).clip(0)
         pull[:count] += _LEAST_WEIGHT
         pull /= np.bincount(panel, pull, count)[panel]
