@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .physics.conditions import Value, VolumeValue
     from .physics.diffusion import Diffusion, Flux, Heat, Robin, VolumeFlux
     from .physics.elasticity import Elasticity, Force, Pressure, Traction, Velocity
+    from .physics.material import Material
     from .physics.selection import On
     from .problem import Problem
     from .quadrature.kernels import Fractional
@@ -45,6 +46,7 @@ __all__ = [
     "Heat",
     "InputError",
     "Lattice",
+    "Material",
     "Mesh",
     "MeshlessWarning",
     "On",
@@ -92,6 +94,7 @@ __getattr__, __dir__ = lazy_exports(
         "physics.conditions": "Value VolumeValue",
         "physics.diffusion": "Diffusion Flux Heat Robin VolumeFlux",
         "physics.elasticity": "Elasticity Force Pressure Traction Velocity",
+        "physics.material": "Material",
         "physics.selection": "On",
         "problem": "Problem",
         "from_case_file": "read_case",

@@ -4,6 +4,7 @@ import numpy as np
 
 from .assembly.case import AssembledCase
 from .assembly.domain import Domain
+from .fields.piecewise import pieces_of
 from .fields.sampler import SampledData
 from .geometry.surface import Surface
 from .runtime.arrays import Floats
@@ -42,7 +43,7 @@ def require_same_case(
         return
     loading = case.loading
     stated = [(on.label, type(kind).__name__) for on, kind in loading.stated.items()]
-    given = [loading.source, case.local_problem.known, exact, *loading.data]
+    given = [*pieces_of(loading.source), case.local_problem.known, exact, *loading.data]
     data = [datum for datum in given if datum is not None]
     for on in loading.selections:
         if on.where is not None:
@@ -51,6 +52,7 @@ def require_same_case(
         {
             "solver.tolerance": case.tolerance,
             "model": case.operators.material.identity,
+            "materials": [material.label for material in case.grid.materials],
             "boundaries": stated,
             "the data given": [datum.key for datum in data],
         }

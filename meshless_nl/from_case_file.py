@@ -40,6 +40,7 @@ def read_case(
             local_solution=case.local_solution,
             exact=case.exact,
             time=case.time,
+            materials=case.materials,
             cracks=case.cracks,
             probes=case.probes,
             tolerance=case.tolerance,

@@ -33,6 +33,7 @@ from .io.results.recording import Onlooker, Recording
 from .particles.cloud import Cloud
 from .particles.lattice import Lattice
 from .physics.conditions import Condition
+from .physics.material import Material
 from .physics.model import Model
 from .physics.models import MODELS
 from .physics.selection import On
@@ -75,6 +76,7 @@ class _Arguments(TypedDict):
     local_solution: Data | None
     exact: Data | None
     time: Time | None
+    materials: Sequence[Material]
     cracks: Sequence[Crack]
     probes: Mapping[str, Floats]
     tolerance: float
@@ -89,6 +91,7 @@ class Problem:
     select the same surface the later stands, and surface that none selects carries no load.
     `body` may be None if `particles` is a `Cloud`. The local problem is solved on a grid of
     `local_spacing`, unless `local_solution` gives its answer. Errors against `exact` are reported.
+    `materials` is a `Material` or several, of which the later stands where two overlap.
     `cracks` is a `Crack` or several. `probes` maps names to points at which u is reported.
     Under mpiexec the ranks of `communicator` share the problem; by default all do.
     """
@@ -104,6 +107,7 @@ class Problem:
         local_solution: Data | None = None,
         exact: Data | None = None,
         time: Time | None = None,
+        materials: Material | Sequence[Material] = (),
         cracks: Crack | Sequence[Crack] = (),
         probes: Mapping[str, ArrayLike] | None = None,
         tolerance: float = 1e-10,
@@ -126,6 +130,7 @@ class Problem:
             if time:
                 time.require_suits(model)
                 self._communicator.refuse("a run with [time]")
+            self._materials = _checked_materials(materials, model)
             named = named_cracks(cracks)
             self._cracks = tuple(named.values())
             self.inputs = tuple(crack.file for crack in self._cracks if crack.file)
@@ -144,7 +149,7 @@ class Problem:
             self._assembled = self._assemble(domain, float(tolerance))
             sampler = self._assembled.sampler
             require_coupled_setup(domain, local_solution is not None)
-            require_density(domain, model)
+            require_density(self._assembled, model)
             self._exact = None if exact is None else sampler.unknown(exact, "exact.u")
             self.update(boundaries=boundaries)
 
@@ -304,6 +309,7 @@ class Problem:
             local_solution=self._local_solution,
             exact=self._exact_solution,
             time=self._time,
+            materials=self._materials,
             cracks=self._cracks,
             probes=self.domain.probes,
             tolerance=self._assembled.tolerance,
@@ -328,7 +334,7 @@ class Problem:
         if self._local_solution is not None:
             known = sampler.unknown(self._local_solution, "local.solution")
         rate = typical_rate(self._model, self._time)
-        return assemble(particles, self._model, sampler, known, tolerance, rate)
+        return assemble(particles, self._model, self._materials, sampler, known, tolerance, rate)
 
     def _selection(self, selector: Selector) -> On:
         """A key of `boundaries` as an `On`: the one in use, if it selects the same."""
@@ -396,6 +402,14 @@ class Problem:
 def _users_positions(particles: PlacedParticles, communicator: Communicator) -> Floats:
     communicator.refuse("data given as an array with a value for each particle")
     return particles.window.in_users_order(particles.window.position)
+
+
+def _checked_materials(materials: object, model: Model) -> tuple[Material, ...]:
+    listed = [materials] if isinstance(materials, Material) else materials
+    if not isinstance(listed, list | tuple) or not all(isinstance(m, Material) for m in listed):
+        raise InputError("materials: expected a Material or a list of them")
+    model.require_suits(listed)
+    return tuple(listed)
 
 
 def _checked_probes(probes: object) -> dict[str, Floats]:

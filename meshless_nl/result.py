@@ -31,6 +31,7 @@ class Result(ResultData):
     position                (N, d)
     volume                  (N,)
     region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
+    material                (N,) 0 for the model's own, then from 1; None without materials
     u, u_local, layer_load  (N,), or (N, d) in elasticity
     damage                  (N,), or None if the case has no cracks and nothing can break
     damage_at_failure       (N,) in the step that could not be completed, if the run ended early

@@ -45,11 +45,10 @@ class Boundaries:
         selections = loading.selections
 
         panels = cells.panels[cells.holding(cells.panels) >= 0]
-        slits = self._domain.slits
         self.panels = panels
         self._source: Ints = np.arange(len(panels))  # the one of `panels` that each was cut from
-        if slits is not None:
-            origin = slits.origin[panels.facet]
+        if grid.origin is not None:
+            origin = grid.origin[panels.facet]
             self._source = np.flatnonzero(origin >= 0)
             uncracked = replace(panels, surface=self._domain.uncracked_surface, facet=origin)
             self.panels = uncracked[self._source]
@@ -60,7 +59,7 @@ class Boundaries:
             self._select(number, on, loading.conditions[number])
 
         outer_count = len(self.panels)
-        if slits is not None:
+        if grid.origin is not None:
             self._add_walls(panels, panels[origin < 0], rest=len(selections))
 
         partition = self._domain.partition
@@ -68,7 +67,7 @@ class Boundaries:
         area = np.bincount(self.label, self.panels.area * self.owned, len(selections) + 1)
         self.area = partition.sum(area)
         self.slit_area = 0.0
-        if slits is not None:
+        if grid.origin is not None:
             self.slit_area = partition.sum((self.panels.area * self.owned)[outer_count:].sum())
         self.has_area = self.area > TIE * cells.grid.spacing ** (self._domain.dimension - 1)
         self.present = self.has_area.copy()

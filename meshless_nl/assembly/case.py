@@ -1,11 +1,12 @@
 """One case put together: the list of this folder's parts, and which of them outlive a load case."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..fields.sampler import DataSampler, SampledData
 from ..physics.conditions import Condition
 from ..physics.elasticity import ElasticSolid
+from ..physics.material import Material, Mixture
 from ..physics.model import Model
 from ..physics.selection import On
 from ..quadrature.kernels import Kernel
@@ -41,7 +42,7 @@ class AssembledCase:
     grid: LocalGrid
     operators: MaterialOperators
     projector: Projector
-    sampler: DataSampler
+    mixture: Mixture
     tolerance: float
     typical_rate: float
 
@@ -53,6 +54,10 @@ class AssembledCase:
     loads: LoadHistory
 
     @property
+    def sampler(self) -> DataSampler:
+        return self.mixture.sampler
+
+    @property
     def solid(self) -> ElasticSolid:
         """The material, in elasticity."""
         assert isinstance(self.operators.material, ElasticSolid)
@@ -60,13 +65,13 @@ class AssembledCase:
 
     def with_loading(self, model: Model, conditions: Mapping[On, Condition]) -> "AssembledCase":
         """The same case under the `model`'s source and these conditions."""
-        loading = Loading.of(model, conditions, self.sampler)
+        loading = Loading.of(model, conditions, self.mixture)
         layers = self.layers
         if not loading.has_layers_of(self.loading):
             layers = Layers(loading, self.neighbourhoods, self.grid, self.sampler)
         known = self.local_problem.known
         local = LocalProblem(self.grid, self.operators, layers, loading, known, self.local_problem)
-        report_idle_shapes(self.domain, loading)
+        report_idle_shapes(self.domain, loading, self.mixture.materials)
         return replace(
             self,
             loading=loading,
@@ -82,6 +87,7 @@ class AssembledCase:
 def assemble(
     particles: PlacedParticles,
     model: Model,
+    materials: Sequence[Material],
     sampler: DataSampler,
     known_local: SampledData | None,
     tolerance: float,
@@ -90,15 +96,17 @@ def assemble(
     """A case under the `model`'s source, with no conditions yet."""
     domain = particles.domain
     kernel = Kernel(model.kernel, domain.horizon, domain.dimension)
-    material = model.material(sampler)
+    grid = LocalGrid(particles, materials, sampler, is_solved_on=known_local is None)
+    mixture = Mixture(sampler, materials, grid.phase_at)
+    material = model.medium(mixture)
     require_room(domain, material.varying, transient=bool(typical_rate))
     for message in material.warnings:
         domain.log.note(message)
+    _ = grid.division  # a material that selects nothing is refused at once
 
     neighbourhoods = Neighbourhoods(particles, kernel)
-    grid = LocalGrid(particles, is_solved_on=known_local is None)
     operators = MaterialOperators(material, neighbourhoods, grid)
-    loading = Loading.of(model, {}, sampler)
+    loading = Loading.of(model, {}, mixture)
     layers = Layers(loading, neighbourhoods, grid, sampler)
     local = LocalProblem(grid, operators, layers, loading, known_local)
     return AssembledCase(
@@ -108,7 +116,7 @@ def assemble(
         grid=grid,
         operators=operators,
         projector=Projector(grid, material),
-        sampler=sampler,
+        mixture=mixture,
         tolerance=tolerance,
         typical_rate=typical_rate,
         loading=loading,

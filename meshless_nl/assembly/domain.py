@@ -116,7 +116,7 @@ class Domain:
     @cached_property
     def uncracked_surface(self) -> Surface:
         """The body's own, fine enough for both grids."""
-        return self.body.surface(self._resolution)
+        return self.body.surface(self.resolution)
 
     @property
     def surface(self) -> Surface:
@@ -133,7 +133,7 @@ class Domain:
             sheets = lengthened(self.cracks, self.body, retraction, self.spacing)
             gap = 2 * IN_SLIT * self.horizon
             sheets = nudged(sheets, self._particles_beside(sheets), gap, self.spacing)
-            return cut_slits(self.body, self._resolution, sheets, self.spacing)
+            return cut_slits(self.body, self.resolution, sheets, self.spacing)
 
     @cached_property
     def local_spacings(self) -> LocalSpacings:
@@ -185,7 +185,8 @@ class Domain:
         return CutCells(self.surface, self._grid(spacing).window(self.partition.slab))
 
     @property
-    def _resolution(self) -> float:
+    def resolution(self) -> float:
+        """The spacing that surfaces are made fine enough for."""
         return min(self.spacing, self.given_local_spacing or np.inf)
 
     def _particles_beside(self, sheets: list[Sheet]) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import InputError, format_point
 from ..linalg.nullspace import NullSpace
 from ..local.solver import LocalSolver
-from ..local.stiffness import Conduction
+from ..local.stiffness import laplacian
 from ..runtime.arrays import Floats, Mask
 from .domain import Domain
 from .loads import Loads
@@ -30,7 +30,7 @@ def require_balance(domain: Domain, loads: Loads, solver: LocalSolver, motions: 
     gross = size_by_piece(loads.nodal)
     allowed = gross * min(_LEAST_ALLOWANCE + 10 * (spacing / domain.length) ** 2, _MOST_ALLOWANCE)
     if (net > allowed).any():  # a source with a jump is integrated to first order only
-        roughness = Conduction(solver.cells, spacing**2 / 16).matrix() @ loads.density
+        roughness = spacing**2 / 16 * (laplacian(solver.cells) @ loads.density)
         allowed = allowed + size_by_piece(roughness)
     if (net > allowed).any():
         piece = np.argmax(net - allowed)

@@ -1,8 +1,12 @@
 """Warnings about shapes that change nothing in the body, and whose names nothing uses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..geometry.body import Combination
 from ..geometry.idle_steps import IdleStep
+from ..physics.material import Material
 from .domain import Domain
 from .loading import Loading
 
@@ -17,9 +21,9 @@ _FAULTS = {
 }
 
 
-def report_idle_shapes(domain: Domain, loading: Loading) -> None:
+def report_idle_shapes(domain: Domain, loading: Loading, materials: Sequence[Material]) -> None:
     """One note for each operation that has any."""
-    used = _names_in_use(loading)
+    used = _names_in_use(domain, loading, materials)
     unused = [step for step in domain.idle_steps if not _serves_as_name(domain, step, used)]
     messages = []
     for operation, fault in _FAULTS.items():
@@ -28,9 +32,13 @@ def report_idle_shapes(domain: Domain, loading: Loading) -> None:
     domain.restate("idle shapes", messages)
 
 
-def _names_in_use(loading: Loading) -> set[str]:
+def _names_in_use(domain: Domain, loading: Loading, materials: Sequence[Material]) -> set[str]:
     """Every name that the case refers to. Whatever else can name a shape belongs here."""
-    return {name for on in loading.selections for name in on.names}
+    names = {name for on in loading.selections for name in on.names}
+    labels = domain.body.labels if isinstance(domain.body, Combination) else {}
+    for part in (part for material in materials for part in material.on):
+        names |= {part} if isinstance(part, str) else {labels.get(s, "") for s in part.shapes()}
+    return names
 
 
 def _serves_as_name(domain: Domain, step: IdleStep, used: set[str]) -> bool:

@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..fields.sampler import DataSampler
+from ..geometry.grid import TIE
+from ..geometry.phases.cells import PhasedCells
 from ..particles.layers import Layer, layer_under
 from .boundaries import Boundaries
 from .loading import Loading
@@ -44,9 +46,28 @@ class Layers:
     @cached_property
     def regions(self) -> Regions:
         with self._domain.log.stage("layers"):
+            conditions = self._loading.conditions
+            volumes = self.boundaries.volumes
             return Regions(
-                self._neighbourhoods, self.claims, self._loading.conditions, self.boundaries.volumes
+                self._neighbourhoods, self.claims, conditions, volumes, self.by_interfaces
             )
+
+    @cached_property
+    def by_interfaces(self) -> Layer:
+        """An interface is a surface too, with a Neumann layer on each side."""
+        cells = self._grid.cells
+        particles = self._particles
+        if not (isinstance(cells, PhasedCells) and len(cells.links)):
+            return Layer(np.empty(0, int), np.empty(0), particles.position[:0])
+        panels = cells.interfaces.panels
+        return layer_under(
+            panels,
+            np.ones(len(panels), bool),
+            particles.window,
+            particles.layout.own,
+            self._domain.thickness * (1 + 10 * TIE),  # a particle may lie right on the interface
+            self._neighbourhoods.visibility,
+        )
 
     @property
     def pinned(self) -> list[int]:

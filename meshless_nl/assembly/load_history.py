@@ -43,7 +43,9 @@ class LoadHistory:
         self._has_compared_units = False
 
     def at(self, time: float) -> Loads:
-        return self._integrated(time) if self._loading.may_change else self._unchanging
+        thermal = self._operators.material.thermal
+        may_change = self._loading.may_change or (thermal is not None and thermal.may_change)
+        return self._integrated(time) if may_change else self._unchanging
 
     @cached_property
     def _unchanging(self) -> Loads:
@@ -55,6 +57,10 @@ class LoadHistory:
                 compare_with_boundaries(self._domain, self._loading, self._layers.boundaries)
                 self._has_compared_units = True
             loads = Loads(self._loading, self._layers, self._grid, time)
+            thermal = self._operators.material.thermal
+            if thermal is not None:
+                cells = self._grid.cells
+                loads.free_strain = thermal(cells.centroids, time, cells.cell_phase)
             if self._local.known is not None:
                 self._compare_values(self._local.known, loads)
             elif self._typical_rate:

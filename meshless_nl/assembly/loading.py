@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import unknown_name
-from ..fields.sampler import DataSampler, SampledData
+from ..fields.sampler import SampledData
 from ..particles.cloud import Cloud
 from ..physics.conditions import BoundCondition, Condition, unloaded
+from ..physics.material import Mixture
 from ..physics.model import Model
 from ..physics.selection import On
 from .domain import Domain
@@ -26,10 +27,11 @@ class Loading:
     conditions: list[BoundCondition]
 
     @classmethod
-    def of(cls, model: Model, stated: Mapping[On, Condition], sampler: DataSampler) -> "Loading":
+    def of(cls, model: Model, stated: Mapping[On, Condition], mixture: Mixture) -> "Loading":
+        sampler = mixture.sampler
         conditions = [model.bind(condition, sampler, on.key) for on, condition in stated.items()]
         conditions.append(unloaded(sampler.width))
-        return cls(sampler.unknown(model.source, "model.source"), stated, conditions)
+        return cls(mixture.sampled("source", model.source, sampler.unknown), stated, conditions)
 
     @property
     def selections(self) -> list[On]:

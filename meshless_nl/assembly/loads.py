@@ -28,6 +28,7 @@ class Loads:
     held          (P,) the panels with a given value, which is `value` (m, c)
     cooled        (P,) the panels whose load also depends on u, by `exchange`
     open_motions  those that nothing anchors in a steady local problem, once they are known
+    free_strain   (C,) each cell's thermal strain; None if the solid has none
     """
 
     def __init__(self, loading: Loading, layers: Layers, grid: LocalGrid, time: float) -> None:
@@ -37,11 +38,12 @@ class Loads:
         self._cells = grid.cells
         self.time = time
         self.open_motions: NullSpace | None = None
+        self.free_strain: Floats | None = None
 
         cells = grid.cells
         source = loading.source
         if source.field.constant is None:
-            self.density = source(cells.samples, time)
+            self.density = source.in_phases(cells.samples, cells.phase, time)
         else:
             self.density = np.broadcast_to(source.field.constant, (len(cells), source.width))
         self.nodal = self.density * cells.mass[:, None]

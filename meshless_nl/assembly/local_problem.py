@@ -8,6 +8,7 @@ from ..fields.sampler import SampledData
 from ..geometry.cut_cells.panels import Panels
 from ..local.pins import Pin, Pins, PinValues
 from ..local.solver import LocalSolver
+from ..local.thermal import ThermalLoads
 from ..runtime.arrays import Floats, Mask
 from .bending import report_coarse_walls
 from .layers import Layers
@@ -59,6 +60,11 @@ class LocalProblem:
             assert data is not None
             values.append(pin.values(partial(data, time=time)))
         return values
+
+    def thermal_loads(self, loads: Loads) -> ThermalLoads | None:
+        if loads.free_strain is None:
+            return None
+        return ThermalLoads(self._operators.hooke, self.solver.surface, loads.free_strain)
 
     def without_open_motions(self, field: Floats, loads: Loads) -> Floats:
         """A `field` (N, c) less the constant or rigid motion that the data leave open."""

@@ -5,12 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import format_point
-from ..local.stiffness import Stiffness
+from ..fields.piecewise import pieces_of
+from ..local.stiffness import Hooke, Stiffness
+from ..operators.elasticity import ElasticityOperator
+from ..operators.in_series import InSeries
 from ..operators.stencil_bonds import StencilBonds
+from ..physics.elastic_properties import sampled
 from ..physics.elasticity import ElasticSolid
-from ..physics.model import Material, Operator
+from ..physics.model import Medium, Operator
 from ..runtime.arrays import Floats
 from .breaking_limit import BreakingLimit
+from .hidden_sheets import report_hidden_sheets
 from .local_grid import LocalGrid
 from .neighbourhoods import Neighbourhoods
 
@@ -20,7 +25,7 @@ _SHARP_JUMP = 1.01  # decades of the modulus within one cell
 class MaterialOperators:
     """Each is built when first needed, and serves every load case and time step."""
 
-    def __init__(self, material: Material, neighbourhoods: Neighbourhoods, grid: LocalGrid) -> None:
+    def __init__(self, material: Medium, neighbourhoods: Neighbourhoods, grid: LocalGrid) -> None:
         self.material = material
         self._neighbourhoods = neighbourhoods
         self._particles = neighbourhoods.particles
@@ -29,7 +34,13 @@ class MaterialOperators:
     @cached_property
     def nonlocal_operator(self) -> Operator:
         self.report_contrast()
-        return self.material.operator(self._neighbourhoods.bonds)
+        bonds = self._neighbourhoods.bonds
+        solid = self.material
+        if not (isinstance(solid, ElasticSolid) and solid.varying and self._grid.materials):
+            return solid.operator(bonds)
+        phase = self._grid.phase_at(bonds.particles.position)
+        moduli = solid.moduli(bonds.particles.position, phase)
+        return InSeries(bonds, moduli.lame, moduli.shear, phase, self._particles.domain.horizon)
 
     @cached_property
     def breaking_limit(self) -> BreakingLimit | None:
@@ -62,15 +73,45 @@ class MaterialOperators:
     def nodal_capacity(self) -> Floats:
         """(n, 1) capacity times volume on the local grid."""
         cells = self._grid.cells
-        return self.material.capacity(cells.samples) * cells.mass[:, None]
+        return self.material.capacity(cells.samples, cells.phase) * cells.mass[:, None]
+
+    @cached_property
+    def largest_young(self) -> float:
+        young = sampled(self.material.firmness, self._particles.position, None)
+        return self._particles.domain.partition.largest(young)
+
+    @cached_property
+    def hooke(self) -> Hooke:
+        """The local stiffness, in elasticity."""
+        assert isinstance(self.local_stiffness, Hooke)
+        return self.local_stiffness
+
+    @cached_property
+    def contrast(self) -> float:
+        """The stiffest material's modulus over the softest's; 1 without materials."""
+        if not self._grid.materials:
+            return 1.0
+        cells = self._grid.cells
+        modulus = self.material.modulus(cells.samples, cells.phase)
+        partition = self._particles.domain.partition
+        return partition.largest(modulus) * partition.largest(1 / modulus)
+
+    def thermal_load(self, time: float) -> Floats:
+        """(N, d) what thermal strain adds to the source of the nonlocal problem."""
+        operator = self.nonlocal_operator
+        assert isinstance(operator, ElasticityOperator) and self.material.thermal is not None
+        free_strain = self.material.thermal(self._particles.window.position, time)
+        return operator.thermal_load(free_strain)[self._particles.layout.own]
 
     def report_contrast(self) -> None:
-        """Note the sharpest jump in the modulus, if it is over tenfold."""
-        if not self.material.varying:
+        """Note hidden sheets, and the sharpest jump within a material if it is over tenfold."""
+        firmness = self.material.firmness
+        if all(datum.field.constant is not None for datum in pieces_of(firmness)):
             return
         domain = self._particles.domain
-        cells = self._particles.window.cells
-        modulus = self.material.modulus(cells.samples)
+        cells = self._grid.cells if self._grid.materials else self._particles.window.cells
+        report_hidden_sheets(domain, cells, firmness)
+        modulus = self.material.modulus(cells.samples, cells.phase)
         lowest_corner = cells.nodes[:, 0]
         decades = np.abs(np.log10(modulus[lowest_corner] / modulus[cells.nodes[:, -1]]))
 
@@ -78,8 +119,9 @@ class MaterialOperators:
         if sharpest > _SHARP_JUMP:
             places = cells.samples[lowest_corner[decades == sharpest][:1]]
             domain.log.note(
-                f"model.conductivity: jumps {10**sharpest:.3g}-fold near "
+                f"{firmness.key}: jumps {10**sharpest:.3g}-fold near "
                 f"{format_point(domain.partition.joined(places)[0])}. Bonds span a jump, so the "
                 "nonlocal solution differs from the local one at first order in the horizon, and "
-                "an insulating sheet thinner than the horizon leaks"
+                "an insulating sheet thinner than the horizon leaks; give each side as a "
+                "[[material]] instead"
             )

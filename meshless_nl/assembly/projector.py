@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from ..local.projection import Projection, gradient_at
-from ..physics.model import Material
+from ..physics.model import Medium
 from ..runtime.arrays import Floats
 from .local_grid import LocalGrid
 
@@ -11,7 +11,7 @@ from .local_grid import LocalGrid
 class Projector:
     """Its fits keep to one side of a jump in the `material`."""
 
-    def __init__(self, grid: LocalGrid, material: Material) -> None:
+    def __init__(self, grid: LocalGrid, material: Medium) -> None:
         self._grid = grid
         self._particles = grid.particles
         self._material = material
@@ -20,8 +20,9 @@ class Projector:
         """(N, c) from `nodal` (n, c)."""
         particles = self._particles
         with particles.domain.log.stage("projection"):
-            if self._grid.is_particles_grid and particles.window.nodes is not None:
-                return nodal.take(particles.window.nodes[particles.layout.own], axis=0)
+            nodes = self._grid.particle_nodes
+            if nodes is not None:
+                return nodal.take(nodes[particles.layout.own], axis=0)
             return self._projection(nodal)
 
     def gradient(self, nodal: Floats, points: Floats) -> Floats:
@@ -37,4 +38,5 @@ class Projector:
         """At the nodes and at the points, unless the material is uniform."""
         if not self._material.varying:
             return None
-        return self._material.modulus(self._grid.cells.samples), self._material.modulus(points)
+        cells = self._grid.cells
+        return self._material.modulus(cells.samples, cells.phase), self._material.modulus(points)

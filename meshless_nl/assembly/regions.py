@@ -18,13 +18,15 @@ INTERIOR = 0
 NEUMANN = 1
 DIRICHLET = 2
 
+_NO_PULL = 1e-9  # of all of a particle's bonds
+
 
 class Regions:
     """The owned particles' roles, settled from the `claims` of the boundaries.
 
     owner     (N, c) the boundary that rules each component, or -1
     fixed     (N, c) whether the layer holds it
-    in_layer  (N,) whether any boundary claims the particle
+    in_layer  (N,) whether any boundary or interface claims the particle
     deepest   the greatest depth of a particle, if all are in layers; otherwise None
     """
 
@@ -34,6 +36,7 @@ class Regions:
         claims: list[Layer],
         conditions: list[BoundCondition],
         volumes: Mapping[int, NodeSet],
+        by_interfaces: Layer,
     ) -> None:
         self._neighbourhoods = neighbourhoods
         particles = neighbourhoods.particles
@@ -55,6 +58,7 @@ class Regions:
         self.fixed = strongest >= Precedence.CONVERTED_VALUE
 
         self.in_layer = self.owner[:, 0] >= 0
+        self.in_layer[by_interfaces.rows] = True
         for number, volume in volumes.items():
             if conditions[number].precedence == Precedence.SURFACE_VALUE:
                 self.in_layer[volume.band] = True
@@ -62,7 +66,7 @@ class Regions:
         self.deepest: float | None = None
         if not particles.domain.partition.any(not self.in_layer.all()):
             depth = np.full(len(self.in_layer), thickness)
-            for layer in claims:
+            for layer in [*claims, by_interfaces]:
                 depth[layer.rows] = np.minimum(depth[layer.rows], layer.depth)
             self.deepest = particles.domain.partition.largest(depth)
 
@@ -72,9 +76,24 @@ class Regions:
         particles = self._neighbourhoods.particles
         bonds = self._neighbourhoods.bonds
         own = particles.layout.own
-        region = self.roles(self.in_layer | bonds.truncated[own])
+        region = self.roles(self.in_layer | self.feels_surface)
         require_weights(particles, np.flatnonzero((region == INTERIOR) & (bonds.degree[own] < 2)))
         return region
+
+    @cached_property
+    def feels_surface(self) -> Mask:
+        """(N,) those whose sums it cuts short. In elasticity their neighbours' sums count too.
+
+        That goes beyond the layers only where a site of the lattice lies right on the surface.
+        """
+        particles = self._neighbourhoods.particles
+        bonds = self._neighbourhoods.bonds
+        feels = bonds.truncated
+        if particles.domain.physics.has_displacement and particles.window.regular:
+            at_rest = np.zeros(particles.window.position.shape)
+            pull = bonds.internal_force(at_rest, feels.astype(float), np.zeros(len(feels)))
+            feels = feels | (np.abs(pull).max(axis=1) > _NO_PULL / particles.domain.horizon)
+        return feels[particles.layout.own]
 
     @cached_property
     def interior(self) -> Mask:

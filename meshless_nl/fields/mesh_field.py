@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..runtime.arrays import Floats, Ints
 from .cubics import Cubics
+from .history_of_result import ResultHistory
 from .interpolant import Coverage, Interpolant, fit_columns
 from .setting import Evaluator, Setting
 from .simplices import Locator, in_space, split, triangulate
@@ -31,7 +32,12 @@ class _Block(NamedTuple):
 
 
 class MeshField(Interpolant):
-    """`values` (N, c) at `points` (N, k), with cells as (meshio type, nodes) blocks."""
+    """`values` (N, c) at `points` (N, k), with cells as (meshio type, nodes) blocks.
+
+    If they are a result's u, its `history` has them at every saved step.
+    """
+
+    history: ResultHistory | None = None
 
     def __init__(
         self, points: Floats, cells: list[tuple[str, Ints]], values: Floats, name: str

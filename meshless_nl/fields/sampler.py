@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError, format_point
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from .field import Data, Field, as_field
 
 _LEAST_POSITIVE = 1e-300
@@ -37,6 +37,10 @@ class SampledData:
                 f"{values.min():g} at {format_point(points[values.argmin()])}"
             )
         return values
+
+    def in_phases(self, points: Floats, phase: Ints | None, time: float = 0.0) -> Floats:
+        """For points that are known to stand for the materials `phase` (n,)."""
+        return self(points, time)
 
     @property
     def may_change(self) -> bool:
@@ -93,7 +97,9 @@ class DataSampler:
         """A scalar that may not change in time."""
         sampled = self.scalar(data, key, on_surface)
         if sampled.field.depends_on_time:
-            raise InputError(f"{key}: cannot depend on t; only the source and boundary data can")
+            raise InputError(
+                f"{key}: cannot depend on t; only the source, the temperature and boundary data can"
+            )
         return sampled
 
 

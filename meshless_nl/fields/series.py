@@ -1,5 +1,6 @@
 """A table in use: linear in time between its frames, and cheap to ask again at the same points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,7 +36,13 @@ class Series:
     """Evaluates `frames` at their `times`. `axes` are the problem's axes that their points have."""
 
     def __init__(
-        self, key: str, name: str, axes: list[int], frames: list[Frame], times: Floats, timed: bool
+        self,
+        key: str,
+        name: str,
+        axes: list[int],
+        frames: Sequence[Frame],
+        times: Floats,
+        timed: bool,
     ) -> None:
         self.key = key
         self.name = name

@@ -19,9 +19,12 @@ class Pieces:
     def of_groups(cls, size: int, groups: Ints) -> "Pieces":
         """With the rows in each of `groups` (n, k) joined, as a cell joins its corners."""
         pieces = cls(size)
-        indptr = np.arange(len(groups) + 1) * groups.shape[1]
-        pieces.join(groups[:, 0], indptr, groups.ravel())
+        pieces.join_groups(groups)
         return pieces
+
+    def join_groups(self, groups: Ints) -> None:
+        indptr = np.arange(len(groups) + 1) * groups.shape[1]
+        self.join(groups[:, 0], indptr, groups.ravel())
 
     def join(self, rows: Ints, indptr: Ints, indices: Ints) -> None:
         """Connect each of `rows` with the entries of its CSR row."""

@@ -8,12 +8,11 @@ import scipy.sparse as sp
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.cut_cells.panels import Panels
 from ..linalg.sparse import from_rows, per_component
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Mask
+from .donors import SLIVER, find_donors
 from .stiffness import Stiffness
 
 _PENALTY = 4.0  # any factor over 1 keeps the matrix positive definite
-_SLIVER = 0.2  # a cell with less of its volume in the body borrows a neighbour's gradient
-_TILT = 1e-5  # favours later corners, which settles ties the same way whatever the rounding
 
 
 def trace(cells: CutCells, panels: Panels) -> sp.csr_array:
@@ -33,10 +32,10 @@ class HeldSurface:
         cells = stiffness.cells
         components = stiffness.components
 
-        donor, crowding = find_donors(cells, panels, _SLIVER)
+        donor, crowding = find_donors(cells, cells.holding(panels), panels.area, SLIVER)
         self.donor = donor
-        load, modulus = stiffness.traction(donor, panels.normal)
-        self._traction = _traction_matrix(cells, donor, load)
+        self._traction = stiffness.traction(donor, panels.normal)
+        modulus = stiffness.largest_modulus(donor)
         self._trace = per_component(trace(cells, panels), components)
         self._area = (panels.area[:, None] * held).ravel()
         self._penalty = np.repeat(_PENALTY * modulus * crowding, components)
@@ -64,42 +63,10 @@ class HeldSurface:
         traction = self._traction @ u - self._penalty * gap
         return (self._area * traction).reshape(value.shape)
 
+    def force_of(self, traction: Floats) -> Floats:
+        """(P, c) on the held components of each panel, from a `traction` (P, c)."""
+        return self._area.reshape(traction.shape) * traction
 
-def _traction_matrix(cells: CutCells, donor: Ints, load: Floats) -> sp.csr_array:
-    """(P c, nodes c) from the unknowns to the panels' tractions, given `load` (P, c, 2^d, c)."""
-    panel_count, components, corner_count, _ = load.shape
-    unknowns = cells.nodes[donor][:, None, :, None] * components + np.arange(components)
-    flat = (panel_count * components, corner_count * components)
-    columns = np.broadcast_to(unknowns, load.shape).reshape(flat)
-    return from_rows(columns, load.reshape(flat), len(cells) * components)
-
-
-def find_donors(cells: CutCells, panels: Panels, sliver: float) -> tuple[Ints, Floats]:
-    """(P,) the cell that gives each panel's traction, and the held area per volume of that cell.
-
-    A penalty must exceed that, times the modulus, to outweigh the tractions on all its panels.
-    A cell is a `sliver` if less than this share of it is in the body.
-    """
-    fullness = cells.moments.sum(axis=1)[cells.kind] if len(panels) else np.empty(0)
-    donor = _donors(cells, cells.holding(panels), fullness, sliver)
-    _, group = np.unique(donor, return_inverse=True)
-    shared_area = np.bincount(group, panels.area)[group]
-    cell_volume = cells.grid.spacing**cells.grid.dimension
-    return donor, shared_area / fullness[donor] / cell_volume
-
-
-def _donors(cells: CutCells, cell: Ints, fullness: Floats, sliver: float) -> Ints:
-    """Each cell itself or, for a sliver, the fullest cell at its best-supported corner."""
-    slivers = np.flatnonzero(fullness[cell] < sliver)
-    corners = cells.nodes[cell[slivers]]
-    corner_count = corners.shape[1]
-    every = np.arange(len(slivers))
-    tilt = 1 + _TILT * np.arange(corner_count)
-
-    anchor = corners[every, np.argmax(cells.support[corners] * tilt, axis=1)]
-    around = np.stack([cells.adjacent(anchor, k) for k in range(corner_count)], axis=1)
-    fullest = np.argmax(np.where(around < 0, 0, fullness[around]) * tilt, axis=1)
-
-    donor = cell.copy()
-    donor[slivers] = around[every, fullest]
-    return donor
+    def shared_out(self, force: Floats) -> Floats:
+        """(n, c) from a `force` (P, c) on each panel."""
+        return (self._trace.T @ force.ravel()).reshape(-1, force.shape[1])

@@ -12,7 +12,7 @@ from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only, unlike
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks, compiled, in_threads
-from .stiffness import Conduction, mean_gradient
+from .stiffness import laplacian, mean_gradient
 
 _RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
 _FITS_AT_ONCE = 20_000  # bounds the memory that the listed nodes take
@@ -95,7 +95,7 @@ def _fitted(
     fit: Fit, cells: CutCells, points: Floats, moduli: tuple[Floats, Floats] | None
 ) -> tuple[list[sp.csr_array], Ints]:
     """A (points, nodes) matrix for each of the fit's targets, and each point's degree."""
-    links = abs(Conduction(cells, 1.0).matrix())
+    links = abs(laplacian(cells))
     nodes = cells.positions()
     importance = cells.support**3
 

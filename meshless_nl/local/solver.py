@@ -108,7 +108,9 @@ class LocalSolver:
     @cached_property
     def pieces(self) -> tuple[Ints, int]:
         """The piece of the body that each node belongs to, and how many there are."""
-        labels, count = Pieces.of_groups(len(self.cells), self.cells.nodes).labels(self.layout)
+        pieces = Pieces.of_groups(len(self.cells), self.cells.nodes)
+        pieces.join_groups(self.cells.links)
+        labels, count = pieces.labels(self.layout)
         return self.layout.widen(labels), count
 
     def null_space(self, exchange: Exchange, at: Floats | None = None) -> NullSpace | None:

@@ -13,9 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..geometry.cut_cells.cells import CutCells
+from ..geometry.phases.cells import PhasedCells
 from ..linalg.multigrid import Hierarchy
+from ..linalg.sparse import from_rows, narrow
 from ..runtime.arrays import Floats, Ints
 from ..runtime.threads import in_threads, row_starts
+from .interfaces import InterfaceTies
 from .stiffness_rows import assemble_rows
 
 EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
@@ -33,17 +36,39 @@ class Stiffness(ABC):
         index = self.cells.grid.index(self.cells.site, whole=True)
         return Hierarchy(self.matrix(), index, self.components)
 
-    @abstractmethod
+    @cached_property
+    def ties(self) -> InterfaceTies | None:
+        """None if no two materials meet."""
+        cells = self.cells
+        if not isinstance(cells, PhasedCells) or not len(cells.links):
+            return None
+        return InterfaceTies(cells, self.traction, self.largest_modulus, self.components)
+
     def matrix(self) -> sp.csr_array:
         """(n c, n c) the stiffness of the body with a free surface."""
+        matrix = self.of_cells(self.cells)
+        return matrix if self.ties is None else narrow(matrix + self.ties.matrix())
+
+    def traction(self, cell: Ints, normal: Floats) -> sp.csr_array:
+        """(m c, n c) gives the traction of each cell's mean gradient on a `normal` (m, d)."""
+        load = self._traction_of_corners(cell, normal)
+        c = self.components
+        unknowns = self.cells.nodes[cell][:, None, :, None] * c + np.arange(c)
+        flat = (len(cell) * c, len(self.cells.steps) * c)
+        columns = np.broadcast_to(unknowns, load.shape).reshape(flat)
+        return from_rows(columns, load.reshape(flat), len(self.cells) * c)
 
     @abstractmethod
-    def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
-        """The traction that each cell's mean gradient puts on a surface with this `normal` (m, d).
+    def largest_modulus(self, cell: Ints) -> Floats:
+        """(m,) in each of these cells."""
 
-        Returns (m, c, 2^d, c) that traction per unit of each corner's unknowns, and (m,) the
-        largest modulus in the cell.
-        """
+    @abstractmethod
+    def of_cells(self, cells: CutCells) -> sp.csr_array:
+        """`matrix` without the interfaces, on its own cells or a `weighted` copy of them."""
+
+    @abstractmethod
+    def _traction_of_corners(self, cell: Ints, normal: Floats) -> Floats:
+        """As `traction`, but (m, c, 2^d, c) per unit of each corner's unknowns."""
 
 
 class Conduction(Stiffness):
@@ -55,43 +80,73 @@ class Conduction(Stiffness):
         self.cells = cells
         self._resistivity = np.broadcast_to(1 / np.asarray(conductivity, float), len(cells))
 
-    def matrix(self) -> sp.csr_array:
-        no_tensor = np.zeros((0, 1, 0, 1))
-        return _assemble(self.cells, np.array(self._resistivity), no_tensor)
+    def of_cells(self, cells: CutCells) -> sp.csr_array:
+        return _assemble(cells, np.array(self._resistivity), np.empty((0, 3)))
 
-    def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
+    def _traction_of_corners(self, cell: Ints, normal: Floats) -> Floats:
+        load = np.einsum(
+            "nka,na->nk", mean_gradient(self.cells, cell) * self._on_edges(cell), normal
+        )
+        return load[:, None, :, None]
+
+    def largest_modulus(self, cell: Ints) -> Floats:
+        return self._on_edges(cell).max(axis=(1, 2), initial=0)
+
+    def _on_edges(self, cell: Ints) -> Floats:
+        """(m, 2^d, d) the conductivity from each corner along each axis."""
         resistivity = self._resistivity[self.cells.nodes[cell]]
-        conductivity = 2 / (resistivity[:, :, None] + resistivity[:, _across(self.cells)])
-        load = np.einsum("nka,na->nk", mean_gradient(self.cells, cell) * conductivity, normal)
-        return load[:, None, :, None], conductivity.max(axis=(1, 2), initial=0)
+        return 2 / (resistivity[:, :, None] + resistivity[:, _across(self.cells)])
+
+
+def laplacian(cells: CutCells) -> sp.csr_array:
+    """(n, n) within each material. Its entries are those of the nodes that an edge joins."""
+    return Conduction(cells, 1.0).of_cells(cells)
 
 
 class Hooke(Stiffness):
-    """-div σ for an isotropic solid. The mean gradient carries λ, so the grid does not lock."""
+    """-div σ for an isotropic solid. The mean gradient carries λ, so the grid does not lock.
 
-    def __init__(self, cells: CutCells, lame: float, shear: float) -> None:
+    It is given λ and μ (n,) at the nodes, or (1,) if they are uniform.
+
+    lame, shear  (C,) or (1,) in the cells; μ is the harmonic mean of the corners'
+    bulk         the pressure that it takes to undo a unit strain along every axis
+    """
+
+    def __init__(self, cells: CutCells, lame: Floats, shear: Floats) -> None:
         self.cells = cells
-        self._lame = lame
-        self._shear = shear
         self.components = cells.grid.dimension
+        self.lame = lame
+        self.shear = shear
+        if len(shear) > 1:
+            self.shear = 1 / _mean_of_corners(cells, 1 / shear)
+            self.lame = self.shear * _mean_of_corners(cells, lame / shear)
+        self.bulk = self.components * self.lame + 2 * self.shear
 
-        # Tensors [a, i, b, j] give the traction i on a face a from the derivative of u_j along b.
-        one = np.eye(self.components)
-        self._identity = np.einsum("ab,ij->aibj", one, one)
-        trace = np.einsum("ai,bj->aibj", one, one)
-        transpose = np.einsum("aj,bi->aibj", one, one)
-        self._tensor = lame * trace + shear * (self._identity + transpose)
+    def of_cells(self, cells: CutCells) -> sp.csr_array:
+        moduli = np.column_stack([self.lame, self.shear, EDGE_SHARE * self.shear])
+        return _assemble(cells, np.empty(0), moduli)
 
-    def matrix(self) -> sp.csr_array:
-        edge_modulus = EDGE_SHARE * self._shear
-        resistivity = np.full(len(self.cells), 1 / edge_modulus)
-        return _assemble(self.cells, resistivity, self._tensor - edge_modulus * self._identity)
+    def moduli_in(self, cell: Ints) -> tuple[Floats, Floats]:
+        """(m,) λ and μ."""
+        row = np.minimum(cell, len(self.shear) - 1)
+        return self.lame[row], self.shear[row]
 
-    def traction(self, cell: Ints, normal: Floats) -> tuple[Floats, Floats]:
-        facing = np.einsum("na,aibj->nibj", normal, self._tensor)
-        load = np.einsum("nibj,nkb->nikj", facing, mean_gradient(self.cells, cell))
-        largest_modulus = 2 * self._shear + max(self._lame, 0)
-        return load, np.full(len(cell), largest_modulus)
+    def _traction_of_corners(self, cell: Ints, normal: Floats) -> Floats:
+        lame, shear = self.moduli_in(cell)
+        gradient = mean_gradient(self.cells, cell)
+        load = np.einsum("n,ni,nkj->nikj", lame, normal, gradient)
+        load += np.einsum("n,nj,nki->nikj", shear, normal, gradient)
+        along_normal = np.einsum("n,na,nka->nk", shear, normal, gradient)
+        load += along_normal[:, None, :, None] * np.eye(self.components)[:, None]
+        return load
+
+    def largest_modulus(self, cell: Ints) -> Floats:
+        lame, shear = self.moduli_in(cell)
+        return 2 * shear + lame.clip(0)
+
+
+def _mean_of_corners(cells: CutCells, nodal: Floats) -> Floats:
+    return sum((nodal[corner] for corner in cells.nodes.T), np.zeros(1)) / len(cells.steps)
 
 
 def _across(cells: CutCells) -> Ints:
@@ -109,12 +164,14 @@ def mean_gradient(cells: CutCells, cell: Ints) -> Floats:
     return edge_share * direction / (fullness * cells.grid.spacing)
 
 
-def _assemble(cells: CutCells, resistivity: Floats, tensor: Floats) -> sp.csr_array:
-    """Edge terms, plus the mean-gradient terms with `tensor` (d, c, d, c) unless it is empty."""
+def _assemble(cells: CutCells, resistivity: Floats, moduli: Floats) -> sp.csr_array:
+    """For a scalar's `resistivity` or a solid's `moduli`, as `assemble_rows` takes them."""
     grid = cells.grid
-    components = tensor.shape[1]
+    components = grid.dimension if len(moduli) else 1
     is_plain = cells.support == 1
     is_plain[cells.nodes[cells.cut]] = False
+    if cells.phase is not None:
+        is_plain[np.isin(cells.site, cells.twins)] = False
 
     # A node has at most one neighbour for each corner of each of its cells.
     corner_count = len(cells.steps)
@@ -127,7 +184,7 @@ def _assemble(cells: CutCells, resistivity: Floats, tensor: Floats) -> sp.csr_ar
         indices = np.empty(entry_count, np.int32)
         lookup = (cells.site, is_plain, cells.cell_at, cells.nodes, cells.kind, cells.sibling, room)
         shapes = (cells.moments, cells.steps, grid.dimension)
-        material = (resistivity, np.ascontiguousarray(tensor), grid.spacing ** (grid.dimension - 2))
+        material = (resistivity, moduli, grid.spacing ** (grid.dimension - 2))
         output = (counts, indptr, indices, data)
         cost = 50 * components**3
         in_threads(assemble_rows, len(cells), *lookup, *shapes, *material, *output, cost=cost)

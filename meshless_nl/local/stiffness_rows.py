@@ -21,7 +21,7 @@ def assemble_rows(
     steps: Ints,
     d: int,
     resistivity: Floats,
-    tensor: Floats,
+    moduli: Floats,
     scale: float,
     counts: Ints,
     indptr: Ints,
@@ -35,13 +35,13 @@ def assemble_rows(
 
     is_plain     (n,) the nodes whose cells are all full
     room         the most neighbours that a node can have
-    resistivity  (n,) for the edge terms
-    tensor       (d, c, d, c) for the mean-gradient terms, which couple all of a cell's corners;
-                 empty if there are none
+    resistivity  (n,) for a scalar's edge terms
+    moduli       (C or 1, 3) a solid's λ, μ and modulus on the edges; empty for a scalar. Its
+                 mean-gradient terms couple all of a cell's corners
     scale        h^(d - 2)
     """
-    c = tensor.shape[1]
-    coupled = len(tensor) > 0
+    coupled = len(moduli) > 0
+    c = d if coupled else 1
     store = len(data) > 0
 
     # One node's neighbours, and the edge term and the mean-gradient block of each.
@@ -96,6 +96,7 @@ def assemble_rows(
             cell = own_cells[entry, 0]
             own_corner = own_cells[entry, 1]
             cell_kind = kind[cell]
+            own = min(cell, len(moduli) - 1)
             volume = 0.0
             for corner in range(1 << d if coupled else 0):
                 volume += moments[cell_kind, corner]
@@ -117,8 +118,11 @@ def assemble_rows(
                     continue
 
                 if apart and not apart & (apart - 1):  # one bit: the corners share an edge
-                    weight = 2 * (moments[cell_kind, own_corner] + moments[cell_kind, other_corner])
-                    weight /= resistivity[node] + resistivity[columns[place]]
+                    weight = moments[cell_kind, own_corner] + moments[cell_kind, other_corner]
+                    if coupled:
+                        weight *= moduli[own, 2]
+                    else:
+                        weight = 2 * weight / (resistivity[node] + resistivity[columns[place]])
                     edges[0] += weight
                     edges[place] -= weight
 
@@ -133,9 +137,10 @@ def assemble_rows(
                         same_end = (own_corner >> a) & 1 == (other_corner >> b) & 1
                         product = own_edge * other_edge
                         product /= volume if same_end else -volume
-                        for i in range(c):
-                            for j in range(c):
-                                blocks[place, i, j] += product * tensor[a, i, b, j]
+                        blocks[place, a, b] += product * moduli[own, 0]
+                        blocks[place, b, a] += product * moduli[own, 1]
+                        for i in range(c if a == b else 0):
+                            blocks[place, i, i] += product * (moduli[own, 1] - moduli[own, 2])
 
         # Store the rows, with their columns in ascending order.
         counts[node] = found

@@ -6,6 +6,8 @@ small strain, where F is 1 plus a cell's mean gradient G. So no rigid motion str
 u      a grid for each axis; its length is known to the compiler, which unrolls the loops over axes
 place  (n,) where each node lies in those grids
 nodes, kind, moments  those of `CutCells`
+free_strain  (C,) each cell's thermal strain, or empty
+against      (C,) gains the energy's derivative by that, or is empty
 """
 
 import numpy as np
@@ -37,29 +39,31 @@ def cell_forces(
     place: Ints,
     u: tuple[Floats, ...],
     spacing: float,
-    shear: float,
+    shear: Floats,
+    free_strain: Floats,
     force: Floats,
     swelling: Floats,
+    against: Floats,
     energy: Floats,
 ) -> None:
     """Add the forces of some `cells` (m,) to `force` (n, d), unless that is empty.
 
     groups    (g, 2) the start and stop in `cells` of each piece of work; no two share a node
-    tensors   (m, T) each one's stiffness, in shear moduli, packed as a `Footprint`'s
+    tensors   (m, T) each one's stiffness, in shear moduli, packed as in `Footprints`
     weight    (C,) the share of the material that each cell stands for, which resists its bending
-    swelling  (n,) gains each cell's dilatation, times the node's share of the cell
+    shear     (C,) or (1,)
+    swelling  (n,) gains each cell's elastic dilatation, times the node's share of the cell
     energy    (g,) is set to that of each group
     """
     d = len(u)
     count = d * (d + 1) // 2
-    scale = shear * spacing**d
 
     # A cell in each lane.
     rows = np.empty(WIDTH, np.uint64)
     corner_u = small_array((8, 3), zeros())
     shares = small_array((1, 8), zeros())
     tensor = small_array((1, 21), zeros())
-    bending = small_array((1, 1), zeros())
+    own = small_array((1, 2), zeros())  # its modulus in bending, and its thermal strain
     corner_force = small_array((8, 3), zeros())
 
     for group in range(start, stop):
@@ -82,39 +86,49 @@ def cell_forces(
                     set_lane(shares, 0, corner, k, moments[uint64(kind[cell]), corner])
                 for entry in range(count * (count + 1) // 2):
                     set_lane(tensor, 0, entry, k, tensors[rows[k], entry])
-                set_lane(bending, 0, 0, k, EDGE_SHARE * max(weight[cell], 0))
+                set_lane(own, 0, 0, k, EDGE_SHARE * max(weight[cell], 0))
+                set_lane(own, 0, 1, k, free_strain[cell] if len(free_strain) else 0.0)
 
             for corner in range(1 << d):
                 for i in range(d):
                     corner_u[corner, i] = corner_u[corner, i] * (1 / spacing)
-            doubled, dilatation = _cell_force(
-                d, corner_u, shares[0], tensor, bending[0, 0], corner_force
+            doubled, dilatation, mean_stress = _cell_force(
+                d, corner_u, shares[0], tensor, own[0, 0], own[0, 1], corner_force
             )
 
             for k in range(filled):
-                stored += lane(doubled, k)
+                cell = uint64(cells[rows[k]])
+                scale = spacing**d * shear[cell if len(shear) > 1 else uint64(0)]
+                stored += scale * lane(doubled, k)
                 if not len(force):
                     continue
-                cell = uint64(cells[rows[k]])
+                if len(against):
+                    against[cell] -= scale * lane(mean_stress, k)
                 for corner in range(1 << d):
                     node = uint64(nodes[cell, corner])
                     swelling[node] += lane_at(shares, 0, corner, k) * lane(dilatation, k)
                     for i in range(d):
                         force[node, i] += scale / spacing * lane_at(corner_force, corner, i, k)
-        energy[group] = scale * stored / 2
+        energy[group] = stored / 2
 
 
 @inlined
 def _cell_force(
-    d: int, corner_u: Floats, moments: Floats, tensor: Floats, bending: float, out: Floats
-) -> tuple[float, float]:
-    """Sets `out` (corners, d); returns twice the energy, and the dilatation."""
+    d: int,
+    corner_u: Floats,
+    moments: Floats,
+    tensor: Floats,
+    bending: float,
+    free_strain: float,
+    out: Floats,
+) -> tuple[float, float, float]:
+    """Sets `out` (corners, d). Returns twice the energy, the dilatation, and ∫ tr σ."""
     gradient = small_array((3, 3), bending)
     strain = small_array((6,), bending)
     stress = small_array((6,), bending)
     traction = small_array((3, 3), bending)
     fullness = _mean_gradient(d, corner_u, moments, gradient)
-    _green_strain(d, gradient, strain)
+    _elastic_strain(d, gradient, free_strain, strain)
     stored = fullness * _stress(d, tensor, 0, strain, stress)
     _traction(d, gradient, stress, traction)
 
@@ -132,7 +146,7 @@ def _cell_force(
                 pull = share * (traction[i, axis] + bending * stray)
                 out[low, i] += pull
                 out[high, i] -= pull
-    return stored, _trace(d, strain)
+    return stored, _trace(d, strain), fullness * _trace(d, stress)
 
 
 @vectorised
@@ -144,7 +158,8 @@ def panel_forces(
     area: Floats,
     penalty: Floats,
     value: Floats,
-    tensor: Floats,
+    tensors: Floats,
+    free_strain: Floats,
     nodes: Ints,
     kind: Ints,
     moments: Floats,
@@ -153,13 +168,14 @@ def panel_forces(
     spacing: float,
     force: Floats,
     reaction: Floats,
+    against: Floats,
 ) -> float:
     """Add the forces of P held panels to `force` (n, d), unless it is empty; returns their energy.
 
     That is the integral of penalty |gap|² / 2 - traction · gap, with gap = u - `value` (P, d).
 
     area      (P, d) zero for a component that is free
-    tensor    (1, T) the material's stiffness
+    tensors   (P, T) each donor's stiffness
     reaction  (P, d) is set to what enters through each
     """
     d = len(u)
@@ -176,8 +192,8 @@ def panel_forces(
         shape = kind[donor[panel]]
         _gather(u, place, nodes, donor[panel], 1 / spacing, corner_u)
         fullness = _mean_gradient(d, corner_u, moments[shape], gradient)
-        _green_strain(d, gradient, strain)
-        _stress(d, tensor, 0, strain, stress)
+        _elastic_strain(d, gradient, free_strain[donor[panel]] if len(free_strain) else 0.0, strain)
+        _stress(d, tensors, panel, strain, stress)
         _traction(d, gradient, stress, traction)
 
         _gather(u, place, nodes, cell[panel], 1.0, corner_u)
@@ -194,7 +210,11 @@ def panel_forces(
         if not len(force):
             continue
 
-        _traction_response(d, tensor, gradient, stress, gap, normal[panel], response)
+        by_strain = _traction_response(
+            d, tensors, panel, gradient, stress, gap, normal[panel], response
+        )
+        if len(against):
+            against[donor[panel]] += by_strain
         for corner in range(1 << d):
             for i in range(d):
                 force[nodes[cell[panel], corner], i] += (
@@ -261,7 +281,7 @@ def _trace(d: int, packed: Floats) -> float:
 
 
 @inlined
-def _green_strain(d: int, gradient: Floats, out: Floats) -> None:
+def _elastic_strain(d: int, gradient: Floats, free_strain: float, out: Floats) -> None:
     for a in range(d):
         for b in range(d):
             doubled = gradient[a, b] + gradient[b, a]
@@ -269,6 +289,7 @@ def _green_strain(d: int, gradient: Floats, out: Floats) -> None:
                 doubled += gradient[i, a] * gradient[i, b]
             if b <= a:
                 out[_entry(a, b)] = doubled * (0.5 if a == b else 1.0)
+        out[_entry(a, a)] -= free_strain
 
 
 @inlined
@@ -299,14 +320,18 @@ def _traction(d: int, gradient: Floats, stress: Floats, out: Floats) -> None:
 @inlined
 def _traction_response(
     d: int,
-    tensor: Floats,
+    tensors: Floats,
+    row: int,
     gradient: Floats,
     stress: Floats,
     gap: Floats,
     normal: Floats,
     out: Floats,
-) -> None:
-    """`out` is the derivative of gap · traction by the gradient: g ⊗ S n + F C (Fᵀg ⊗ n)."""
+) -> float:
+    """`out` is the derivative of gap · traction by the gradient: g ⊗ S n + F C (Fᵀg ⊗ n).
+
+    Returns that by a strain along every axis.
+    """
     turned = small_array((3,), 0.0)
     for a in range(d):
         turned[a] = gap[a]
@@ -319,10 +344,11 @@ def _traction_response(
             strain[_entry(a, b)] = turned[a] * normal[b] + turned[b] * normal[a]
         strain[_entry(a, a)] = turned[a] * normal[a]
     change = small_array((6,), 0.0)
-    _stress(d, tensor, 0, strain, change)
+    _stress(d, tensors, row, strain, change)
     _traction(d, gradient, change, out)
 
     for i in range(d):
         for a in range(d):
             for b in range(d):
                 out[i, a] += gap[i] * stress[_entry(a, b)] * normal[b]
+    return _trace(d, change)

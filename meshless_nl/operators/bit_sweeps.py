@@ -63,6 +63,7 @@ def peak_demand(
     uy: Floats,
     uz: Floats,
     swelling: Floats,
+    frailty: Floats,
     out: Floats,
 ) -> None:
     """The largest factor (s + swelling_i + swelling_j) of the bonds to later particles, or 0."""
@@ -88,6 +89,7 @@ def peak_demand(
                 b = there + i
                 stretch = x * (ux[b] - ux[a]) + y * (uy[b] - uy[a]) + z * (uz[b] - uz[a])
                 demand = factor * (stretch + swelling[a] + swelling[b])
+                demand *= max(frailty[a], frailty[b])
                 out[first + i] = max(out[first + i], demand if word[first + i] & bit else 0.0)
 
 

@@ -84,6 +84,13 @@ class BreakableBonds(StencilBonds):
         """That of the body as it was made: bonds do not stiffen to make up for broken ones."""
         return self._weighted_volume
 
+    def intact_volume(self) -> Floats:
+        """(N,) the same sum over the bonds that are left."""
+        volume = self._weighted_volume.copy()
+        moments = self.weights * (self.vectors**2).sum(axis=1)
+        volume[self.is_damaged] = _sum_over(self.intact[:, self.is_damaged], moments)
+        return volume
+
     def missing_moment(self, rows: Ints) -> Floats:
         """(n, d) Σ w ξ over the bonds that the surface takes from the particles `rows`."""
         d = self.particles.grid.dimension
@@ -113,12 +120,14 @@ class BreakableBonds(StencilBonds):
         self._sweep(bit_sweeps.dilatation, self._runs, self.weights, *self._spread_vector(u), out)
         return out
 
-    def peak_demand(self, u: Floats, factors: Floats, swelling: Floats) -> Floats:
+    def peak_demand(self, u: Floats, factors: Floats, swelling: Floats, frailty: Floats) -> Floats:
         """(N,) the largest demand on each particle's bonds to later particles; at least 0.
 
-        It is `factors` (K,) times the sum of the stretch and both ends' `swelling` (N,).
+        It is `factors` (K,) times the sum of the stretch and both ends' `swelling` (N,), times the
+        larger `frailty` (N,) or (1,) of the two.
         """
         grids = [*self._spread_vector(u), self.stencil.spread(swelling, self._scratch[-1])]
+        grids.append(self.stencil.spread(frailty * np.ones(len(u)), self._scratch[-2]))
         out = np.empty(len(u))
         self._sweep(bit_sweeps.peak_demand, self._runs, factors, *grids, out)
         return out

@@ -23,7 +23,7 @@ class ElasticityOperator:
     bulk, stiffness  (N,) the factors of `Bonds.internal_force`: on the dilatation, and on each bond
     """
 
-    def __init__(self, bonds: Bonds, lame: float, shear: float) -> None:
+    def __init__(self, bonds: Bonds, lame: float | Floats, shear: float | Floats) -> None:
         self.bonds = bonds
         d = bonds.particles.position.shape[1]
         inverse = inverse_weighted_volume(bonds)
@@ -40,6 +40,20 @@ class ElasticityOperator:
         pressure = self.bulk * self.bonds.dilatation(u)
         return -self.bonds.internal_force(u, pressure, self.stiffness)
 
+    def thermal_pressure(self, free_strain: Floats, intact_volume: Floats) -> Floats:
+        """(N,) what a `free_strain` (N,) adds to the pressure of `Bonds.internal_force`.
+
+        Each particle's energy is then that of its bonds' stretch beyond its own free strain.
+        `intact_volume` (N,) is m over the bonds that are left.
+        """
+        return -(self.bulk * intact_volume + self.stiffness) * free_strain
+
+    def thermal_load(self, free_strain: Floats) -> Floats:
+        """(N, d) what it adds to the source, while no bond has broken."""
+        pressure = self.thermal_pressure(free_strain, self.bonds.weighted_volume())
+        at_rest = np.zeros(self.bonds.particles.position.shape)
+        return self.bonds.internal_force(at_rest, pressure, self.stiffness)
+
     def matrix(self) -> sp.csr_array:
         """(N d, N d) A, assembled as a product of matrices from particles to bonds and back."""
         position = self.bonds.particles.position
@@ -47,14 +61,19 @@ class ElasticityOperator:
         bonds = self.bonds.matrix().tocoo()
         vectors = position[bonds.col] - position[bonds.row]
 
-        at_owner = _value_at(bonds.row, count)
-        at_both_ends = at_owner + _value_at(bonds.col, count)
+        own_share, other_share = self._shares(bonds.row, bonds.col)
+        at_owner = _value_at(bonds.row, own_share, count)
+        at_both_ends = at_owner + _value_at(bonds.col, other_share, count)
         stretch = _dot_at(bonds.col, vectors, count) - _dot_at(bonds.row, vectors, count)
         to_force = _dot_at(bonds.row, vectors * bonds.data[:, None], count).T
 
         pressure = sp.diags_array(self.bulk) @ at_owner.T @ sp.diags_array(bonds.data) @ stretch
         spring = sp.diags_array(at_both_ends @ self.stiffness / (vectors**2).sum(axis=1))
         return -sp.csr_array((to_force @ at_both_ends) @ pressure + to_force @ spring @ stretch)
+
+    def _shares(self, owner: Ints, neighbour: Ints) -> Floats:
+        """(2, n) how far each bond counts in the energy of its owner, and of its neighbour."""
+        return np.ones((2, len(owner)))
 
 
 def inverse_weighted_volume(bonds: Bonds) -> Floats:
@@ -63,10 +82,10 @@ def inverse_weighted_volume(bonds: Bonds) -> Floats:
     return np.divide(1, volume, out=np.zeros(len(volume)), where=volume > _NO_BONDS)
 
 
-def _value_at(ends: Ints, count: int) -> sp.csr_array:
-    """(bonds, N) picks a scalar field's value at one end of each bond."""
+def _value_at(ends: Ints, share: Floats, count: int) -> sp.csr_array:
+    """(bonds, N) picks a `share` of a scalar field's value at one end of each bond."""
     bond = np.arange(len(ends))
-    return sp.csr_array((np.ones(len(ends)), (bond, ends)), (len(ends), count))
+    return sp.csr_array((share, (bond, ends)), (len(ends), count))
 
 
 def _dot_at(ends: Ints, vectors: Floats, count: int) -> sp.csr_array:

@@ -19,11 +19,16 @@ class Patch:
     bonds       (B,) each bond once, with at least one free end
     ends        (2, B) those ends, as numbers within `particles`
     change      (n, d) in u since the patch was made
-    dilatation  (n,) as `Bonds.dilatation`
+    dilatation  (n,) as `Bonds.dilatation`, less the part that is the `free_strain` (N,)
     """
 
     def __init__(
-        self, bonds: BreakableBonds, operator: ElasticityOperator, free: Ints, u: Floats
+        self,
+        bonds: BreakableBonds,
+        operator: ElasticityOperator,
+        free: Ints,
+        u: Floats,
+        free_strain: Floats,
     ) -> None:
         is_free = np.zeros(len(u), bool)
         is_free[free] = True
@@ -47,8 +52,12 @@ class Patch:
         self._dimension = u.shape[1]
         self._change = np.zeros((len(self.particles), 3))
         self._along = bonds.stretch(self.bonds, u) * self._squared_length
+        self._free_strain = free_strain[self.particles]
+        self._preload = -stiffness * self._free_strain
         self.dilatation = bonds.dilatation(u)[self.particles]
-        self._balanced = self._resistance(self._along, self.dilatation)
+        if self._free_strain.any():
+            self.dilatation -= self._free_strain * bonds.intact_volume()[self.particles]
+        self._balanced = self._resistance(self._along, self.dilatation, self._preload)
 
     @property
     def change(self) -> Floats:
@@ -60,8 +69,9 @@ class Patch:
         return self._along / self._squared_length
 
     def cut(self, broken: Ints | Mask) -> None:
-        lost = self._weights[broken] * self._along[broken]
-        np.subtract.at(self.dilatation, self.ends[:, broken].ravel(), np.tile(lost, 2))
+        ends = self.ends[:, broken]
+        stretched = self._along[broken] - self._free_strain[ends] * self._squared_length[broken]
+        np.subtract.at(self.dilatation, ends.ravel(), (self._weights[broken] * stretched).ravel())
         self._weights[broken] = 0
 
     def relax(self) -> bool:
@@ -71,7 +81,8 @@ class Patch:
         def apply(step: Floats) -> Floats:
             return self._resistance(*self._strain(step.reshape(shape))).ravel()
 
-        residual = (self._balanced - self._resistance(self._along, self.dilatation)).ravel()
+        resistance = self._resistance(self._along, self.dilatation, self._preload)
+        residual = (self._balanced - resistance).ravel()
         size = np.linalg.norm(residual)
         if size == 0:
             return True
@@ -94,10 +105,12 @@ class Patch:
         _strain(self.ends, self._vectors, self._weights, u, along, dilatation)
         return along, dilatation
 
-    def _resistance(self, along: Floats, dilatation: Floats) -> Floats:
+    def _resistance(
+        self, along: Floats, dilatation: Floats, preload: Floats | float = 0.0
+    ) -> Floats:
         """(n, 3) minus the force per volume, on the free particles."""
         out = np.zeros(self._change.shape)
-        pressure = self._bulk * dilatation
+        pressure = self._bulk * dilatation + preload
         _resistance(self.ends, self._vectors, self._weights, self._springs, along, pressure, out)
         return out * self._is_free
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fields.field import Data
 from ..fields.sampler import DataSampler
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from .conditions import (
     BoundCondition,
     Condition,
@@ -20,7 +20,9 @@ from .conditions import (
     VolumeValue,
     unloaded,
 )
-from .model import DerivedField, Material, Model, Operator, Words
+from .elastic_properties import ThermalStrain
+from .material import Mixture
+from .model import DerivedField, Medium, Model, Operator, Words
 
 if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a result
     from ..geometry.cut_cells.cells import CutCells
@@ -125,10 +127,11 @@ class Diffusion(Model):
     )
     conditions: ClassVar = (Flux, Heat, Robin, Value, VolumeValue, VolumeFlux)
     case_keys: ClassVar = {"conductivity": "data", "capacity": "data"}
+    material_keys: ClassVar = ("conductivity", "capacity")
     derived_fields: ClassVar = DERIVED_FIELDS
 
-    def material(self, sampler: DataSampler) -> Material:
-        return Conductor(self, sampler)
+    def medium(self, mixture: Mixture) -> Medium:
+        return Conductor(self, mixture)
 
     @staticmethod
     def pictured_fields(dimension: int) -> list[str]:
@@ -136,18 +139,19 @@ class Diffusion(Model):
 
 
 class Conductor:
-    """The `Material` of diffusion."""
+    """The `Medium` of diffusion."""
 
-    def __init__(self, model: Diffusion, sampler: DataSampler) -> None:
+    def __init__(self, model: Diffusion, mixture: Mixture) -> None:
         capacity = 1.0 if model.capacity is None else model.capacity
-        self._conductivity = sampler.steady(model.conductivity, "model.conductivity").positive()
-        self._capacity = sampler.steady(capacity, "model.capacity").positive()
+        self.firmness = mixture.positive("conductivity", model.conductivity)
+        self._capacity = mixture.positive("capacity", capacity)
+        self.thermal: ThermalStrain | None = None
 
-        self.identity = self._conductivity.field.fingerprint + self._capacity.field.fingerprint
-        self.varying = self._conductivity.field.constant is None
-        self.warnings = []
-        if model.capacity is not None and not sampler.transient:
-            self.warnings.append("model.capacity has no effect on a steady run")
+        self.identity = self.firmness.field.fingerprint + self._capacity.field.fingerprint
+        self.varying = self.firmness.field.constant is None
+        given = ["model.capacity"] * (model.capacity is not None) + mixture.keys_giving("capacity")
+        idle = [] if mixture.sampler.transient else given
+        self.warnings = [f"{key} has no effect on a steady run" for key in idle]
 
     def operator(self, bonds: Bonds) -> Operator:
         from ..operators.diffusion import DiffusionOperator
@@ -157,19 +161,20 @@ class Conductor:
     def stiffness(self, cells: CutCells) -> Stiffness:
         from ..local.stiffness import Conduction
 
-        points = cells.samples if self.varying else cells.grid.origin[None]
-        return Conduction(cells, self._conductivity_at(points))
+        if self.varying:
+            return Conduction(cells, self.modulus(cells.samples, cells.phase))
+        return Conduction(cells, self._conductivity_at(cells.grid.origin[None]))
 
-    def capacity(self, points: Floats) -> Floats:
-        return self._capacity(points)
+    def capacity(self, points: Floats, phase: Ints | None = None) -> Floats:
+        return self._capacity.in_phases(points, phase)
 
-    def modulus(self, points: Floats) -> Floats:
-        return self._conductivity(points)[:, 0]
+    def modulus(self, points: Floats, phase: Ints | None = None) -> Floats:
+        return self.firmness.in_phases(points, phase)[:, 0]
 
-    def stress(self, gradient: Floats, points: Floats) -> Floats:
+    def stress(self, gradient: Floats, points: Floats, time: float) -> Floats:
         return gradient * np.reshape(self._conductivity_at(points), (-1, 1, 1))
 
-    def derived(self, gradient: Floats, points: Floats) -> dict[str, Floats]:
+    def derived(self, gradient: Floats, points: Floats, time: float) -> dict[str, Floats]:
         conductivity = np.broadcast_to(self._conductivity_at(points), len(points))
         flow = HeatFlow(gradient[:, 0], conductivity)
         return {field.name: field.compute(flow) for field in DERIVED_FIELDS}

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from ..errors import InputError, finite_number, positive_number, unknown_name
+from ..errors import InputError, unknown_name
+from ..fields.field import Data
+from ..fields.piecewise import pieces_of
 from ..fields.sampler import DataSampler
 from ..fields.time_integral import time_integral
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from .conditions import (
     BoundCondition,
     Condition,
@@ -22,16 +24,27 @@ from .conditions import (
     VolumeValue,
     without_free_entries,
 )
-from .model import DerivedField, Material, Model, Words
+from .elastic_properties import (
+    FRACTURE_KEYS,
+    Fracture,
+    Moduli,
+    ThermalStrain,
+    moduli_of,
+    require_poisson,
+    require_sound_numbers,
+    sampled,
+    temperature_of,
+)
+from .material import Mixture, key_of
+from .model import DerivedField, Medium, Model, Words
 
 if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a result
     from ..geometry.cut_cells.cells import CutCells
-    from ..local.stiffness import Stiffness
+    from ..local.stiffness import Hooke
     from ..operators.bonds import Bonds
     from ..operators.elasticity import ElasticityOperator
 
 _PLANE_STATES = ("strain", "stress")
-_FRACTURE_KEYS = ("fracture_energy", "toughness", "critical_stretch")
 _NEARLY_INCOMPRESSIBLE = 9.001  # λ/μ, just beyond that of ν = 0.45
 
 
@@ -134,17 +147,20 @@ class Elasticity(Model):
     """The linear peridynamic solid under the body force `source`.
 
     In 2D `plane` is "strain" or "stress". In 1D it is a bar, which has no Poisson ratio.
-    `density`, the mass per volume, is for a run with inertia.
+    `density`, the mass per volume, is for a run with inertia. A `temperature`, counted from the
+    state without stress, strains it by `expansion` for each degree.
 
     Bonds can break if one of these is given: `fracture_energy`, G_c, the energy per crack area;
     `toughness`, K_Ic; or `critical_stretch`, which is used as it is.
     """
 
     _: KW_ONLY
-    young: float
-    poisson: float | None = None
+    young: Data
+    poisson: Data | None = None
     plane: str | None = None
-    density: float | None = None
+    density: Data | None = None
+    expansion: Data | None = None
+    temperature: Data | None = None
     fracture_energy: float | None = None
     toughness: float | None = None
     critical_stretch: float | None = None
@@ -161,35 +177,25 @@ class Elasticity(Model):
     )
     conditions: ClassVar = (Traction, Pressure, Force, Value, Velocity, VolumeValue)
     case_keys: ClassVar = {
-        "young": "required number",
-        "poisson": "number",
+        "young": "required data",
+        "poisson": "data",
         "plane": _PLANE_STATES,
-        "density": "number",
-        **dict.fromkeys(_FRACTURE_KEYS, "number"),
+        "density": "data",
+        "expansion": "data",
+        "temperature": "data",
+        **dict.fromkeys(FRACTURE_KEYS, "number"),
     }
+    material_keys: ClassVar = ("young", "poisson", "density", "expansion", *FRACTURE_KEYS)
     derived_fields: ClassVar = DERIVED_FIELDS
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        positive_number("model.young", self.young)
-        if self.poisson is not None and not -1 < finite_number("model.poisson", self.poisson) < 0.5:
-            raise InputError(f"model.poisson: must lie between -1 and 0.5, got {self.poisson:g}")
-        if self.density is not None:
-            positive_number("model.density", self.density)
+        require_sound_numbers("model", vars(self))
         if self.plane not in (None, *_PLANE_STATES):
             raise unknown_name("model.plane", "plane state", self.plane, _PLANE_STATES)
 
-        given = [key for key in _FRACTURE_KEYS if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise InputError(
-                f"model.{given[1]}: conflicts with model.{given[0]}, since each says when a bond "
-                "breaks; give only one"
-            )
-        for key in given:
-            positive_number(f"model.{key}", getattr(self, key))
-
-    def material(self, sampler: DataSampler) -> Material:
-        return ElasticSolid(self, sampler.dimension)
+    def medium(self, mixture: Mixture) -> Medium:
+        return ElasticSolid(self, mixture)
 
     @staticmethod
     def pictured_fields(dimension: int) -> list[str]:
@@ -197,95 +203,166 @@ class Elasticity(Model):
 
 
 class ElasticSolid:
-    """The `Material` of elasticity.
+    """The `Medium` of elasticity.
 
-    lame, shear       λ and μ as they act in this dimension
-    poisson           zero for a bar
-    density           the user's, or None
-    crack_modulus     E' in G = K² / E'
-    fracture_energy   G_c, given or from the toughness; else None
-    critical_stretch  the user's, or None
+    density   1 for a material that has none
+    fracture  for each material, from the model's own
     """
 
-    def __init__(self, model: Elasticity, dimension: int) -> None:
-        self.lame, self.shear = _lame_constants(model, dimension)
-        self.young = float(model.young)
-        self.poisson = float(model.poisson or 0) if dimension > 1 else 0.0
+    def __init__(self, model: Elasticity, mixture: Mixture) -> None:
+        self._dimension = mixture.sampler.dimension
         self._plane = model.plane
-        self.density = None if model.density is None else float(model.density)
+        self._phase_at = mixture.phase_at
+        _require_suits_dimension(model, self._dimension)
+        for number, material in enumerate(mixture.materials, start=1):
+            require_sound_numbers(key_of(number), material.properties)
 
-        contraction = 0.0 if model.plane == "stress" else self.poisson
-        self.crack_modulus = self.young / (1 - contraction**2)
-        self.critical_stretch = model.critical_stretch
-        self.fracture_energy = model.fracture_energy
-        if model.toughness is not None:
-            self.fracture_energy = model.toughness**2 / self.crack_modulus
+        self.firmness = mixture.positive("young", model.young)
+        self._poisson = mixture.sampled("poisson", _or(model.poisson, 0), mixture.sampler.steady)
+        self.density = mixture.positive("density", _or(model.density, 1))
+        self.varying = None in (self.firmness.field.constant, self._poisson.field.constant)
+        self.fracture = _fracture_of_each(model, mixture)
+        self.can_break = bool(np.any(self.fracture))
 
-        self.can_break = bool(self.fracture_energy or self.critical_stretch)
+        self.warnings: list[str] = []
+        self.thermal = self._thermal_strain(model, mixture)
+        self.identity = self._identity()
+        if self._dimension == 1:
+            given = ["model.poisson"] * (model.poisson is not None) + mixture.keys_giving("poisson")
+            self.warnings += [f"{key} has no effect on a 1D bar" for key in given]
+        self._warn_if_nearly_incompressible()
 
-        self.identity = f"{self.lame} {self.shear}"
-        if self.fracture_energy is not None:
-            self.identity += f" fracture_energy {float(self.fracture_energy)}"
-        if self.critical_stretch is not None:
-            self.identity += f" critical_stretch {float(self.critical_stretch)}"
-        self.varying = False
-        self.warnings = []
-        if dimension == 1 and model.poisson is not None:
-            self.warnings.append("model.poisson has no effect on a 1D bar")
-        if self.lame > _NEARLY_INCOMPRESSIBLE * self.shear:
-            self.warnings.append(
-                f"model.poisson: at {model.poisson:g} the solid is nearly incompressible, and its "
-                "distance from classical elasticity grows with "
-                f"λ/μ = {self.lame / self.shear:.0f}; check the result with a smaller horizon"
-            )
+    def moduli(self, points: Floats, phase: Ints | None = None) -> Moduli:
+        poisson = sampled(self._poisson, points, phase)
+        require_poisson(self._poisson.key, poisson, points if len(poisson) > 1 else None)
+        young = sampled(self.firmness, points, phase)
+        return moduli_of(young, poisson, self._dimension, self._plane)
+
+    def fracture_at(self, points: Floats) -> tuple[Floats, Floats]:
+        """G_c and the critical stretch, each (n,) or (1,); zero for one that was not given."""
+        given = np.array(self.fracture)
+        is_uniform = (given == given[0]).all()
+        energy, toughness, stretch = (given[:1] if is_uniform else given[self._phase_at(points)]).T
+        return energy + toughness**2 / self.moduli(points).crack_modulus, stretch
 
     def operator(self, bonds: Bonds) -> ElasticityOperator:
         from ..operators.elasticity import ElasticityOperator
 
-        return ElasticityOperator(bonds, self.lame, self.shear)
+        moduli = self.moduli(bonds.particles.position)
+        return ElasticityOperator(bonds, moduli.lame, moduli.shear)
 
-    def stiffness(self, cells: CutCells) -> Stiffness:
+    def stiffness(self, cells: CutCells) -> Hooke:
         from ..local.stiffness import Hooke
 
-        return Hooke(cells, self.lame, self.shear)
+        points = cells.samples if self.varying else cells.grid.origin[None]
+        moduli = self.moduli(points, cells.phase)
+        return Hooke(cells, moduli.lame, moduli.shear)
 
-    def capacity(self, points: Floats) -> Floats:
+    def capacity(self, points: Floats, phase: Ints | None = None) -> Floats:
         return np.zeros((len(points), 1))
 
-    def modulus(self, points: Floats) -> Floats:
-        return np.full(len(points), self.shear)
+    def modulus(self, points: Floats, phase: Ints | None = None) -> Floats:
+        return np.broadcast_to(self.moduli(points, phase).shear, len(points))
 
-    def stress(self, gradient: Floats, points: Floats) -> Floats:
-        stress = gradient + gradient.mT
-        stress *= self.shear
-        diagonal = np.einsum("nii->ni", stress)
-        diagonal += self.lame * np.einsum("nii->n", gradient)[:, None]
-        return stress
+    def stress(self, gradient: Floats, points: Floats, time: float) -> Floats:
+        return _hooke(gradient, self.moduli(points), self._free_strain(points, time))
 
-    def derived(self, gradient: Floats, points: Floats) -> dict[str, Floats]:
-        modulus_across = self.lame if self._plane == "strain" else 0.0
+    def derived(self, gradient: Floats, points: Floats, time: float) -> dict[str, Floats]:
+        moduli = self.moduli(points)
+        free_strain = self._free_strain(points, time)
         strain = gradient + gradient.mT
         strain /= 2
-        deformation = Deformation(
-            strain=strain,
-            stress=self.stress(gradient, points),
-            stress_across=modulus_across * np.einsum("nii->n", gradient),
-        )
+        stress = _hooke(gradient, moduli, free_strain)
+
+        across = np.zeros(len(points))
+        if self._plane == "strain":
+            across = moduli.poisson * np.einsum("nii->n", stress) - 2 * moduli.shear * free_strain
+        deformation = Deformation(strain, stress, across)
         return {field.name: field.compute(deformation) for field in DERIVED_FIELDS}
 
+    def _free_strain(self, points: Floats, time: float) -> Floats:
+        return np.zeros(1) if self.thermal is None else self.thermal(points, time)
 
-def _lame_constants(model: Elasticity, dimension: int) -> tuple[float, float]:
-    """λ and μ as they act in this dimension."""
+    def _thermal_strain(self, model: Elasticity, mixture: Mixture) -> ThermalStrain | None:
+        given = ["model.expansion"] * (model.expansion is not None) + mixture.keys_giving(
+            "expansion"
+        )
+        if model.temperature is None:
+            self.warnings += [f"{key} has no effect without model.temperature" for key in given]
+            return None
+        if not given:
+            raise InputError(
+                "model.expansion: is needed with model.temperature; give the strain for each degree"
+            )
+        expansion = mixture.sampled("expansion", _or(model.expansion, 0), mixture.sampler.steady)
+        temperature = temperature_of(model.temperature, mixture.sampler)
+        return ThermalStrain(
+            expansion, temperature, self._poisson if self._plane == "strain" else None
+        )
+
+    def _identity(self) -> str:
+        """Result files keep a digest of it, so that of a uniform solid must not change."""
+        thermal = "" if self.thermal is None else self.thermal.identity
+        if self.varying or len(self.fracture) > 1:
+            data = self.firmness.field.fingerprint + self._poisson.field.fingerprint
+            return f"{data} {self._plane} {self.fracture}{thermal}"
+
+        anywhere = np.zeros((1, self._dimension))
+        moduli = self.moduli(anywhere)
+        identity = f"{moduli.lame.item()} {moduli.shear.item()}"
+        for name, value in zip(FRACTURE_KEYS[::2], self.fracture_at(anywhere), strict=True):
+            identity += f" {name} {value.item()}" if value.item() else ""
+        return identity + thermal
+
+    def _warn_if_nearly_incompressible(self) -> None:
+        for datum in {each.key: each for each in pieces_of(self._poisson)}.values():
+            if datum.field.constant is None:
+                continue
+            poisson = np.ravel(datum.field.constant)
+            require_poisson(datum.key, poisson)
+            moduli = moduli_of(np.ones(1), poisson, self._dimension, self._plane)
+            ratio = (moduli.lame / moduli.shear).item()
+            if ratio > _NEARLY_INCOMPRESSIBLE:
+                self.warnings.append(
+                    f"{datum.key}: at {poisson.item():g} the solid is nearly incompressible, and "
+                    f"its distance from classical elasticity grows with λ/μ = {ratio:.0f}; check "
+                    "the result with a smaller horizon"
+                )
+
+
+def _hooke(gradient: Floats, moduli: Moduli, free_strain: Floats) -> Floats:
+    stress = gradient + gradient.mT
+    stress *= moduli.shear[:, None, None]
+    pressure = (gradient.shape[1] * moduli.lame + 2 * moduli.shear) * free_strain
+    diagonal = np.einsum("nii->ni", stress)
+    diagonal += (moduli.lame * np.einsum("nii->n", gradient) - pressure)[:, None]
+    return stress
+
+
+def _or(data: Data | None, default: float) -> Data:
+    return default if data is None else data
+
+
+def _fracture_of_each(model: Elasticity, mixture: Mixture) -> list[Fracture]:
+    """A material that gives any of the keys replaces the model's."""
+    each = [Fracture.given_in(vars(model))]
+    for material in mixture.materials:
+        own = Fracture.given_in(material.properties)
+        each.append(own if any(own) else each[0])
+
+    kinds = {bool(given.critical_stretch): key_of(k) for k, given in enumerate(each) if any(given)}
+    if len(kinds) > 1:
+        raise InputError(
+            f"{kinds[True]}.critical_stretch: cannot be mixed with the toughness of "
+            f"{kinds[False]}, since they limit different things in a bond; give every material the "
+            "same kind"
+        )
+    return each
+
+
+def _require_suits_dimension(model: Elasticity, dimension: int) -> None:
     if (model.plane is None) == (dimension == 2):
         mend = 'give "strain" or "stress"' if dimension == 2 else "remove it"
         raise InputError(f"model.plane: is needed in 2D and only there; {mend}")
-    if dimension == 1:
-        return model.young / 3, model.young / 3  # no dilatation term, and λ + 2μ = E
-    if model.poisson is None:
+    if dimension > 1 and model.poisson is None:
         raise InputError("model.poisson: is needed in 2D and 3D; give the Poisson ratio")
-
-    shear = model.young / (2 + 2 * model.poisson)
-    lame = 2 * shear * model.poisson / (1 - 2 * model.poisson)
-    if model.plane == "stress":
-        lame = 2 * lame * shear / (lame + 2 * shear)
-    return lame, shear

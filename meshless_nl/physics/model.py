@@ -7,12 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, ClassVar, Generic, Literal, Protocol, TypeVar
 
-from ..errors import InputError, positive_number
+from ..errors import InputError, positive_number, unknown_name
 from ..fields.field import Data
-from ..fields.sampler import DataSampler
+from ..fields.sampler import DataSampler, SampledData
 from ..quadrature.kernels import Shape, check_shape
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from .conditions import BoundCondition, Condition
+from .elastic_properties import ThermalStrain
+from .material import Material, Mixture, key_of
 
 if TYPE_CHECKING:
     import scipy.sparse as sp
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from ..operators.bonds import Bonds
 
 Inputs = TypeVar("Inputs")
-KeyKind = Literal["data", "number", "required number"] | tuple[str, ...]  # a tuple gives choices
+KeyKind = Literal["data", "required data", "number"] | tuple[str, ...]  # a tuple gives choices
 
 
 class Operator(Protocol):
@@ -38,16 +40,20 @@ class Operator(Protocol):
     def matrix(self) -> sp.csr_array: ...
 
 
-class Material(Protocol):
-    """A model in a given dimension, with its data ready to sample.
+class Medium(Protocol):
+    """A model and its materials in a given dimension, with their data ready to sample.
 
-    identity  differs between materials that give different answers
-    varying   whether its properties depend on position
+    identity  differs between those that give different answers
+    varying   whether its moduli depend on position
+    firmness  the datum that sets its modulus: the conductivity, or Young's modulus
+    thermal   its thermal strain, if any
     warnings  about its data
     """
 
     identity: str
     varying: bool
+    firmness: SampledData
+    thermal: ThermalStrain | None
     warnings: list[str]
 
     def operator(self, bonds: Bonds) -> Operator:
@@ -56,16 +62,16 @@ class Material(Protocol):
     def stiffness(self, cells: CutCells) -> Stiffness:
         """The local operator, which the local solver inverts."""
 
-    def capacity(self, points: Floats) -> Floats:
-        """(n, 1) what multiplies ∂u/∂t."""
+    def capacity(self, points: Floats, phase: Ints | None = None) -> Floats:
+        """(n, 1) what multiplies ∂u/∂t. The points' materials are looked up, unless given."""
 
-    def modulus(self, points: Floats) -> Floats:
+    def modulus(self, points: Floats, phase: Ints | None = None) -> Floats:
         """(n,) how stiff or conductive it is, to tell one material from the next."""
 
-    def stress(self, gradient: Floats, points: Floats) -> Floats:
+    def stress(self, gradient: Floats, points: Floats, time: float) -> Floats:
         """(n, c, d), whose product with a normal is the load that enters there."""
 
-    def derived(self, gradient: Floats, points: Floats) -> dict[str, Floats]:
+    def derived(self, gradient: Floats, points: Floats, time: float) -> dict[str, Floats]:
         """The model's `derived_fields`, from the gradient (n, c, d) of u."""
 
 
@@ -122,6 +128,7 @@ class Model(ABC):
     has_displacement  whether u is a displacement, with a component for each axis, or a scalar
     conditions        those that it accepts
     case_keys         its own keys in a case file's [model]
+    material_keys     those that a material may replace, besides the source
     derived_fields    what a result holds besides u
     """
 
@@ -136,6 +143,7 @@ class Model(ABC):
     words: ClassVar[Words]
     conditions: ClassVar[Sequence[type[Condition]]]
     case_keys: ClassVar[Mapping[str, KeyKind]]
+    material_keys: ClassVar[Sequence[str]]
     derived_fields: ClassVar[Sequence[FieldDescription]]
 
     def __post_init__(self) -> None:
@@ -143,8 +151,20 @@ class Model(ABC):
         check_shape(self.kernel)
 
     @abstractmethod
-    def material(self, sampler: DataSampler) -> Material:
-        """Check the model's data against the problem's dimension."""
+    def medium(self, mixture: Mixture) -> Medium:
+        """Check the data of the model and its materials against the problem's dimension."""
+
+    def require_suits(self, materials: Sequence[Material]) -> None:
+        """Refuse a property that no material can have in this model."""
+        valid = ["source", *self.material_keys]
+        for number, material in enumerate(materials, start=1):
+            for name, data in material.properties.items():
+                if name not in valid:
+                    raise unknown_name(key_of(number), f"property of {self.name}", name, valid)
+                if data is None:
+                    raise InputError(
+                        f"{key_of(number)}.{name}: is None; give data, or leave it out"
+                    )
 
     @staticmethod
     @abstractmethod

@@ -44,6 +44,8 @@ def colour_bar(axes: Axes, shown: Quantity) -> None:
     axes.tick_params(labelsize="small", color="0.5")
     if shown.name == "region":
         bar.set_ticks([0, 1, 2], labels=list(REGIONS))
+    elif shown.name == "material":
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         axes.ticklabel_format(axis="y", scilimits=(-3, 4))
         axes.yaxis.get_offset_text().set(fontsize="small", horizontalalignment="left")

@@ -75,7 +75,8 @@ class Quantity:
 
 def drawable_fields(result: ResultData) -> dict[str, Floats]:
     """Every field, and each component of the vectors and tensors, such as `flux_x`."""
-    fields = {**result.fields(), "region": result.region.astype(float), "volume": result.volume}
+    fields = result.fields()
+    fields |= {name: values.astype(float) for name, values in result.particle_data().items()}
     fields["difference"] = result.u - result.u_local
     if result.has_displacement:
         fields["displacement"] = result.u
@@ -97,6 +98,8 @@ def default_fields(result: ResultData) -> list[str]:
     names = [name for name in pictured if name in drawable] or ["u"]
     if result.damage_at_failure is not None and result.dimension == 2:
         names.append("damage_at_failure")
+    elif result.material is not None and result.dimension < 3:
+        names.append("material")
     return names
 
 
@@ -116,6 +119,11 @@ def quantity(result: ResultData, name: str) -> Quantity:
     if name == "region":
         colours = ListedColormap(list(REGIONS.values()))
         return Quantity(name, label, values, colours, Normalize(-0.5, 2.5), smooth=False)
+
+    if name == "material":
+        count = int(values.max()) + 1
+        colours = ListedColormap([material_colour(number) for number in range(count)])
+        return Quantity(name, label, values, colours, Normalize(-0.5, count - 0.5), smooth=False)
 
     if name in _DAMAGES:
         return Quantity(name, label, values, DAMAGE_COLOURS, _damage_scale(values), smooth=False)
@@ -139,6 +147,12 @@ def quantity(result: ResultData, name: str) -> Quantity:
         return Quantity(name, label, values, _SIGNED_COLOURS, scale, smooth=smooth)
 
     return Quantity(name, label, values, _COLOURS, plain_scale, smooth=smooth)
+
+
+def material_colour(number: int) -> tuple[float, ...]:
+    """Grey for the model's own."""
+    palette = colormaps["Set2"]
+    return palette((number - 1) % (palette.N - 1) if number else palette.N - 1)[:3]
 
 
 def spanning(shown: Quantity, values: Floats) -> Quantity:

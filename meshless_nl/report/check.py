@@ -16,7 +16,7 @@ from ..solvers.run_size import RunSize
 from ..solvers.stepper import Stepper
 from .balance import reported
 from .gradient import probes_of
-from .overview import condition_lines, crack_lines, extent
+from .overview import condition_lines, crack_lines, extent, material_entries
 from .result_data import Report
 from .summary import body_text, interior_text, labelled
 
@@ -62,6 +62,9 @@ def _sample_all_data(
     scratch = VolumeConstraints(*np.zeros((3, *case.layers.regions.fixed.shape)))
     put_given_data(case, case.loads.at(time), interior, time, scratch)
     case.local_problem.pin_values(time)
+    thermal = case.operators.material.thermal
+    if thermal is not None:
+        thermal(case.particles.position, time)
     for field in (case.local_problem.known, exact):
         if field is not None:
             field(case.particles.position, time)
@@ -85,6 +88,7 @@ def _description(case: AssembledCase, region: Ints, stepper: Stepper | None) -> 
     rows = {
         "body": body_text(facts),
         "boundaries": ", ".join([*domain.body.names, *case.particles.window.sets]),
+        "materials": material_entries(case).get("materials", ""),
         "conditions": "\n".join(conditions),
         "cracks": "\n".join(crack_lines(case)),
         "probes": "\n".join(f"{name} at {format_point(at)}" for name, at in domain.probes.items()),

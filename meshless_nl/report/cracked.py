@@ -61,19 +61,23 @@ def crack_fronts(
     from .stress_intensity.factors import stress_intensities
 
     limit = case.operators.breaking_limit
-    fracture_energy = solid.fracture_energy if limit is None else limit.fracture_energy
-    if solid.critical_stretch and limit is None:
+    if limit is None and any(each.critical_stretch for each in solid.fracture):
         domain.log.note(
             "model.critical_stretch: has no effect, as only on a lattice does it stand for a "
             "toughness; give model.toughness for the load at which a crack runs"
         )
-    return stress_intensities(case, state.fields.u, gradient, fracture_energy)
+    return stress_intensities(case, state.fields.u, gradient)
 
 
 def _relative_error(case: AssembledCase, forces: OuterForces) -> float:
     """Local and peridynamic rows are not each other's mirror images, so a little force is lost."""
     left_over = float(np.linalg.norm(forces.source + forces.entering.sum(axis=0)))
     # A body that has come apart carries nothing but the solver's noise.
-    stiffness = case.solid.young * case.domain.length ** (case.domain.dimension - 2)
+    stiffness = case.operators.largest_young * case.domain.length ** (case.domain.dimension - 2)
     noise = 1e-5 * stiffness * np.abs(forces.displacement).max()
-    return left_over / max(np.abs(forces.force).sum() / 2, noise, 1e-300)
+    # Heat has no outer force to compare with, so its largest stress over a section stands in.
+    domain = case.domain
+    cell_volume = domain.spacing**domain.dimension
+    mean_stress = np.abs(forces.pressure).max(initial=0) / (domain.dimension * cell_volume)
+    from_heat = mean_stress * domain.surface.volume / np.ptp(domain.bounds, axis=0).min()
+    return left_over / max(np.abs(forces.force).sum() / 2, from_heat, noise, 1e-300)

@@ -94,6 +94,8 @@ class Flows:
                 carries = layers.regions.owner == number
                 carries[band] |= counts
                 source = case.loading.source(case.particles.position, state.time)
+                if self._loads.free_strain is not None:
+                    source = source + case.operators.thermal_load(state.time)
                 entering[pin] += (carries * volume * (state.local_load - source)).sum(axis=0)
         return entering
 
@@ -115,6 +117,8 @@ class Flows:
             nodal = self._state.fields.nodal
             surface_value = trace(self._case.grid.cells, cooled) @ nodal
             reaction = problem.solver.surface.reaction(nodal.ravel(), loads.value)
+            if (thermal := problem.thermal_loads(loads)) is not None:
+                reaction += thermal.on_held
         else:
             surface_value = problem.known(cooled.centre, self._state.time)
             reaction = self._reaction_of_known_solution()
@@ -133,5 +137,5 @@ class Flows:
             case.particles.window.nearest(panels.centre),
             at=panels.centre,
         )
-        stress = case.operators.material.stress(gradient, panels.centre)
+        stress = case.operators.material.stress(gradient, panels.centre, self._state.time)
         return np.einsum("nca,na,n->nc", stress, panels.normal, panels.area) * solver.held

@@ -8,8 +8,9 @@ from ..assembly.case import AssembledCase
 from ..assembly.neighbourhoods import Neighbourhoods
 from ..errors import InputError
 from ..geometry.cracks.crossing import crossed
+from ..geometry.phases.cells import PhasedCells
 from ..operators.bonds import Bonds
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from ..runtime.threads import chunks
 from ..solvers.state import State
 from .balance import reported
@@ -18,6 +19,9 @@ from .probes import Probe, nearest_in_sight
 from .result_data import Report
 
 _AT_ONCE = 100_000  # particles
+# In spacings:
+_BESIDE = 2.5  # what a fit reaches
+_CLEAR_OF_CRACKS = 4
 
 _probes: WeakKeyDictionary[Neighbourhoods, dict[str, Probe]] = WeakKeyDictionary()
 
@@ -46,7 +50,10 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
         mend_damaged_gradient(gradient, state.cracking.bonds, state.fields.u, may_turn)
 
     # Under three particles thick, only the local solution shows how the slope varies across a wall.
-    thin = np.flatnonzero(np.isnan(gradient[:, 0, 0]))
+    # And only that knows of a sheet between two particles.
+    is_thin = np.isnan(gradient[:, 0, 0])
+    is_thin[_beside_interfaces(case, state)] = True
+    thin = np.flatnonzero(is_thin)
     if not case.domain.partition.any(len(thin)):
         return gradient
     nodal = state.fields.nodal
@@ -60,6 +67,19 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
         _make_green(across)
     gradient[thin] = across
     return gradient
+
+
+def _beside_interfaces(case: AssembledCase, state: State) -> Ints:
+    """The particles whose fits may span one. The cells know nothing of a crack that has grown."""
+    layer = case.layers.by_interfaces
+    rows = layer.rows[layer.depth < _BESIDE * case.domain.spacing]
+    if case.local_problem.known is not None:
+        return rows[:0]
+    if state.cracking is None or not len(rows):
+        return rows
+    window = case.particles.window
+    cracked = window.grid.around(window.site[state.cracking.bonds.is_damaged], _CLEAR_OF_CRACKS)
+    return rows[~cracked[window.site[rows]]]
 
 
 def _make_green(gradient: Floats) -> None:
@@ -79,6 +99,9 @@ def probe_entries(case: AssembledCase, state: State) -> Report:
         own[name](bonds_at(case, state), u) if name in own else np.zeros(u.shape[1])
         for name in domain.probes
     ]
+    for row, (name, point) in enumerate(domain.probes.items()):
+        if name in own and (beside := _by_local_solution(case, state, point[None])) is not None:
+            values[row] = np.where(np.isnan(beside[0]), values[row], beside[0])
     totals = domain.partition.sum(np.array(values))
     named = zip(domain.probes, totals, strict=True)
     return {f"probe:{name}": reported(case, value) for name, value in named}
@@ -109,4 +132,23 @@ def probe(case: AssembledCase, state: State, points: Floats) -> Floats:
     if (np.linalg.norm(offset, axis=1) > case.domain.horizon).any():
         raise InputError("points: some are more than a horizon from every particle")
     slope = bonds_at(case, state).fitted_gradient(u, nearest, at=points - offset / 2)
-    return u[nearest] + np.einsum("nca,na->nc", slope, offset)
+    values = u[nearest] + np.einsum("nca,na->nc", slope, offset)
+    beside = _by_local_solution(case, state, points)
+    return values if beside is None else np.where(np.isnan(beside), values, beside)
+
+
+def _by_local_solution(case: AssembledCase, state: State, points: Floats) -> Floats | None:
+    """(n, c) u at those points that are beside an interface, where it has a kink; else NaN."""
+    cells = case.grid.cells
+    if not isinstance(cells, PhasedCells) or case.local_problem.known is not None:
+        return None
+    window = case.particles.window
+    nearest = window.nearest(points)
+    own = case.particles.layout.own
+    rows = np.flatnonzero(np.isin(nearest - own.start, _beside_interfaces(case, state)))
+    values = np.full((len(points), state.fields.u.shape[1]), np.nan)
+
+    cell, weights = cells.locate(points[rows])
+    values[rows] = np.einsum("nk,nkc->nc", weights, state.fields.nodal[cells.nodes[cell]])
+    values[rows] += state.fields.effect[nearest[rows] - own.start]
+    return values

@@ -44,6 +44,20 @@ def condition_lines(case: AssembledCase, totals: Report) -> list[str]:
     return lines
 
 
+def material_entries(case: AssembledCase) -> Report:
+    """The volume of each material, and as "materials" a line on each, from the model's own."""
+    division = case.grid.division
+    if division is None:
+        return {}
+    volumes = [division.volume_of(number) for number in range(len(case.grid.materials) + 1)]
+    names = [f"{each.label}: {each.describe_properties()}" for each in case.grid.materials]
+    lines = [
+        f"{number} {name}; volume {volume:.6g}"
+        for number, (name, volume) in enumerate(zip(["the rest", *names], volumes, strict=True))
+    ]
+    return {"materials": "\n".join(lines), "material_volumes": np.array(volumes)}
+
+
 def crack_lines(case: AssembledCase) -> list[str]:
     measure = "length" if case.domain.dimension == 2 else "area"
     return [f"{crack.name}: {measure} {crack.size:.3g} in the body" for crack in case.domain.cracks]

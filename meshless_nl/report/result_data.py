@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Report: TypeAlias = dict[str, Any]  # type: ignore[explicit-any]
 
 # What a result holds for each particle besides its position, with the type that files give it.
-PARTICLE_DATA = {"volume": "f8", "region": "i1"}
+PARTICLE_DATA = {"volume": "f8", "region": "i1", "material": "i4"}
 SOLVED_FIELDS = ("u", "u_local", "layer_load")
 # The fields that only some runs have, with their ranks: 0 for (N,), and 1 for (N, d).
 OPTIONAL_FIELDS = {"damage": 0, "damage_at_failure": 0, "velocity": 1}
@@ -113,6 +113,7 @@ class ResultData:
     position                (N, d)
     volume                  (N,)
     region                  (N,) 0 interior, 1 Neumann layer, 2 Dirichlet layer
+    material                (N,) 0 for the model's own, then from 1; None without materials
     u, u_local, layer_load  (N,), or (N, d) for a displacement
     damage                  (N,), or None if the case has no cracks and nothing can break
     damage_at_failure       (N,) in the step that could not be completed, if the run ended early
@@ -134,6 +135,7 @@ class ResultData:
     u: Floats
     u_local: Floats
     layer_load: Floats
+    material: Ints | None = None
     damage: Floats | None = None
     damage_at_failure: Floats | None = None
     velocity: Floats | None = None

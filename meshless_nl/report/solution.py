@@ -14,7 +14,7 @@ from .balance import balance
 from .cracked import crack_fronts, cracking_entries, limit_entries
 from .gradient import gradient_of, probe_entries
 from .norms import errors, norms
-from .overview import condition_lines, extent
+from .overview import condition_lines, extent, material_entries
 from .result_data import BodySurface, CrackFront, Report, ResultData
 from .step_warnings import report_doubtful_step
 from .strain_range import report_large_strain
@@ -59,6 +59,9 @@ def result_data(
             position=in_users_order(particles.position.copy()),
             volume=volume.copy(),
             region=in_users_order(region.copy()),
+            material=in_users_order(case.grid.phase_at(particles.position))
+            if case.grid.materials
+            else None,
             u=as_reported(state.fields.u.copy()),
             u_local=as_reported(state.fields.u_local.copy()),
             layer_load=as_reported(layer_load),
@@ -90,7 +93,7 @@ def _from_gradient(
     """The derived fields, and a static run's `crack_fronts`. The gradient is too large to keep."""
     particles = case.particles
     gradient = gradient_of(case, state)
-    derived = case.operators.material.derived(gradient, particles.position)
+    derived = case.operators.material.derived(gradient, particles.position, state.time)
     if "strain" in derived:
         report_large_strain(case.domain, derived["strain"], particles.volume[:, 0])
     if case.domain.physics.has_displacement and not case.sampler.transient:
@@ -123,6 +126,7 @@ def _discretisation(case: AssembledCase) -> Report:
         "ranks": partition.count,
     }
     facts |= extent(case, interior)
+    facts |= material_entries(case)
     for on, area in zip(case.loading.selections, case.layers.boundaries.area, strict=False):
         facts[f"area:{on.label}"] = facts.get(f"area:{on.label}", 0.0) + float(area)
     if case.local_problem.known is None:

@@ -20,6 +20,7 @@ def summarise(result: ResultData) -> str:
         "body": body_text(report),
         "particles": _particles(result),
         "interior": interior_text(report),
+        "materials": str(report.get("materials", "")),
         "conditions": str(report.get("conditions", "")),
         "steps": _steps(result),
         "solve": _solve(result),
@@ -143,7 +144,7 @@ def _balance(report: Report) -> str:
     names["removed_imbalance"] = "removed imbalance"
     terms = [f"{name} {in_figures(report[key])}" for key, name in names.items() if key in report]
     if "balance_error" in report:
-        of_what = " of the energies" if "energy_kinetic" in report else ""
+        of_what = " of the energies" if "momentum" in report else ""
         terms.append(f"relative error{of_what} {report['balance_error']:.1e}")
     return ", ".join(terms)
 

@@ -30,7 +30,10 @@ _MOST_PATCH_BONDS = 5_000_000  # bounds the memory
 
 
 class Demand(NamedTuple):
-    """The `peak` (N,) on each particle's bonds, where 1 is the limit; and what θ adds at an end."""
+    """The `peak` (N,) on each particle's bonds, where 1 is the limit; and the `swelling` (N,).
+
+    That is what each end adds to a bond's stretch: for its dilatation, and less its thermal strain.
+    """
 
     peak: Floats
     swelling: Floats
@@ -52,8 +55,9 @@ class _Swelling(NamedTuple):
 
 
 def find_demand(equilibrium: Equilibrium, limit: BreakingLimit) -> Demand:
-    swelling = limit.dilatation_factor / 2 * equilibrium.dilatation()
-    peak = equilibrium.coupling.bonds.peak_demand(equilibrium.u, limit.factors, swelling)
+    swelling = (limit.dilatation_factor * equilibrium.dilatation() - equilibrium.free_strain) / 2
+    bonds = equilibrium.coupling.bonds
+    peak = bonds.peak_demand(equilibrium.u, limit.factors, swelling, limit.frailty)
     return Demand(peak, swelling)
 
 
@@ -94,7 +98,7 @@ def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand
         equilibrium.cut(worst)
         return [overload.largest]
 
-    patch = Patch(bonds, equilibrium.operator, free, u)
+    patch = Patch(bonds, equilibrium.operator, free, u, equilibrium.free_strain)
     elsewhere = np.delete(overload.peak, free).max(initial=0)
     per_sum = limit.dilatation_factor * u.shape[1] / 2 / bonds.weighted_volume().clip(1e-300)
     swelling = _Swelling(overload.swelling[patch.particles], per_sum[patch.particles])
@@ -105,10 +109,17 @@ def break_bonds(equilibrium: Equilibrium, limit: BreakingLimit, overload: Demand
 
 
 def _is_uniform(equilibrium: Equilibrium, overload: Demand) -> bool:
-    """Whether the worst bonds fill a whole neighbourhood, so that breaking all would leave dust."""
+    """Whether the worst bonds are so many that breaking all would leave dust, and no crack.
+
+    They then fill a whole neighbourhood, or lie spread over a surface where no crack has come.
+    """
+    bonds = equilibrium.coupling.bonds
     is_worst = overload.peak > _SURELY_LATER * overload.largest
-    if is_worst.sum() <= len(equilibrium.coupling.bonds.weights):
+    if is_worst.sum() <= len(bonds.weights):
         return False
+    is_fresh = is_worst & ~_near(equilibrium, np.flatnonzero(bonds.is_damaged), 1)
+    if is_fresh.sum() > len(bonds.weights):
+        return True
     return not _near(equilibrium, np.flatnonzero(~is_worst), 1).all()
 
 
@@ -135,7 +146,7 @@ def _worst_bonds_of(
     listed = listed.only(listed.owner < listed.neighbour)
     demand = bonds.stretch(listed, equilibrium.u)
     demand += overload.swelling[listed.owner] + overload.swelling[listed.neighbour]
-    return listed.only(_worst_of(demand * limit.factors[listed.offset]))
+    return listed.only(_worst_of(demand * limit.factors_of(listed)))
 
 
 def _worst_of(demand: Floats) -> Ints:
@@ -162,7 +173,7 @@ def _cascade(
     Returns which (B,) broke, and the largest demand before and after each round.
     """
     may_break = in_core[patch.bonds.owner] & in_core[patch.bonds.neighbour]
-    factors = limit.factors[patch.bonds.offset]
+    factors = limit.factors_of(patch.bonds)
     first, second = patch.ends
     first_dilatation = patch.dilatation.copy()
 

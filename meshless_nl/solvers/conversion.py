@@ -59,13 +59,14 @@ def solve_local(
         if step is not None:
             inertia = step.rate * case.operators.nodal_capacity[:, 0]
             stepping = Stepping(inertia, step.past.nodal, step.guess.nodal)
+        thermal = problem.thermal_loads(loads)
         local = problem.solver.solve(
-            loads.nodal,
+            loads.nodal if thermal is None else loads.nodal + thermal.nodal,
             loads.value,
             problem.pin_values(time),
             loads.exchange,
             loads.open_motions,
-            case.tolerance,
+            case.tolerance / case.operators.contrast**0.5,  # or the stiff part would hide the soft
             stepping,
         )
         if case.domain.can_bend:
@@ -87,7 +88,10 @@ def convert(
         if step is not None:
             local_load += step.rate * solver.capacity * (u_local - step.past.u_local)
         constraints = VolumeConstraints(u_local.copy(), local_load.copy(), local_load)
-        put_given_data(case, loads, case.layers.regions.interior, time, constraints)
+        interior = case.layers.regions.interior
+        put_given_data(case, loads, interior, time, constraints)
+        if loads.free_strain is not None:
+            constraints.load[interior] += case.operators.thermal_load(time)[interior]
     return constraints
 
 

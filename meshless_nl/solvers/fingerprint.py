@@ -5,6 +5,8 @@ import hashlib
 import numpy as np
 
 from ..assembly.case import AssembledCase
+from ..geometry.phases.cells import PhasedCells
+from ..runtime.arrays import Floats
 from .clock import Clock, Time
 
 
@@ -18,7 +20,9 @@ def run_fingerprint(case: AssembledCase, time: Time, clock: Clock) -> str:
     facts += [case.operators.material.identity]
     if case.domain.has_inertia:
         velocity = case.sampler.unknown(time.initial_velocity, "time.initial_velocity")
-        facts += [f"density {case.solid.density} damping {float(time.damping)}"]
+        density = case.solid.density.field
+        mass = density.fingerprint if density.constant is None else float(density.constant)
+        facts += [f"density {mass} damping {float(time.damping)}"]
         facts += [velocity.field.fingerprint]
     elif time.inertia is not None:
         facts += [f"inertia {time.inertia}"]
@@ -37,7 +41,15 @@ def run_fingerprint(case: AssembledCase, time: Time, clock: Clock) -> str:
         case.layers.regions.region,
         boundaries.label,
         boundaries.panels.corners.round(6),
+        *_interfaces(case),
         *(crack.vertices[crack.facets] for crack in case.domain.cracks),
     ):
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
+
+
+def _interfaces(case: AssembledCase) -> list[Floats]:
+    cells = case.grid.cells
+    if not isinstance(cells, PhasedCells):
+        return []
+    return [cells.phase.astype(float), cells.interfaces.panels.corners.round(6)]

@@ -180,7 +180,9 @@ class _Step:
             raise self._collapse(_HINGE) from None
 
         size = float(np.linalg.norm(equilibrium.u))
-        self._first_size = self._first_size or size
+        # A held body may not move at all under heat, until it breaks.
+        from_heat = float(np.linalg.norm(equilibrium.free_strain)) * equilibrium.length
+        self._first_size = self._first_size or max(size, from_heat)
         self._softening = size / self._first_size if size else 1.0
         if self._softening > _COLLAPSED:
             raise self._collapse(_HINGE)

@@ -7,6 +7,7 @@ import numpy as np
 from ..assembly.case import AssembledCase
 from ..fields.field import Field
 from ..fields.history import history_of
+from ..fields.piecewise import pieces_of
 from ..runtime.arrays import Floats
 from .pulses import Sampling, Steps
 
@@ -46,10 +47,10 @@ def _uses_by_component(case: AssembledCase) -> Iterator[_Use]:
 
 def _uses(case: AssembledCase) -> Iterator[_Use]:
     """The tables and expressions that vary in time."""
-    source = case.loading.source
     position = case.particles.position
-    if source.may_change and not source.is_function:
-        yield source.field, position, None, True
+    for source in pieces_of(case.loading.source):
+        if source.may_change and not source.is_function:
+            yield source.field, position, None, True
 
     boundaries = case.layers.boundaries
     for number, condition in enumerate(case.loading.conditions):

@@ -45,7 +45,7 @@ def test_the_peak_demand_is_that_of_the_listed_bonds():
     demand = bonds.stretch(later, u) + swelling[later.owner] + swelling[later.neighbour]
     expected = np.zeros(len(u))
     np.maximum.at(expected, later.owner, factors[later.offset] * demand)
-    assert bonds.peak_demand(u, factors, swelling) == pytest.approx(expected)
+    assert bonds.peak_demand(u, factors, swelling, np.ones(1)) == pytest.approx(expected)
 
 
 def test_a_patch_restores_the_forces_that_a_break_disturbs():
@@ -53,7 +53,7 @@ def test_a_patch_restores_the_forces_that_a_break_disturbs():
     bonds = operator.bonds
     free = np.flatnonzero(np.linalg.norm(bonds.particles.position - 0.75, axis=1) < 0.2)
     before = operator(u)[free]
-    patch = Patch(bonds, operator, free, u)
+    patch = Patch(bonds, operator, free, u, np.zeros(len(u)))
     broken = np.arange(40, 44)
     patch.cut(broken)
     bonds.cut(patch.bonds.only(broken))

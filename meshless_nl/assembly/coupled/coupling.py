@@ -9,9 +9,12 @@ blended: each particle's counts with its nonlocal share α, and each cell's with
 """
 
 import math
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...geometry.grid import TIE
 from ...linalg.pieces import Pieces
 from ...operators.breakable import BondSet, BreakableBonds
 from ...runtime.arrays import Floats, Ints, Mask
@@ -20,8 +23,13 @@ from .grips import Grips
 from .held_volumes import HeldVolumes
 from .hosts import find_hosts, particle_nodes
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
 _PLATEAU = 1.8  # spacings from a damaged particle, within which α = 1: all of a cracked cell
 _RAMP = 2.0  # horizons further, over which α falls to 0
+_THROUGH = 3.5  # horizons: a layer, some more at a corner, and one beyond
+_TIES = 8  # ways that may be equally short: all are taken, to keep any symmetry
 _LEAST_WEIGHT = 0.03  # a cell with less is dropped, as it would hardly hold its outer nodes
 FRAYED = 0.6  # a particle with more damage than this may dangle
 
@@ -44,6 +52,7 @@ class Coupling:
         self.bonds = bonds
         self.cells = case.grid.cells
         self.layers = case.layers
+        self._case = case
         self._domain = case.domain
 
         nodes = particle_nodes(case)
@@ -54,7 +63,7 @@ class Coupling:
         is_outer[nodes] = False
         self.outer = np.flatnonzero(is_outer)
 
-        self.in_layer = case.layers.regions.in_layer | bonds.truncated | self._near_held_volumes()
+        self.in_layer = ~case.layers.regions.interior | self._near_held_volumes()
         is_layer_node = np.ones(len(self.cells), bool)
         is_layer_node[nodes] = self.in_layer
         self.layer_cells = np.flatnonzero(is_layer_node[self.cells.nodes].any(axis=1))
@@ -118,6 +127,8 @@ class Coupling:
         cells = self.cells
         whole = self.layer_cells[self.cell_weight[self.layer_cells] > 0]
         pieces = Pieces.of_groups(len(cells), cells.nodes[whole])
+        if (ties := self._case.operators.local_stiffness.ties) is not None:
+            pieces.join_groups(cells.links[ties.strength(self.cell_weight) > 0])
         first = np.append(self.nodes, self.followers)
         second = self.nodes[np.append(self.bonds.pieces().roots, self.host[self.followers])]
         pieces.join(first, np.arange(len(first) + 1), second)
@@ -166,7 +177,10 @@ class Coupling:
         sources = position[damaged[self._may_matter[damaged]]]
         if not len(sources):
             return False
-        near = np.flatnonzero(self._around(self.nodes[damaged], self._reach) & self._matters)
+        through = self._through_layer(position[damaged[self.in_layer[damaged]]])
+        sources = np.vstack([sources, through])
+        reach = self._reach + _THROUGH * self._domain.horizon * bool(len(through))
+        near = np.flatnonzero(self._around(self.nodes[damaged], reach) & self._matters)
         distance, _ = KDTree(sources).query(position[near], distance_upper_bound=self._reach)
         is_nearer = distance.astype(np.float32) < self._distance[near]
         rows = near[is_nearer]
@@ -179,6 +193,31 @@ class Coupling:
         self.share[rows] = share
         self.is_blended[rows] = self.in_layer[rows]
         return bool(has_changed)
+
+    def _through_layer(self, points: Floats) -> Floats:
+        """(m, d) points on the way from those in a layer to a horizon inside the nearest interior.
+
+        Interior rows do not feel α. So where it falls off across the seam, force is lost, and
+        damage all along a surface would lose it all along.
+        """
+        horizon = self._domain.horizon
+        if not len(points) or not self._seam.n:
+            return points[:0]
+        farthest = (_THROUGH - 1) * horizon
+        distance, nearest = self._seam.query(points, _TIES, distance_upper_bound=farthest)
+        row, rank = np.nonzero(np.isfinite(distance) & (distance <= distance[:, :1] * (1 + TIE)))
+        starts = points[row]
+        way = self._seam.data[nearest[row, rank]] - starts
+        way *= 1 + horizon / distance[row, :1]
+        shares = np.linspace(0, 1, 2 * math.ceil(horizon / self._domain.spacing))[1:, None, None]
+        return (starts + shares * way).reshape(-1, points.shape[1])
+
+    @cached_property
+    def _seam(self) -> "KDTree":
+        """The interior particles that adjoin a layer."""
+        from scipy.spatial import KDTree
+
+        return KDTree(self.bonds.particles.position[self._matters & ~self.in_layer])
 
     def _fit_surface(self) -> None:
         """Find the cells' weights, the followers and the grips anew."""
@@ -196,5 +235,5 @@ class Coupling:
         self.followers = self.outer[self.node_weight[self.outer] < 1e-12]
         self.node_weight[self.followers] = 0
 
-        self.grips = Grips(self._domain, self.layers, self.bonds, self.host, self.cell_weight)
+        self.grips = Grips(self._case, self.bonds, self.host, self.cell_weight)
         self.revision += 1

@@ -5,12 +5,15 @@ import scipy.sparse as sp
 
 from ...linalg.sparse import from_rows
 from ...local.stiffness import mean_gradient
-from ...runtime.arrays import Floats
+from ...operators.breakable import BreakableBonds
+from ...runtime.arrays import Floats, Mask
+from ..layers import Layers
 from .coupling import Coupling
+from .heating import Heating
 
 
 class Dilatation:
-    """θ, exact for a uniform strain up to the surface.
+    """θ less its thermal part, exact for a uniform strain up to the surface and to interfaces.
 
     A truncated horizon sees more of the strain along the surface than of that across it. So there θ
     is the mean over the cells round the particle, as far as they count.
@@ -24,10 +27,11 @@ class Dilatation:
         volume = bonds.weighted_volume()
         self._scale = np.divide(d, volume, out=np.zeros(len(volume)), where=volume > 0)
 
-        self._rows = np.flatnonzero(bonds.truncated)
+        self._rows = np.flatnonzero(sees_one_side(coupling.layers, bonds))
         is_wanted = np.zeros(len(cells), bool)
         is_wanted[coupling.nodes[self._rows]] = True
         around = np.flatnonzero(is_wanted[cells.nodes].any(axis=1))
+        self._around = around
         corners = cells.nodes[around]
 
         unknowns = (corners[:, :, None] * d + np.arange(d)).reshape(len(around), -1)
@@ -36,11 +40,24 @@ class Dilatation:
         to_nodes = sp.csr_array(from_rows(corners, shares, len(cells)).T)
         self._to_particles = to_nodes[coupling.nodes[self._rows]]
 
-    def __call__(self, nodal: Floats) -> Floats:
+    def __call__(self, nodal: Floats, heating: Heating | None) -> Floats:
         """(N,) from the displacement `nodal` (n, d)."""
         coupling = self._coupling
-        dilatation = self._scale * coupling.bonds.dilatation(nodal[coupling.nodes])
-        local = self._to_particles @ (self._of_cells @ nodal.ravel())
+        of_bonds = coupling.bonds.dilatation(nodal[coupling.nodes])
+        of_cells = self._of_cells @ nodal.ravel()
+        if heating is not None:
+            of_bonds -= heating.of_particles * coupling.bonds.intact_volume()
+            of_cells -= nodal.shape[1] * heating.of_cells[self._around]
+
+        dilatation = self._scale * of_bonds
         share = coupling.share[self._rows]
+        local = self._to_particles @ of_cells
         dilatation[self._rows] = share * dilatation[self._rows] + (1 - share) * local
         return dilatation
+
+
+def sees_one_side(layers: Layers, bonds: BreakableBonds) -> Mask:
+    """(N,) the particles whose horizon a surface or an interface cuts."""
+    is_cut = bonds.truncated.copy()
+    is_cut[layers.by_interfaces.rows] = True
+    return is_cut

@@ -15,6 +15,7 @@ from .coupling import Coupling
 from .dilatation import Dilatation
 from .floating import FloatingPieces, Unbalanced
 from .forces import OuterForces, outer_forces
+from .heating import Heating, ThermalForces, heating_at
 from .preconditioner import cracked_multigrid
 from .stiffness import CoupledStiffness
 from .supports import Data, Supports
@@ -33,6 +34,7 @@ class Hinged(SolveError):
 class Equilibrium:
     """Set the loads with `load`, then `solve`; `cut` bonds and `solve` again.
 
+    length      the body's
     nodal       (n, d) the displacement
     iterations  since the loads were set
     residual    the last solve's, relative to the loads
@@ -40,6 +42,7 @@ class Equilibrium:
 
     def __init__(self, case: AssembledCase, bonds: BreakableBonds, nodal: Floats | None) -> None:
         self._case = case
+        self.length = case.domain.length
         self.coupling = Coupling(case, bonds)
         self.operator = case.solid.operator(bonds)
         self._shape = (len(self.coupling.cells), case.domain.dimension)
@@ -63,8 +66,14 @@ class Equilibrium:
         return self.nodal[self.coupling.nodes]
 
     def dilatation(self) -> Floats:
-        """(N,) θ."""
-        return self._dilatation(self.nodal)
+        """(N,) θ, less its thermal part."""
+        return self._dilatation(self.nodal, self._heating)
+
+    @property
+    def free_strain(self) -> Floats:
+        """(N,) each particle's thermal strain."""
+        nodes = self.coupling.nodes
+        return np.zeros(len(nodes)) if self._heating is None else self._heating.of_particles
 
     @cached_property
     def _dilatation(self) -> Dilatation:
@@ -88,9 +97,9 @@ class Equilibrium:
         rows_have_changed = self._supports.revision != self.coupling.revision
         if rows_have_changed:
             self._supports = Supports(self._case, self.coupling)
-        if rows_have_changed or self._data.loads.density.any():
-            self._gather_loads()
         self._follow_bonds(rows_have_changed)
+        if rows_have_changed or self._data.loads.density.any() or self._heating is not None:
+            self._gather_loads()
 
     def unbalanced(self) -> Unbalanced | None:
         """The loose piece that the loads drive hardest."""
@@ -123,9 +132,8 @@ class Equilibrium:
         holding = np.zeros(self._shape)
         if held.exist:
             holding = (self._resistance(self.nodal) - self._right_side) * held.is_held
-        return outer_forces(
-            self._case, self.coupling, self._supports, self._data, self.nodal, holding
-        )
+        parts = (self.coupling, self._supports, self._thermal)
+        return outer_forces(self._case, *parts, self._data, self.nodal, holding)
 
     def outer_forces_at(self, case: AssembledCase, time: float) -> OuterForces:
         """Those of a displacement that was found earlier, for the data at `time`."""
@@ -173,12 +181,14 @@ class Equilibrium:
 
     def _require_slack_tethers(self, change: Floats) -> None:
         carried = np.abs(self._tether_force(change)).sum()
-        if carried > _MOST_TETHERED * np.abs(self.outer_forces().force).sum():
+        thermal = 0.0 if self._thermal is None else np.abs(self._thermal.load).sum()
+        if carried > _MOST_TETHERED * (np.abs(self.outer_forces().force).sum() + thermal):
             raise Hinged("a part of the body hangs by a hinge, and cannot carry its loads")
 
     def _take_data(self, case: AssembledCase, time: float) -> None:
         self._case = case
         self._data = Data(case.loads.at(time), self.coupling.held.at(case, time))
+        self._heating: Heating | None = heating_at(case, self._data.loads)
         self._gather_loads()
 
     def _resistance(self, nodal: Floats) -> Floats:
@@ -189,6 +199,11 @@ class Equilibrium:
         loads = self._data.loads
         self._applied = self.coupling.transferred(loads.nodal, loads.on_panel)
         self._right_side = self._applied + self._supports.pull(self._data)
+        self._thermal = None
+        if self._heating is not None:
+            parts = (self.coupling, self._supports, self._material, self.operator)
+            self._thermal = ThermalForces(self._case, *parts, self._heating)
+            self._right_side += self._thermal.load
 
     def _scale_to_fit(self) -> None:
         """Scale the displacement to the new data; if they all grow alike, that is the answer."""

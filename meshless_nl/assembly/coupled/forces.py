@@ -8,6 +8,7 @@ from ...local.held import trace
 from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
 from .coupling import Coupling
+from .heating import ThermalForces
 from .supports import Data, Supports
 
 
@@ -27,20 +28,26 @@ class BoundaryTotals:
 
 @dataclass(frozen=True, eq=False)
 class OuterForces(BoundaryTotals):
-    """`force` (m, d) and `displacement` (m, d) at the nodes, the held panels and the springs."""
+    """`force` (m, d) and `displacement` (m, d) at the nodes, the held panels and the springs.
+
+    `pressure` and `free_strain` (k,) are such a pair too: see `ThermalForces.conjugates`.
+    """
 
     force: Floats
     displacement: Floats
+    pressure: Floats
+    free_strain: Floats
 
     def work_over(self, other: "OuterForces") -> float:
         """The work of these forces over the `other` state's displacements."""
-        return float(np.vdot(self.force, other.displacement))
+        return float(np.vdot(self.force, other.displacement) + self.pressure @ other.free_strain)
 
 
 def outer_forces(
     case: AssembledCase,
     coupling: Coupling,
     supports: Supports,
+    thermal: ThermalForces | None,
     data: Data,
     nodal: Floats,
     holding: Floats,
@@ -52,6 +59,11 @@ def outer_forces(
     held = coupling.held
 
     on_held_panels = supports.on_panels(nodal, data)
+    pressure: Floats = np.empty(0)
+    free_strain: Floats = np.empty(0)
+    if thermal is not None:
+        on_held_panels += thermal.on_held
+        pressure, free_strain = thermal.conjugates(nodal)
     on_panel = loads.on_panel.copy()
     on_panel[loads.held] += on_held_panels
     entering = loads.in_layer + _sum_by(boundaries.label[:, None], on_panel, count)
@@ -67,6 +79,8 @@ def outer_forces(
     return OuterForces(
         force=np.vstack(forces),
         displacement=np.vstack(displacements),
+        pressure=pressure,
+        free_strain=free_strain,
         entering=entering,
         moved=_mean_displacements(case, coupling, loads.value, nodal),
         source=coupling.cells.mass @ loads.density,

@@ -12,8 +12,9 @@ import scipy.sparse as sp
 from ...geometry.cracks.crossing import crossed
 from ...operators.breakable import BreakableBonds
 from ...runtime.arrays import Floats, Ints
+from ..case import AssembledCase
 from ..domain import Domain
-from ..layers import Layers
+from .hosts import particle_nodes
 
 _COLUMN_RADIUS = 1.5  # spacings
 _LEAST_DEPTH = 0.5  # spacings: bounds a spring's stiffness
@@ -31,15 +32,17 @@ class Grips:
     """
 
     def __init__(
-        self, domain: Domain, layers: Layers, bonds: BreakableBonds, host: Ints, cell_weight: Floats
+        self, case: AssembledCase, bonds: BreakableBonds, host: Ints, cell_weight: Floats
     ) -> None:
-        boundaries = layers.boundaries
+        domain = case.domain
+        boundaries = case.layers.boundaries
         particles = bonds.particles
-        assert particles.nodes is not None
+        cells = case.grid.cells
         weight = cell_weight[boundaries.cell]
         self.rows = np.flatnonzero((weight < 1) & (boundaries.label < len(boundaries.area) - 1))
         self.panels = boundaries.panels[self.rows]
-        self.corners = particles.cells.nodes[boundaries.cell[self.rows]]
+        self.corners = cells.nodes[boundaries.cell[self.rows]]
+        self._moduli = case.operators.hooke.moduli_in(boundaries.cell[self.rows])
         self.share = 1 - weight[self.rows]
 
         panels = self.panels
@@ -63,8 +66,8 @@ class Grips:
         pull[:count] += _LEAST_WEIGHT
         pull /= np.bincount(panel, pull, count)[panel]
 
-        entries = (pull, (panel, particles.nodes[particle]))
-        self.columns = sp.csr_array(entries, (count, len(particles.cells)))
+        entries = (pull, (panel, particle_nodes(case)[particle]))
+        self.columns = sp.csr_array(entries, (count, len(cells)))
         self.columns.eliminate_zeros()
         self.depth = np.bincount(panel, pull * depth, count).clip(_LEAST_DEPTH * domain.spacing)
         self._nearest = nearest
@@ -73,8 +76,9 @@ class Grips:
         """Whether a column would change if one of these `particles` lost a bond."""
         return bool(np.isin(particles, self._nearest).any())
 
-    def springs(self, lame: float, shear: float) -> Floats:
+    def springs(self) -> Floats:
         """(G, d) the stiffness between each panel and its column, along each axis."""
+        lame, shear = (each[:, None] for each in self._moduli)
         modulus = shear + (lame + shear) * self.panels.normal**2
         return modulus * (self.share * self.panels.area / self.depth)[:, None]
 

@@ -11,7 +11,7 @@ from ..case import AssembledCase
 
 def particle_nodes(case: AssembledCase) -> Ints:
     """(N,) each particle's node."""
-    nodes = case.particles.window.nodes
+    nodes = case.grid.particle_nodes
     if nodes is None:
         raise InputError(
             "particles: some lie too far outside the body to be coupled to its surface; give a "
@@ -26,16 +26,25 @@ def find_hosts(cells: CutCells, of_particles: Ints) -> Ints:
     host[of_particles] = np.arange(len(of_particles), dtype=np.int32)
 
     corners = cells.nodes[(host < 0)[cells.nodes].any(axis=1)]
+    _spread(host, corners, cells, of_particles)
+    if len(cells.links):  # a sheet of another material may have no particles of its own
+        _spread(host, cells.links, cells, of_particles)
+        _spread(host, corners, cells, of_particles)
+    return host
+
+
+def _spread(host: Ints, groups: Ints, cells: CutCells, of_particles: Ints) -> None:
+    """Give each node without a `host` the nearest of those in its `groups` (m, k) of nodes."""
     while True:
-        is_hosted = host[corners] >= 0
-        cell, guest, giver = np.nonzero(~is_hosted[:, :, None] & is_hosted[:, None, :])
-        if not len(cell):
-            return host
-        guests = corners[cell, guest]
-        offers = host[corners[cell, giver]]
+        is_hosted = host[groups] >= 0
+        group, guest, giver = np.nonzero(~is_hosted[:, :, None] & is_hosted[:, None, :])
+        if not len(group):
+            return
+        guests = groups[group, guest]
+        offers = host[groups[group, giver]]
         gap = cells.grid.index(cells.site[guests])
         gap -= cells.grid.index(cells.site[of_particles[offers]])
         distinct, which = np.unique(guests, return_inverse=True)
         nearness = 1 / (1.0 + (gap**2).sum(axis=1))
         host[distinct] = offers[largest_in(which, nearness, len(distinct))]
-        corners = corners[~is_hosted.all(axis=1)]
+        groups = groups[~is_hosted.all(axis=1)]

@@ -40,12 +40,15 @@ def _hierarchy(case: AssembledCase, coupling: Coupling, operator: ElasticityOper
     d = cells.grid.dimension
     corners = np.unique(cells.nodes[cracked])
     ties = np.zeros((len(cells), d))
-    ties[corners] = _LOOSE_TIE * case.solid.shear * cells.grid.spacing ** (d - 2)
+    hooke = case.operators.hooke
+    ties[corners] = _LOOSE_TIE * hooke.shear.min() * cells.grid.spacing ** (d - 2)
     beside = _truss(coupling, operator, np.unique(coupling.host[corners]))
     beside += diagonal_matrix(ties.ravel())
     weight = np.ones(len(cells.nodes))
     weight[cracked] = 0
-    matrix = case.operators.material.stiffness(cells.weighted(weight)).matrix() + beside
+    matrix = hooke.of_cells(cells.weighted(weight)) + beside
+    if hooke.ties is not None:
+        matrix += hooke.ties.matrix(hooke.ties.strength(weight))
     return Hierarchy(narrow(matrix), cells.grid.index(cells.site), d)
 
 

@@ -3,8 +3,10 @@
 from ...errors import InputError
 from ...physics.conditions import Condition, ConvertedLoad
 from ...physics.elasticity import Elasticity
+from ...physics.material import key_of
 from ...physics.model import Model
 from ...physics.selection import On
+from ..case import AssembledCase
 from ..domain import Domain
 
 _ONE_SYSTEM = "elasticity with [time] has no separate local solution"
@@ -25,18 +27,25 @@ def require_coupled_setup(domain: Domain, has_local_solution: bool) -> None:
         raise InputError(f"local.spacing: {_ONE_SYSTEM}; remove it, and refine particles.spacing")
 
 
-def require_density(domain: Domain, model: Model) -> None:
+def require_density(case: AssembledCase, model: Model) -> None:
     if not isinstance(model, Elasticity):
         return
-    if domain.has_inertia and model.density is None:
+    domain = case.domain
+    given = ["model.density"] * (model.density is not None) + case.mixture.keys_giving("density")
+    if not domain.has_inertia:
+        for key in given[:1]:
+            domain.log.note(
+                f"{key}: has no effect without inertia; for the body's weight, give "
+                "model.source, a force per volume"
+            )
+        return
+
+    division = case.grid.division
+    present = [0] if division is None else [phase.number for phase in division.phases]
+    if model.density is None and any(f"{key_of(k)}.density" not in given for k in present):
         raise InputError(
             "model.density: is needed for inertia; give the mass per volume, or time.inertia = "
             "false for a run in which each step is an equilibrium"
-        )
-    if model.density is not None and not domain.has_inertia:
-        domain.log.note(
-            "model.density: has no effect without inertia; for the body's weight, give "
-            "model.source, a force per volume"
         )
 
 

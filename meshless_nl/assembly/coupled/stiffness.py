@@ -32,28 +32,35 @@ class CoupledStiffness:
         self._lost_cells = None
         if len(self._blended_runs):
             lost = coupling.cells.weighted(1 - coupling.cell_weight)
-            self._lost_cells = case.operators.material.stiffness(lost).matrix()
+            hooke = case.operators.hooke
+            self._lost_cells = hooke.of_cells(lost)
+            if hooke.ties is not None:
+                self._lost_cells += hooke.ties.matrix(1 - hooke.ties.strength(coupling.cell_weight))
             self._lost_cells.eliminate_zeros()
 
     def __call__(self, nodal: Floats) -> Floats:
         """(n, d) from the displacement `nodal` (n, d)."""
+        u = nodal.take(self._coupling.nodes, axis=0)
+        from_cells = self._whole_cells.times(nodal.ravel())
+        if self._lost_cells is not None:
+            from_cells -= self._lost_cells @ nodal.ravel()
+        pressure = self._operator.bulk * self._coupling.bonds.dilatation(u)
+        return self.by_rows(from_cells.reshape(nodal.shape), u, pressure)
+
+    def by_rows(self, from_cells: Floats, u: Floats, pressure: Floats) -> Floats:
+        """(n, d) what each node feels of the cells' resistance, and of the bonds' to `u` (N, d)."""
         coupling = self._coupling
         bonds = coupling.bonds
-        u = nodal.take(coupling.nodes, axis=0)
-        pressure = self._operator.bulk * bonds.dilatation(u)
         stiffness = self._operator.stiffness
-
-        from_cells = self._whole_cells.times(nodal.ravel())
         from_bonds = np.zeros((len(u) + 1, u.shape[1]))  # the last row is for the outer nodes
         bonds.force_on(self._interior_runs, u, pressure, stiffness, from_bonds)
         if self._lost_cells is not None:
-            from_cells -= self._lost_cells @ nodal.ravel()
             share = coupling.share
             bonds.force_on(self._blended_runs, u, share * pressure, share * stiffness, from_bonds)
 
         force = from_bonds.take(self._particle_of_node, axis=0)
         force *= -self._volume
-        force += self._feels_cells * from_cells.reshape(nodal.shape)
+        force += self._feels_cells * from_cells
         return force
 
     def missed_by_multigrid(self, supports: sp.csr_array) -> Floats:

@@ -26,7 +26,8 @@ class Supports:
 
     The cells feel a held panel by Nitsche's method, and the bonds through its grip.
 
-    matrix  (n d, n d) the force with which they resist a displacement, where their values are 0
+    surface  the held panels, as far as the cells feel them
+    matrix   (n d, n d) the force with which they resist a displacement, if their values are 0
     """
 
     def __init__(self, case: AssembledCase, coupling: Coupling) -> None:
@@ -42,18 +43,18 @@ class Supports:
         chosen = np.flatnonzero(is_held[grips.rows])
         self._gripped = (np.cumsum(is_held) - 1)[grips.rows[chosen]]
         self._columns = grips.columns[chosen]
-        self._springs = grips.springs(case.solid.lame, case.solid.shear)[chosen]
+        self._springs = grips.springs()[chosen]
         self._springs *= self._solver.held[self._gripped]
 
         # A panel may not pull harder than the cell that gives its traction can bear.
         surface = self._solver.surface
         self._cell = boundaries.cell[is_held]
         weight = coupling.cell_weight
-        self._surface = surface.scaled(np.minimum(weight[self._cell], weight[surface.donor]))
+        self.surface = surface.scaled(np.minimum(weight[self._cell], weight[surface.donor]))
         self._volume_springs = coupling.held.spring
         if coupling.held.exist:
             self._volume_springs = coupling.held.spring * coupling.node_weight[:, None]
-        self.matrix = narrow(sp.csr_array(self._surface.matrix() + self._spring_matrix()))
+        self.matrix = narrow(sp.csr_array(self.surface.matrix() + self._spring_matrix()))
 
     def resistance(self, nodal: Floats) -> Floats:
         return (self.matrix @ nodal.ravel()).reshape(nodal.shape)
@@ -61,7 +62,7 @@ class Supports:
     def pull(self, data: Data) -> Floats:
         """(n, d) the force that they put on a body which has not moved."""
         value = data.loads.value
-        force = self._surface.right_side(value).reshape(-1, value.shape[1])
+        force = self.surface.right_side(value).reshape(-1, value.shape[1])
         if len(self._gripped):
             force += self._columns.T @ (self._springs * value[self._gripped])
         if self._coupling.held.exist:
@@ -71,7 +72,7 @@ class Supports:
     def on_panels(self, nodal: Floats, data: Data) -> Floats:
         """(held panels, d) the force that enters through each."""
         value = data.loads.value
-        force = self._surface.reaction(nodal.ravel(), value)
+        force = self.surface.reaction(nodal.ravel(), value)
         force[self._gripped] += self._springs * (value[self._gripped] - self._columns @ nodal)
         return force
 

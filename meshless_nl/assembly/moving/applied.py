@@ -52,7 +52,8 @@ class AppliedLoads:
         if constant is not None:
             self._source = np.atleast_2d(constant) if np.any(constant) else None
         elif is_first or loading.source.may_change:
-            self._source = loading.source(self._case.grid.cells.samples, time)
+            cells = self._case.grid.cells
+            self._source = loading.source.in_phases(cells.samples, cells.phase, time)
 
     def add_to(self, force: Floats) -> None:
         if self._loaded:
@@ -86,7 +87,7 @@ class AppliedLoads:
 
     def _body_force(self, source: Floats) -> Floats:
         nodes = self._body.nodes
-        return nodes.mass[:, None] * (source / nodes.density)
+        return nodes.mass[:, None] * (source / nodes.density[:, None])
 
     def _forces_of(self, number: int, condition: BoundCondition, time: float) -> Floats:
         panels = self._panels[number]

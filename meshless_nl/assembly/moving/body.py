@@ -6,17 +6,21 @@ import scipy.sparse as sp
 from ...linalg.sparse import diagonal_matrix
 from ...local.held import trace
 from ...operators.breakable import BondSet, BreakableBonds
-from ...operators.moving.footprint import footprint
+from ...operators.moving.footprint import footprints
 from ...operators.moving.forces import BondForces, Limits
+from ...physics.elastic_properties import at_rows, sampled
 from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
+from ..coupled.dilatation import sees_one_side
 from ..coupled.grips import Grips
 from ..coupled.held_volumes import HeldVolumes
 from ..coupled.hosts import particle_nodes
 from .blend import Blend
+from .heat import Heat
 from .holds import Holds
 from .layer_cells import LayerCells
 from .nodes import Nodes
+from .tied_panels import TiedInterfaces
 
 
 class MovingBody:
@@ -29,37 +33,53 @@ class MovingBody:
         self.layers = case.layers
         self.bonds = bonds
         self.revision = 0
-        self._domain = case.domain
+        self._case = case
         self._grid_cells = cells = case.grid.cells
         solid = case.solid
         stencil = bonds.stencil
 
-        assert solid.density is not None
-        self.nodes = nodes = Nodes(cells, stencil, particle_nodes(case), solid.density)
-        self.holds = Holds(case, nodes, HeldVolumes(case, nodes.of_particles))
-        self._weigh_down_springs(solid.lame + 2 * solid.shear)
+        hooke = case.operators.hooke
+        at_nodes = (
+            cells.samples if solid.density.field.constant is None else cells.grid.origin[None]
+        )
+        density = sampled(solid.density, at_nodes, cells.phase)
+        self.nodes = nodes = Nodes(cells, stencil, particle_nodes(case), density)
+        self.heat = heat = Heat(case)
+        self.holds = Holds(case, nodes, heat, HeldVolumes(case, nodes.of_particles))
+        self._interfaces = TiedInterfaces(hooke, nodes, heat) if len(cells.links) else None
+        self._weigh_down_springs()
 
         # The edge of a held volume is a surface too.
         is_by_held = stencil.padded.around(nodes.slot[self.holds.fixed.node], stencil.reach)
         deep = stencil.slot[~bonds.truncated & ~is_by_held[stencil.slot]]
-        stand_in = footprint(stencil.offsets, bonds.weights, solid.lame / solid.shear)
+        stand_in = footprints(stencil.offsets, bonds.weights, hooke.lame / hooke.shear)
         rim = nodes.slot[cells.nodes[nodes.rim, 0]]
         self._blend = Blend(stencil, case.domain.horizon, deep, rim, stand_in.offsets)
         self._blend.spread_from(stencil.slot[bonds.is_damaged])
         share = self._blend.share
 
-        material = (solid.lame, solid.shear, _limits(case))
-        self.bond_forces = BondForces(bonds, nodes.layout, nodes.u, nodes.of_particles, *material)
+        moduli = solid.moduli(bonds.particles.position)
+        material = (moduli.lame, moduli.shear, heat.of_particles, _limits(case))
+        self.bond_forces = BondForces(
+            bonds,
+            sees_one_side(case.layers, bonds),
+            nodes.layout,
+            nodes.u,
+            nodes.of_particles,
+            *material,
+        )
         self.bond_forces.reweigh(np.arange(len(stencil.slot)), share[stencil.slot])
-        self._cells = LayerCells(cells, nodes, bonds, self._blend, stand_in, solid)
+        self._cells = LayerCells(hooke, nodes, bonds, self._blend, stand_in, heat)
         self._fit_surface()
 
     def add_forces(self, values: Floats) -> float:
         """Add them to the nodes', with what is held at these `values`; returns the energy."""
         force = self.nodes.force
+        self.heat.against_cells.fill(0)
         energy = self._cells.add_to(force)
-        energy += self.bond_forces.add_to(force, self._cells.swelling, self._grid_cells.support)
-        return energy + self.holds.add_to(force, values)
+        local = (self._cells.swelling, self._grid_cells.support)
+        energy += self.bond_forces.add_to(force, *local, self.heat.against_particles)
+        return energy + self._add_ties(force, values)
 
     def cut(self, broken: BondSet, values: Floats) -> float:
         """Break bonds, and make the body peridynamic round them; returns the energy it takes."""
@@ -78,11 +98,11 @@ class MovingBody:
 
         if self._cells.touches_rim(cells) or self._grips.holds_any(ends):
             no_force = self.nodes.force[:0]
-            taken += self.holds.add_to(no_force, values)
+            taken += self._add_ties(no_force, values)
             loads = self.holds.grip_loads(values)
             taken += self._fit_surface()
             self.holds.slacken(values, loads)
-            taken -= self.holds.add_to(no_force, values)
+            taken -= self._add_ties(no_force, values)
         return taken
 
     def surface_means(self, rows: Ints) -> sp.csr_array:
@@ -100,19 +120,31 @@ class MovingBody:
         means = diagonal_matrix(on_cells) @ trace(self._grid_cells, panels)
         return sp.csr_array(means + on_grips @ grips.columns)
 
+    def _add_ties(self, force: Floats, values: Floats) -> float:
+        energy = self.holds.add_to(force, values)
+        return energy if self._interfaces is None else energy + self._interfaces.add_to(force)
+
     def _fit_surface(self) -> float:
         """Find the grips anew, and merge loose nodes; returns the energy that merging takes."""
         weight = self._cells.weight
-        self._grips = Grips(self._domain, self.layers, self.bonds, self.nodes.host, weight)
+        self._grips = Grips(self._case, self.bonds, self.nodes.host, weight)
         self.holds.refit(weight, self._grips)
+        if self._interfaces is not None:
+            self._interfaces.refit(weight)
         self.revision += 1
         loose = self._cells.loose_nodes()
         return self.nodes.merge_into_hosts(loose[~self.holds.volumes.is_held[loose].any(axis=1)])
 
-    def _weigh_down_springs(self, modulus: float) -> None:
+    def _weigh_down_springs(self) -> None:
         """A node right beside a held volume has a stiff spring, which must not set the step."""
         sprung = self.holds.sprung
-        squared_frequency = 2 * modulus / (self.nodes.density * self._domain.spacing**2)
+        cells = self._grid_cells
+        if not len(sprung.node):
+            return
+        phase = None if cells.phase is None else cells.phase[sprung.node]
+        moduli = self._case.solid.moduli(cells.samples[sprung.node], phase)
+        squared_speed = (moduli.lame + 2 * moduli.shear) / at_rows(self.nodes.density, sprung.node)
+        squared_frequency = 2 * squared_speed / cells.grid.spacing**2
         least_mass = self.holds.volumes.spring[sprung] / squared_frequency
         np.maximum.at(self.nodes.mass, sprung.node, least_mass)
 
@@ -122,5 +154,5 @@ def _limits(case: AssembledCase) -> Limits | None:
     if limit is None:
         return None
     # A user's critical stretch s is a change in length. The sweeps measure s + s²/2.
-    given = case.solid.critical_stretch or 0.0
-    return Limits(limit.factors / (1 + given / 2), limit.dilatation_factor)
+    factors = limit.factors / (1 + limit.least_given_stretch / 2)
+    return Limits(factors, limit.dilatation_factor, limit.frailty)

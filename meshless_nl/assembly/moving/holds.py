@@ -4,19 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...local.held import find_donors
-from ...local.turning_cells import panel_forces
-from ...operators.moving.footprint import isotropic
+from ...local.donors import find_donors
 from ...runtime.arrays import Floats, Ints
 from ..case import AssembledCase
 from ..coupled.grips import Grips
 from ..coupled.held_volumes import HeldVolumes
+from .heat import Heat
 from .nodes import NodalMeans, Nodes
-
-# A stiff penalty shortens the step. So it is nearer to the least, 1, than in a static solve, and
-# more cells borrow a fuller neighbour's gradient.
-_PENALTY = 1.5
-_SLIVER = 0.45
+from .tied_panels import HELD_PENALTY, SLIVER, TiedPanels
 
 
 class Parts(NamedTuple):
@@ -46,24 +41,23 @@ class Holds:
     slack      (P, d) the gap at which each panel's grip does not pull
     """
 
-    def __init__(self, case: AssembledCase, nodes: Nodes, volumes: HeldVolumes) -> None:
+    def __init__(self, case: AssembledCase, nodes: Nodes, heat: Heat, volumes: HeldVolumes) -> None:
         self.volumes = volumes
         self._nodes = nodes
         self._cells = case.grid.cells
-        self._solid = case.solid
         d = case.domain.dimension
-        self._tensor = self._solid.shear * isotropic(d, self._solid.lame / self._solid.shear)[None]
 
         boundaries = case.layers.boundaries
         is_held = np.array([condition.held for condition in case.loading.conditions])
         self.rows = np.flatnonzero(is_held[boundaries.label].any(axis=1))
         self._panels = boundaries.panels[self.rows]
         self._is_held = is_held[boundaries.label[self.rows]]
-        self._cell = boundaries.cell[self.rows].astype(np.int64)
-        self._shape_means = np.ascontiguousarray(self._panels.shape_means())
-        donor, crowding = find_donors(self._cells, self._panels, _SLIVER)
-        self._donor = donor.astype(np.int64)
-        self._penalty = _PENALTY * (2 * self._solid.shear + max(self._solid.lame, 0)) * crowding
+        hooke = case.operators.hooke
+        cell = boundaries.cell[self.rows]
+        donor, crowding = find_donors(self._cells, cell, self._panels.area, SLIVER)
+        penalty = HELD_PENALTY * hooke.largest_modulus(donor) * crowding
+        geometry = (self._panels.shape_means(), self._panels.normal)
+        self._tied = TiedPanels(hooke, nodes, heat, cell, donor, *geometry, penalty)
 
         self.sprung = Unknowns(*np.nonzero(volumes.spring))
         self.fixed = Unknowns(*np.nonzero(volumes.is_held))
@@ -85,13 +79,13 @@ class Holds:
 
     def refit(self, cell_weight: Floats, grips: Grips) -> None:
         """As cells lose weight, held panels act through their grips instead, and springs fade."""
-        weight = np.minimum(cell_weight[self._cell], cell_weight[self._donor])
-        self._area = (weight * self._panels.area)[:, None] * self._is_held
+        weight = self._tied.weight_among(cell_weight)
+        self._tied.area[:] = (weight * self._panels.area)[:, None] * self._is_held
 
         chosen = np.flatnonzero(np.isin(grips.rows, self.rows))
         self._gripped = np.searchsorted(self.rows, grips.rows[chosen])
         self._columns = NodalMeans(grips.columns[chosen])
-        self._grip_springs = grips.springs(self._solid.lame, self._solid.shear)[chosen]
+        self._grip_springs = grips.springs()[chosen]
         self._grip_springs *= self._is_held[self._gripped]
         self._grip_depth = grips.depth[chosen, None]
 
@@ -119,7 +113,7 @@ class Holds:
         reactions = self.parts(self.reactions)
         energy = 0.0
         if len(self.rows):
-            energy += self._add_panels(force, given.panels, reactions.panels)
+            energy += self._tied.add_to(force, given.panels, reactions.panels)
         if len(self._gripped):
             energy += self._add_grips(force, values, reactions.panels)
         if len(self.springs):
@@ -132,14 +126,6 @@ class Holds:
 
     def displacement_of(self, unknowns: Unknowns) -> Floats:
         return self._nodes.u[unknowns.axis, self._nodes.place[unknowns.node]]
-
-    def _add_panels(self, force: Floats, values: Floats, reactions: Floats) -> float:
-        cells = self._cells
-        panels = (self._cell, self._donor, self._shape_means, self._panels.normal)
-        holding = (self._area, self._penalty, values, self._tensor)
-        shapes = (cells.nodes, cells.kind, cells.moments)
-        motion = (self._nodes.place, tuple(self._nodes.u), cells.grid.spacing)
-        return panel_forces(*panels, *holding, *shapes, *motion, force, reactions)
 
     def _grip_gaps(self, values: Floats) -> Floats:
         means = self._columns.of(self._nodes.displacement(self._columns.nodes))

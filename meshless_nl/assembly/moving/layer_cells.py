@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ...geometry.cut_cells.cells import CutCells
+from ...local.stiffness import Hooke
 from ...local.turning_cells import cell_forces
 from ...operators.breakable import BreakableBonds
-from ...operators.moving.footprint import Footprint, isotropic
-from ...physics.elasticity import ElasticSolid
+from ...operators.moving.footprint import Footprints, isotropic
+from ...physics.elastic_properties import at_rows
 from ...runtime.arrays import Floats, Ints, Mask
 from ...runtime.threads import in_threads, vectorised
 from .blend import Blend
+from .heat import Heat
 from .nodes import Nodes
 
 _SNAP = 0.03  # a cell at the rim whose weight is this near to 0 or 1 is given that
@@ -29,21 +30,22 @@ class LayerCells:
 
     def __init__(
         self,
-        cells: CutCells,
+        hooke: Hooke,
         nodes: Nodes,
         bonds: BreakableBonds,
         blend: Blend,
-        footprint: Footprint,
-        solid: ElasticSolid,
+        footprints: Footprints,
+        heat: Heat,
     ) -> None:
-        self._cells = cells
+        self._cells = cells = hooke.cells
         self._nodes = nodes
         self._bonds = bonds
         self._share = blend.share
-        self._shear = solid.shear
+        self._shear = hooke.shear
+        self._ratio = hooke.lame / hooke.shear
+        self._heat = heat
+        self._footprints = footprints
         stencil = bonds.stencil
-        self._whole = isotropic(cells.grid.dimension, solid.lame / solid.shear)
-        self._footprint = footprint
 
         slots = nodes.slot[cells.nodes[:, 0]]
         # Whatever has broken: a resumed run then adds the same numbers in the same order.
@@ -57,7 +59,7 @@ class LayerCells:
 
         self.weight = np.zeros(len(slots), np.float32)
         self.swelling = np.zeros(len(nodes))
-        self._tensors = np.zeros((len(near), len(self._whole)), np.float32)
+        self._tensors = np.zeros((len(near), footprints.tensors.shape[-1]), np.float32)
         self._is_live = np.ones(len(near), bool)
         self.reweigh(np.arange(len(near)))
 
@@ -82,19 +84,23 @@ class LayerCells:
 
     def reweigh(self, rows: Ints) -> None:
         """Find the stiffness of these cells anew, from the shares and the damage."""
-        steps = self._footprint.offsets @ self._bonds.stencil.padded.strides
-        sums = (self._slots, self._share, steps, self._footprint.tensors, self._tensors)
-        in_threads(_sum_footprints, len(rows), rows, *sums, cost=5 * len(steps))
+        cells = self._chosen[rows]
+        ratio = at_rows(self._ratio, cells)
+        footprints = self._footprints
+        steps = footprints.offsets @ self._bonds.stencil.padded.strides
+        lattice = (self._slots, self._share, steps)
+        sums = (footprints.tensors, footprints.between(ratio), self._tensors)
+        in_threads(_sum_footprints, len(rows), rows, *lattice, *sums, cost=5 * len(steps))
 
         # The least-squares multiple of the plain material.
-        along = (self._whole / (self._whole @ self._whole)).astype(np.float32)
-        weight = np.einsum("nt,t->n", self._tensors[rows], along)
+        whole = isotropic(self._cells.grid.dimension, ratio)
+        along = (whole / (whole**2).sum(axis=1, keepdims=True)).astype(np.float32)
+        weight = np.einsum("...t,...t->...", self._tensors[rows], along)
         is_rim = self._is_rim[rows]
         weight[is_rim & (weight < _SNAP)] = 0
         weight[is_rim & (weight > 1 - _SNAP)] = 1
-        self._tensors[rows[is_rim]] = weight[is_rim, None] * self._whole
+        self._tensors[rows[is_rim]] = weight[is_rim, None] * at_rows(whole, np.flatnonzero(is_rim))
 
-        cells = self._chosen[rows]
         self._is_live[rows] = (weight != 0) & ~self._is_cracked(cells)
         self.weight[cells] = weight * self._is_live[rows]
 
@@ -125,8 +131,8 @@ class LayerCells:
         work = (groups, chosen, is_live, tensors, self.weight)
         shapes = (cells.nodes, cells.kind, cells.moments)
         motion = (self._nodes.place, tuple(self._nodes.u))
-        scales = (cells.grid.spacing, self._shear)
-        output = (force, self.swelling, energy)
+        scales = (cells.grid.spacing, self._shear, self._heat.of_cells)
+        output = (force, self.swelling, self._heat.against_cells, energy)
         cost = _COST * len(chosen) / _SLABS
         in_threads(cell_forces, len(groups), *work, *shapes, *motion, *scales, *output, cost=cost)
         return float(energy.sum())
@@ -149,15 +155,19 @@ def _sum_footprints(
     share: Floats,
     steps: Ints,
     footprints: Floats,
+    between: Floats,
     tensors: Floats,
 ) -> None:
-    total = np.empty(tensors.shape[1])
-    for row in rows[start:stop]:
+    """Each of the `rows` lies `between` (m,) or (1,) the first and last of the `footprints`."""
+    total = np.empty((len(footprints), tensors.shape[1]))
+    for number in range(start, stop):
+        row = rows[number]
         total[:] = 0
         for k, step in enumerate(steps):
             local_share = 1 - share[slots[row] - step]
-            if local_share > 0:
-                for entry in range(len(total)):
-                    total[entry] += local_share * footprints[k, entry]
-        for entry in range(len(total)):
-            tensors[row, entry] = total[entry]
+            for end in range(len(footprints) if local_share > 0 else 0):
+                for entry in range(total.shape[1]):
+                    total[end, entry] += local_share * footprints[end, k, entry]
+        along = between[min(number, len(between) - 1)]
+        for entry in range(total.shape[1]):
+            tensors[row, entry] = total[0, entry] + along * (total[-1, entry] - total[0, entry])

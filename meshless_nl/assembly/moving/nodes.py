@@ -14,6 +14,7 @@ class Nodes:
     """With their `mass` (n,), and their `velocity` and `force` (n, d).
 
     of_particles  (N,) each particle's node
+    density       (n,) or (1,)
     outer         the other nodes
     rim           the cells that have one of those, or that the surface cuts
     host          (n,) each node's particle, or the nearest; -1 for none
@@ -24,7 +25,7 @@ class Nodes:
     """
 
     def __init__(
-        self, cells: CutCells, stencil: Stencil, of_particles: Ints, density: float
+        self, cells: CutCells, stencil: Stencil, of_particles: Ints, density: Floats
     ) -> None:
         grid = cells.grid
         self.of_particles = of_particles

@@ -186,7 +186,7 @@ def _manifold(part: Surface, first_facet: int, tolerance: float) -> "manifold3d.
     solid = manifold3d.Manifold(mesh)
     if solid.status() != manifold3d.Error.NoError:
         raise InputError(
-            f"body: {next(iter(part.names))!r} cannot be combined with other shapes "
+            f"body: {next(iter(part.names), 'a shape')!r} cannot be combined with other shapes "
             f"({solid.status().name}); mend its surface or use it alone"
         )
     return solid

@@ -30,10 +30,12 @@ class Slits:
     """The `surface` of a body less its slits.
 
     origin  (F,) the facet of the uncracked surface that each facet lies on; -1 for a slit's wall
+    voids   the slits' own surfaces
     """
 
     surface: Surface
     origin: Ints
+    voids: list[Surface]
 
 
 def cut_slits(body: Body, resolution: float, sheets: Sequence[Sheet], spacing: float) -> Slits:
@@ -58,7 +60,7 @@ def cut_slits(body: Body, resolution: float, sheets: Sequence[Sheet], spacing: f
     centres = surface.vertices[surface.facets[is_outer]].mean(axis=1)
     origin = np.full(len(surface.facets), -1)
     origin[is_outer] = nearest_facet(whole.vertices, whole.facets, centres).facet
-    return Slits(surface, origin)
+    return Slits(surface, origin, voids)
 
 
 def is_slit_wall(surface: Surface) -> Mask:

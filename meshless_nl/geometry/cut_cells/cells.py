@@ -36,7 +36,15 @@ class CutCells:
     sibling   (1 + cut cells,) for each such row, the grid cell's next piece, or -1
     site      (n,) each node's number in the grid, ascending
     support   (n,) each node's volume, in cells; 1 away from the surface
+
+    These two are for `PhasedCells`:
+
+    phase     (n,) each node's material; None if there is only one
+    links     (m, 2) nodes that an interface joins, though no cell does
     """
+
+    phase: Ints | None = None
+    links: Ints = np.empty((0, 2), np.int32)
 
     def __init__(self, surface: Surface, grid: Grid) -> None:
         self.grid = grid
@@ -114,6 +122,17 @@ class CutCells:
 
     def positions_of(self, nodes: Ints) -> Floats:
         return self.grid.points(self.grid.index(self.site[nodes]))
+
+    @cached_property
+    def centroids(self) -> Floats:
+        """(C, d) those of the body's part of each cell."""
+        within = self.moments @ self.grid.corners / self.moments.sum(axis=1, keepdims=True)
+        return self.grid.points(self.grid.index(self.site[self.nodes[:, 0]]) + within[self.kind])
+
+    @property
+    def cell_phase(self) -> Ints | None:
+        """(C,) each cell's material."""
+        return None if self.phase is None else self.phase[self.nodes[:, 0]]
 
     @cached_property
     def samples(self) -> Floats:

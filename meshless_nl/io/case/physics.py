@@ -1,7 +1,8 @@
-"""A case file's `[model]` and its `[[boundary]]` entries, read as each model describes them."""
+"""A case file's `[model]`, `[[material]]` and `[[boundary]]`, read as each model describes them."""
 
 from ...errors import InputError
 from ...physics.conditions import STRATEGIES, Condition, ConvertedLoad
+from ...physics.material import Material
 from ...physics.model import KeyKind, Model
 from ...physics.models import MODELS
 from ...physics.selection import On
@@ -13,6 +14,8 @@ _SELECTORS = ("on", "at", "where")
 _CONDITIONS = {kind.key: kind for model in MODELS.values() for kind in model.conditions}
 
 MODEL_KEYS = ("type", "horizon", "kernel", "source", *_OWN_KEYS)
+_PROPERTIES = dict.fromkeys(key for model in MODELS.values() for key in model.material_keys)
+MATERIAL_KEYS = ("on", "where", "source", *_PROPERTIES)
 BOUNDARY_KEYS = (*_SELECTORS, *_CONDITIONS, "convert")
 
 
@@ -30,9 +33,21 @@ def read_model(section: Section, kind: type[Model]) -> Model:
     with located("model", MODEL_KEYS):
         _refuse_other_models_keys(section, kind)
         for key, key_kind in kind.case_keys.items():
-            if key in section or key_kind == "required number":
+            if key in section or key_kind == "required data":
                 arguments[key] = _value(section, key, key_kind)
         return kind(section.constants["horizon"], **arguments)  # type: ignore[arg-type]
+
+
+def read_material(entry: Section, kind: type[Model]) -> Material:
+    _refuse_other_models_keys(entry, kind)
+    names = _names(entry) if "on" in entry else []
+    where = entry.expression("where") if "where" in entry else None
+    if not names and where is None:
+        raise InputError(f"{entry.key}: it selects no volume; add `on` or `where`")
+    kinds = {**kind.case_keys, "source": "data"}
+    given = [key for key in entry.values if key in kinds]
+    properties = {key: _value(entry, key, kinds[key]) for key in given}  # type: ignore[arg-type]
+    return Material(*names, where=where, **properties)  # type: ignore[arg-type]
 
 
 def read_selection(entry: Section) -> On:
@@ -82,7 +97,7 @@ def _refuse_other_models_keys(section: Section, kind: type[Model]) -> None:
 def _value(section: Section, key: str, kind: KeyKind) -> object:
     if isinstance(kind, tuple):
         return section.choice(key, kind)
-    return section.data(key) if kind == "data" else section.number(key)
+    return section.number(key) if kind == "number" else section.data(key)
 
 
 def _names(entry: Section) -> list[str]:

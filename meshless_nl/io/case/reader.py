@@ -10,6 +10,7 @@ from ...geometry.body import Body
 from ...particles.cloud import Cloud
 from ...particles.lattice import Lattice
 from ...physics.conditions import Condition
+from ...physics.material import Material
 from ...physics.model import Model
 from ...physics.models import MODELS
 from ...physics.selection import On
@@ -19,7 +20,15 @@ from ..text import read_text
 from .cracks import CRACK_KEYS, PROBE_KEYS, read_crack, read_probes
 from .idle_constants import idle_constants
 from .part import BODY_KEYS, PARTICLE_KEYS, read_body_entries, read_placement
-from .physics import BOUNDARY_KEYS, MODEL_KEYS, read_condition, read_model, read_selection
+from .physics import (
+    BOUNDARY_KEYS,
+    MATERIAL_KEYS,
+    MODEL_KEYS,
+    read_condition,
+    read_material,
+    read_model,
+    read_selection,
+)
 from .section import Coordinates, Section, located
 from .toml_text import Overrides, apply_overrides, assignments, dumps, parse
 
@@ -28,6 +37,7 @@ _SECTIONS = (
     "constants",
     "body",
     "model",
+    "material",
     "particles",
     "boundary",
     "crack",
@@ -59,6 +69,7 @@ class CaseFile:
     conditions: dict[On, Condition]
     body: Body | None
     particles: Lattice | Cloud
+    materials: list[Material]
     cracks: list[Crack]
     probes: dict[str, Coordinates]
     text: str
@@ -94,6 +105,7 @@ def read_case_file(path: Path, overrides: Overrides | None) -> CaseFile:
         conditions={read_selection(entry): read_condition(entry, kind) for entry in boundaries},
         body=read_body_entries(bodies),
         particles=read_placement(particles),
+        materials=[read_material(entry, kind) for entry in case.entries("material", MATERIAL_KEYS)],
         cracks=[read_crack(entry) for entry in case.entries("crack", CRACK_KEYS)],
         probes=read_probes(case.entries("probe", PROBE_KEYS)),
         text=text,

@@ -17,7 +17,7 @@ from ...report.result_data import (
     ResultData,
     Steps,
 )
-from ...runtime.arrays import Floats
+from ...runtime.arrays import Floats, Ints
 from .case_inputs import found_inputs
 from .hdf5_access import reading
 from .stored_rows import StoredRows
@@ -41,6 +41,9 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
         def read_optional(name: str) -> Floats | None:
             return read(f"fields/{name}", OPTIONAL_FIELDS[name]) if name in file["fields"] else None
 
+        def read_material() -> Ints:
+            return _dataset(file, "particles/material", (count,))[()]
+
         rank_of_u = 1 if physics.has_displacement else 0
         sets = file["particles"].get("sets", {})
         case = _text(file["case"][()]) if "case" in file else None
@@ -52,6 +55,7 @@ def read_result(path: str | os.PathLike[str]) -> ResultData:
             position=position,
             volume=read("particles/volume", 0),
             region=_dataset(file, "particles/region", (count,))[()],
+            material=read_material() if "material" in file["particles"] else None,
             u=read("fields/u", rank_of_u),
             u_local=read("fields/u_local", rank_of_u),
             layer_load=read("fields/layer_load", rank_of_u),

@@ -17,6 +17,7 @@ from .case_inputs import check_derived_output
 from .input_deck import DIALECTS, InputDeck, deck_axes
 from .text_rows import text_rows
 
+_BLOCK = r"block_([0-9]{1,9})"
 _REGIONS = ("interior", "neumann_layer", "dirichlet_layer")  # in the order of their numbers
 _LONGEST_LABEL = 80  # keeps a file's name within what file systems allow
 
@@ -50,7 +51,7 @@ def write_particle_text(
     files.add(path.stem, "held", ".csv", _value_table(result, held, result.u, "value"))
     set_files = [
         add_set_file(name, members)
-        for name, members in [*regions.items(), *result.sets.items()]
+        for name, members in [*regions.items(), *_material_sets(result), *result.sets.items()]
         if len(members)
     ]
     deck = InputDeck(result, dialect, loaded, held, set_files, add_set_file)
@@ -95,20 +96,31 @@ class _Files:
 
 
 def _particle_table(result: ResultData, dialect: str) -> Iterator[str]:
-    """Each particle's position, block and volume. A set named block_K is block K; the rest, 1."""
+    """Each particle's position, block and volume. A set named block_K is block K; the rest, 1.
+
+    Without such sets, material K is block K + 1.
+    """
     count, dimension = result.position.shape
     axes = deck_axes(dialect, dimension)
     header_mark = "#" if dialect == "peridigm" else "header:"
     position = np.pad(result.position, [(0, 0), (0, len(axes) - dimension)])
 
     block = np.ones(count)
+    has_blocks = any(re.fullmatch(_BLOCK, name) for name in result.sets)
+    if result.material is not None and not has_blocks:
+        block += result.material
     for name, members in result.sets.items():
-        if numbered := re.fullmatch(r"block_([0-9]{1,9})", name):
+        if numbered := re.fullmatch(_BLOCK, name):
             block[members] = int(numbered[1])
 
     header = f"{header_mark} {' '.join(axes)} block_id volume\n"
     row_format = "%r " * len(axes) + "%d %r"
     return text_rows(header, row_format, [position, block, result.volume])
+
+
+def _material_sets(result: ResultData) -> list[tuple[str, Ints]]:
+    numbers = [] if result.material is None else np.unique(result.material)
+    return [(f"material_{k}", np.flatnonzero(result.material == k)) for k in numbers]
 
 
 def _node_set(members: Ints, dialect: str) -> Iterator[str]:

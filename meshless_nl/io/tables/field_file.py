@@ -21,6 +21,8 @@ from .workbook import is_workbook
 if TYPE_CHECKING:
     import meshio
 
+    from ...fields.mesh_field import MeshField
+
 _MESHES = (".vtu", ".vtk", ".xdmf", ".xmf", ".msh")  # the mesh files that can hold point data
 _TEMPERATURE_UNITS = ("k", "c", "f", "degc", "degf", "deg c", "deg f")
 _LENGTH_UNITS = ("m", "cm", "mm", "um", "µm", "μm", "nm", "in", "ft")  # of a thickness t
@@ -39,7 +41,8 @@ def read_field(
     """The data in a table (text or .xlsx), a result file, or a VTU, VTK, XDMF or Gmsh file.
 
     `column` picks among several columns or arrays; a list gives the components of a vector.
-    `sheet` picks among a workbook's sheets. Of a transient result, the last step is read.
+    `sheet` picks among a workbook's sheets. A result gives u by default, at its last step; as
+    a `temperature` in a run in time, it gives u at every saved step.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"file: expected a file name, got {path!r:.60}")
@@ -50,8 +53,11 @@ def read_field(
     suffix = file.suffix.lower()
     result = result_behind(file) if suffix in (".xdmf", ".xmf") else None
     if result or suffix in HDF5_SUFFIXES:
-        points, arrays = read_result_arrays(result or file)
-        return _point_field(file, points, [], arrays, wanted)
+        points, arrays, history = read_result_arrays(result or file)
+        field = _point_field(file, points, [], arrays, wanted or ["u"])
+        if np.array_equal(field.values, arrays["u"]):
+            field.history = history
+        return field
     if suffix in _MESHES:
         return _read_mesh_field(file, wanted)
     return _read_table(file, wanted, sheet)
@@ -250,7 +256,7 @@ def _point_field(
     cells: list[tuple[str, Ints]],
     arrays: dict[str, Floats],
     wanted: list[str],
-) -> Datum:
+) -> "MeshField":
     """The `wanted` arrays, or the only one, as a field."""
     from ...fields.mesh_field import MeshField
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...fields.history_of_result import ResultHistory, Saved
 from ...runtime.arrays import Floats
 from ..text import check_input
 
@@ -37,14 +38,21 @@ def result_behind(path: Path) -> Path | None:
     return result
 
 
-def read_result_arrays(path: Path) -> tuple[Floats, dict[str, Floats]]:
-    """The positions (N, 3) and the arrays (N, c) as viewers see them, at the last saved step."""
+def read_result_arrays(path: Path) -> tuple[Floats, dict[str, Floats], ResultHistory]:
+    """The positions (N, 3) and the last step's arrays (N, c), padded as for viewers; and u."""
     from ..results.hdf5_reader import read_result
 
     check_input(path)
     result = read_result(path)
-    arrays = {**result.fields(), "volume": result.volume, "region": result.region.astype(float)}
-    return _padded(result.position), {name: _padded(values) for name, values in arrays.items()}
+    arrays = result.fields() | {
+        name: each.astype(float) for name, each in result.particle_data().items()
+    }
+    padded = {name: _padded(values) for name, values in arrays.items()}
+
+    steps = result.steps
+    saved: tuple[Floats, Saved] = (np.empty(0), []) if steps is None else (steps.time, steps.u)
+    history = ResultHistory(result.position, padded["u"], *saved, str(path))
+    return _padded(result.position), padded, history
 
 
 def _padded(values: Floats) -> Floats:

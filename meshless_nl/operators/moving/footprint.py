@@ -20,24 +20,38 @@ _REGULARITY = 1e-5  # keeps the tensors near the isotropic guess, and so nearly 
 _ITERATIONS = 150
 
 
-class Footprint(NamedTuple):
-    """`offsets` (F, d) from a particle to the lowest corners of cells, and their `tensors` (F, T).
+class Footprints(NamedTuple):
+    """`offsets` (F, d) from a particle to the lowest corners of cells, and their `tensors`.
+
+    Those are (R, F, T), for one or two `ratios` λ/μ (R,); they are linear in it.
 
     A tensor is the lower triangle, by rows, of the matrix from strains to stresses. Those are the
     lower triangles of theirs, with shear strains doubled. The tensors add up to `isotropic`.
     """
 
     offsets: Ints
+    ratios: Floats
     tensors: Floats
 
+    def between(self, ratio: Floats) -> Floats:
+        """(m,) how far each `ratio` lies from the first to the last."""
+        return (ratio - self.ratios[0]) / (np.ptp(self.ratios) or 1)
 
-def isotropic(dimension: int, lame: float) -> Floats:
-    """(T,) the whole material's tensor."""
-    return _packed(_isotropic_matrix(dimension, lame), dimension)
+
+def isotropic(dimension: int, lame: Floats) -> Floats:
+    """(m, T) the whole material's tensor, for each `lame` (m,)."""
+    without, with_one = (_packed(_isotropic_matrix(dimension, each), dimension) for each in (0, 1))
+    return without + lame[:, None] * (with_one - without)
 
 
-def footprint(offsets: Ints, weights: Floats, lame: float) -> Footprint:
-    """Of a particle whose bonds are the `offsets` (K, d), with these `weights` (K,)."""
+def footprints(offsets: Ints, weights: Floats, lame: Floats) -> Footprints:
+    """Of particles whose bonds are the `offsets` (K, d) with these `weights`, for all of `lame`."""
+    ratios = np.array([lame.min(), lame.max()] if np.ptp(lame) > 1e-9 else [lame.min()])
+    corners, tensors = zip(*(_fitted(offsets, weights, ratio) for ratio in ratios), strict=True)
+    return Footprints(corners[0], ratios, np.array(tensors))
+
+
+def _fitted(offsets: Ints, weights: Floats, lame: float) -> tuple[Ints, Floats]:
     from scipy.sparse.linalg import LinearOperator, cg
 
     d = offsets.shape[1]
@@ -60,7 +74,7 @@ def footprint(offsets: Ints, weights: Floats, lame: float) -> Footprint:
 
     tensors = guess + scale * change.reshape(guess.shape)
     tensors += share[:, None, None] * (whole - tensors.sum(axis=0))
-    return Footprint(np.ascontiguousarray(corners[share > 0]), _packed(tensors[share > 0], d))
+    return np.ascontiguousarray(corners[share > 0]), _packed(tensors[share > 0], d)
 
 
 class _CellPulls:

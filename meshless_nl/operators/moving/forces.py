@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Floats, Ints
+from ...runtime.arrays import Floats, Ints, Mask
 from ...runtime.threads import in_threads
 from ..breakable import BondSet, BreakableBonds
 from ..elasticity import inverse_weighted_volume
@@ -13,10 +13,14 @@ from .layout import SweepLayout
 
 
 class Limits(NamedTuple):
-    """The bond at offset k breaks when `factors[k]` (s + `dilatation_factor` θ) exceeds 1."""
+    """The bond at offset k breaks when `factors[k]` (s + `dilatation_factor` θ) exceeds 1.
+
+    That is times the larger `frailty` of its ends. The last two are (N,), or (1,) if uniform.
+    """
 
     factors: Floats
-    dilatation_factor: float
+    dilatation_factor: Floats
+    frailty: Floats
 
 
 class BondForces:
@@ -24,24 +28,33 @@ class BondForces:
 
     u      (d, places) the displacement as the `layout` has it, which its owner changes in place
     nodes  (N,) the row of each particle in the arrays of forces
+    lame, shear  (N,) or (1,)
+    free_strain  (N,) or empty: the thermal strain, which its owner changes in place
     room   (N,) the compression that `cut` has left unresisted, until the particle swells again
     """
 
     def __init__(
         self,
         bonds: BreakableBonds,
+        sees_one_side: Mask,
         layout: SweepLayout,
         u: Floats,
         nodes: Ints,
-        lame: float,
-        shear: float,
+        lame: Floats,
+        shear: Floats,
+        free_strain: Floats,
         limits: Limits | None,
     ) -> None:
         self.bonds = bonds
+        self._sees_one_side = sees_one_side
         self._layout = layout
         self._u = u
         self._nodes = nodes
-        self._limits = limits or Limits(np.zeros(len(bonds.weights)), 0.0)
+        self._limits = limits or Limits(
+            np.zeros(len(bonds.weights)), np.zeros(len(shear)), np.ones(1)
+        )
+        self._free_strain = free_strain
+        self._intact_volume = bonds.intact_volume() if len(free_strain) else free_strain
 
         d = len(u)
         volume = bonds.particles.spacing**d
@@ -61,15 +74,25 @@ class BondForces:
         self._total = np.zeros(len(nodes))
         self._peak = np.zeros(len(nodes), np.float32)
 
+        self._frailty: Floats = np.empty(0)
+        self._frailest: Floats = np.empty(0)
+        if len(self._limits.frailty) > 1:
+            self._frailty = np.zeros(layout.size)
+            self._frailty[layout.place] = self._limits.frailty
+            self._frailest = self._largest_in_reach(self._limits.frailty)
+
     def reweigh(self, rows: Ints, share: Floats) -> None:
         """Give the particles `rows` a new share."""
         self.share[rows] = share
-        stiffness = self._spring * self._scale[rows] * self.share[rows]
+        stiffness = _of(self._spring, rows) * self._scale[rows] * self.share[rows]
         self._stiffness[self._layout.place[rows]] = stiffness
 
-    def add_to(self, force: Floats, swelling_of_cells: Floats, support: Floats) -> float:
+    def add_to(
+        self, force: Floats, swelling_of_cells: Floats, support: Floats, against: Floats
+    ) -> float:
         """Add the bonds' forces to `force` (n, d), and return their energy.
 
+        `against` (N,) is set to the energy's derivative by the thermal strain, if there is one.
         `swelling_of_cells` over `support` (n,) is the dilatation of the cells round each node.
         """
         bonds = self.bonds
@@ -83,13 +106,26 @@ class BondForces:
         sums = (self._total, self._peak, of_springs)
         in_threads(sweeps.strain, runs, *state, self._stiffness, *sums, cost=cost)
 
+        if len(self._free_strain):
+            stretched = self._total - self._free_strain * self._intact_volume
+            stiffness = self._stiffness[layout.place]
+            of_springs[0] -= (
+                np.einsum("n,n,n", stiffness, self._free_strain, self._total + stretched) / 2
+            )
+            self._total = stretched
+
         of_bulk = np.empty(-(-len(self._nodes) // sweeps.BLOCK))
-        own = (layout.place, self._nodes, self._scale, self.share, bonds.truncated)
+        own = (layout.place, self._nodes, self._scale, self.share, self._sees_one_side)
         local = (swelling_of_cells, support)
         factors = (self._bulk, self._limits.dilatation_factor)
         output = (self._total, self.room, self._pressure, self._swelling, of_bulk)
         arguments = (*own, *local, *factors, *output)
         in_threads(sweeps.spread_dilatation, len(of_bulk), *arguments, cost=10 * sweeps.BLOCK)
+
+        if len(self._free_strain):
+            against[:] = -self._pressure[layout.place] * self._intact_volume - stiffness * stretched
+            self._pressure[layout.place] -= stiffness * self._free_strain
+            self._swelling[layout.place] -= self._free_strain / 2
 
         moduli = (self._pressure, self._stiffness)
         in_threads(sweeps.force, runs, *state, *moduli, self._nodes, force, cost=cost)
@@ -101,7 +137,7 @@ class BondForces:
             return None
         is_over = np.empty(len(self._nodes), bool)
         lattice = (self._layout.place, self._layout.steps, self._table, self.bonds.intact)
-        state = (self._u, self._peak, self._swelling)
+        state = (self._u, self._peak, self._swelling, self._frailty, self._frailest)
         in_threads(sweeps.find_overloaded, len(is_over), *lattice, *state, is_over, cost=2)
         if not is_over.any():
             return None
@@ -111,7 +147,10 @@ class BondForces:
         there = self._layout.place[listed.neighbour]
         stretch = self.bonds.finite_stretch(listed.offset, (self._u[:, there] - self._u[:, here]).T)
         swelling = self._swelling[here] + self._swelling[there]
-        return listed.only(self._limits.factors[listed.offset] * (stretch + swelling) > 1)
+        demand = self._limits.factors[listed.offset] * (stretch + swelling)
+        if len(self._frailty):
+            demand *= np.maximum(self._frailty[here], self._frailty[there])
+        return listed.only(demand > 1)
 
     def cut(self, broken: BondSet, rows: Ints, share: Floats) -> float:
         """Break bonds among the particles `rows`, which get a new `share`; returns the energy lost.
@@ -119,19 +158,23 @@ class BondForces:
         A sheared particle that loses its stretched bonds seems compressed. Where λ is well over μ
         that would store more than the bonds did, so it is given room for the excess.
         """
+        bulk = _of(self._bulk, rows)
+        spring = _of(self._spring, rows)
         theta, squares = self._strains(rows)
         room = np.minimum(self.room[rows], (-theta).clip(0))
-        before = self._bulk * (theta + room) ** 2 + self._spring * squares
+        before = bulk * (theta + room) ** 2 + spring * squares
         taken = self.share[rows] @ before
 
         self.bonds.cut(broken)
         self.reweigh(rows, share)
+        if len(self._free_strain):
+            self._intact_volume = self.bonds.intact_volume()
         theta, squares = self._strains(rows)
-        if self._bulk > 0:
-            most = np.sqrt((before - self._spring * squares).clip(0) / self._bulk)
-            room = np.minimum(np.maximum(room, -theta - most), (-theta).clip(0))
-            self.room[rows] = room
-        after = self._bulk * (theta + room) ** 2 + self._spring * squares
+        spare = (before - spring * squares).clip(0)
+        most = np.sqrt(np.divide(spare, bulk, out=np.full(len(rows), np.inf), where=bulk > 0))
+        room = np.minimum(np.maximum(room, -theta - most), (-theta).clip(0))
+        self.room[rows] = room
+        after = bulk * (theta + room) ** 2 + spring * squares
         return float(taken - self.share[rows] @ after) / 2
 
     def stiffest(self) -> Floats:
@@ -140,12 +183,29 @@ class BondForces:
         It is twice the diagonal of the bonds' springs, and more where the bulk modulus adds to it.
         """
         d = len(self._u)
-        diagonal = 2 * self._spring * self._scale * np.abs(self.bonds.total) / d
-        return 2 * diagonal * (1 + max(self._bulk, 0) * (d + 2) / (3 * self._spring))
+        spring = self._spring * (1 + self._bulk.clip(0) * (d + 2) / (3 * self._spring))
+        both_ends = spring + (self._largest_in_reach(spring) if len(spring) > 1 else spring)
+        return 2 * both_ends * self._scale * np.abs(self.bonds.total) / d
+
+    def _largest_in_reach(self, values: Floats) -> Floats:
+        """(N,) of `values` (N,), which are not negative."""
+        from scipy.ndimage import maximum_filter
+
+        stencil = self.bonds.stencil
+        grid = stencil.spread(values, np.zeros(stencil.padded.size)).reshape(stencil.padded.shape)
+        return maximum_filter(grid, 2 * stencil.reach + 1).ravel()[stencil.slot]
 
     def _strains(self, rows: Ints) -> Floats:
         """(2, m) the dilatation of some particles, and the weighted squares of their stretches."""
         sums = np.zeros((len(rows), 2))
         lattice = (self._layout.place, self._layout.steps, self._table, self.bonds.intact)
         sweeps.elongation_sums(rows, *lattice, self._u, sums)
+        if len(self._free_strain):
+            free = self._free_strain[rows]
+            stretched = sums[:, 0] - free * self._intact_volume[rows]
+            sums = np.column_stack([stretched, sums[:, 1] - free * (sums[:, 0] + stretched)])
         return self._scale[rows] * sums.T
+
+
+def _of(values: Floats, rows: Ints) -> Floats:
+    return np.broadcast_to(values, len(rows)) if len(values) == 1 else values[rows]

@@ -186,8 +186,8 @@ def spread_dilatation(
     is_truncated: Mask,
     of_cells: Floats,
     support: Floats,
-    bulk: float,
-    dilatation_factor: float,
+    bulk: Floats,
+    dilatation_factor: Floats,
     total: Floats,
     room: Floats,
     pressure: Floats,
@@ -201,22 +201,25 @@ def spread_dilatation(
     such a particle swells like the cells round its node, `of_cells` over `support` (n,), as far as
     it is local.
 
+    `bulk` and `dilatation_factor` are both (N,), or both (1,).
+
     Compression fills a particle's `room` (N,) before it meets any pressure. Whatever of that is
     not filled is lost, at no pressure and so without work.
     """
     for block in range(start, stop):
         stored = 0.0
         for p in range(uint64(block * BLOCK), uint64(min((block + 1) * BLOCK, len(total)))):
+            own = p if len(bulk) > 1 else uint64(0)
             theta = scale[p] * total[p]
             resisted = theta
             if room[p] > 0:
                 room[p] = min(room[p], max(-theta, 0.0))
                 resisted += room[p]
-            pressure[place[p]] = share[p] * bulk * scale[p] * resisted
-            stored += share[p] * bulk * resisted * resisted
+            pressure[place[p]] = share[p] * bulk[own] * scale[p] * resisted
+            stored += share[p] * bulk[own] * resisted * resisted
             if is_truncated[p]:
                 theta += (1 - share[p]) * (of_cells[node[p]] / support[node[p]] - theta)
-            swelling[place[p]] = dilatation_factor * theta / 2
+            swelling[place[p]] = dilatation_factor[own] * theta / 2
         energy[block] = stored / 2
 
 
@@ -231,24 +234,33 @@ def find_overloaded(
     u: Floats,
     peak: Floats,
     swelling: Floats,
+    frailty: Floats,
+    frailest: Floats,
     out: Mask,
 ) -> None:
     """`out` (N,) marks an end of each bond whose demand is over 1. Here `u` is (d, places).
 
     With the `swelling` (places,) of its more swollen end at both, a demand is no less. So few
     particles need look at their bonds again.
+
+    frailty   (places,) the larger of a bond's ends' multiplies its demand; empty if all are 1
+    frailest  (N,) the largest within each particle's reach
     """
     least = table[:, FACTOR].min()
     most = table[:, FACTOR].max()
     for p in range(uint64(start), uint64(stop)):
         out[p] = False
         own = swelling[place[p]]
-        if peak[p] + 2 * max(least * own, most * own) <= 1 - _ROUNDING:
+        bound = peak[p] + 2 * max(least * own, most * own)
+        if bound * (frailest[p] if len(frailty) else 1.0) <= 1 - _ROUNDING:
             continue
         for k, step in enumerate(steps):
             if intact[k // 32, p] >> k % 32 & 1:
                 demand = table[k, DEMAND] * _elongation(u, place[p], step, table[k])
-                out[p] |= demand + table[k, FACTOR] * (own + swelling[place[p] + step]) > 1
+                demand += table[k, FACTOR] * (own + swelling[place[p] + step])
+                if len(frailty):
+                    demand *= max(frailty[place[p]], frailty[place[p] + step])
+                out[p] |= demand > 1
 
 
 @in_order

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...assembly.case import AssembledCase
 from ...errors import format_point
-from ...physics.elasticity import ElasticSolid
 from ...runtime.arrays import Floats
 from ..result_data import CrackFront, Report
 from .faces import FaceValues, face_values, overlap_warnings
@@ -22,28 +21,27 @@ from .onset import load_factors
 from .sided_crack import SidedCrack
 from .smoothing import smoothed
 from .stations import Station, stations_on
-from .tip_samples import TipSamples, tip_samples
+from .tip_samples import TipSamples, free_strain_and_slope, tip_samples
 from .williams import Moduli
 
 _ENOUGH_ROOM = 3.0  # horizons
+_MOST_GRADING = 0.1
 
 
 def stress_intensities(
-    case: AssembledCase, u: Floats, gradient: Floats, fracture_energy: float | None
+    case: AssembledCase, u: Floats, gradient: Floats
 ) -> tuple[dict[str, CrackFront], Report]:
-    """Each crack's front, and with a `fracture_energy` the report's "load_factor".
+    """Each crack's front, and with a toughness the report's "load_factor".
 
     `u` (N, d) and `gradient` (N, d, d) are this process's. The results are the whole body's.
     """
     domain = case.domain
-    material = case.operators.material
-    if not isinstance(material, ElasticSolid):
-        return {}, {}
-    moduli = Moduli(material.lame, material.shear)
     layout = case.particles.layout
     d = domain.dimension
     wide_u = layout.widen(u)
     wide_gradient = layout.widen(gradient.reshape(-1, d * d)).reshape(-1, d, d)
+
+    heating = free_strain_and_slope(case)
 
     fronts = {}
     cracks = [SidedCrack(crack, domain) for crack in domain.cracks]
@@ -51,19 +49,50 @@ def stress_intensities(
     for sided in cracks:
         crack = sided.crack
         faces = face_values(case, sided, wide_u, wide_gradient)
-        fronts[crack.name], warnings = _front(case, sided, wide_gradient, faces, moduli)
+        fronts[crack.name], warnings = _front(case, sided, wide_gradient, heating, faces)
         messages += warnings + overlap_warnings(case, crack.name, faces, u)
     domain.restate("stress intensity", messages)
 
-    if fracture_energy is None or not fronts:
+    has_toughness = any(each.fracture_energy or each.toughness for each in case.solid.fracture)
+    if not has_toughness and case.operators.breaking_limit is None:
         return fronts, {}
-    k = np.concatenate([front.k for front in fronts.values()])
-    factor = load_factors(k, moduli, fracture_energy).min(initial=np.inf)
-    return fronts, {"load_factor": float(factor)}
+    factors = [_load_factor(case, front) for front in fronts.values()]
+    return fronts, {"load_factor": min(factors)}
+
+
+def _load_factor(case: AssembledCase, front: CrackFront) -> float:
+    """Each tip has the toughness of the material that it is in."""
+    limit = case.operators.breaking_limit
+    least = np.inf
+    for row in np.flatnonzero(case.domain.partition.holds(front.position)):
+        tip = front.position[row, None]
+        energy = case.solid.fracture_at(tip)[0] if limit is None else limit.fracture_energy_at(tip)
+        if energy.item():
+            least = min(
+                least, load_factors(front.k[row, None], _moduli_at(case, tip), energy.item())[0]
+            )
+    return float(case.domain.partition.joined(np.array([least])).min())
+
+
+def _moduli_at(case: AssembledCase, point: Floats) -> Moduli:
+    """At one `point` (1, d), which this process holds."""
+    moduli = case.solid.moduli(point)
+    return Moduli(moduli.lame.item(), moduli.shear.item())
+
+
+def _shared_moduli_at(case: AssembledCase, point: Floats) -> Moduli:
+    """The same on every process."""
+    partition = case.domain.partition
+    own = _moduli_at(case, point) if partition.holds(point)[0] else (0.0, 0.0)
+    return Moduli(*partition.sum(np.array(own)).tolist())
 
 
 def _front(
-    case: AssembledCase, sided: SidedCrack, gradient: Floats, faces: FaceValues, moduli: Moduli
+    case: AssembledCase,
+    sided: SidedCrack,
+    gradient: Floats,
+    heating: Floats | None,
+    faces: FaceValues,
 ) -> tuple[CrackFront, list[str]]:
     domain = case.domain
     d = domain.dimension
@@ -83,23 +112,40 @@ def _front(
         }
 
     k: Floats = np.empty((len(rooms), d))
+    of_modes = np.empty(k.shape)
+    grading = 0.0
     for row, (station, room) in enumerate(rooms.items()):
+        moduli = _shared_moduli_at(case, station.position[None])
+        of_modes[row] = moduli.of_modes(d)
         integral = TipIntegral(station, room.radius, obstacles, moduli, domain.horizon)
-        near = tip_samples(case, sided, station, room.radius, gradient)
-        k[row] = domain.partition.sum(integral.share_of_k(near, faces, _rotation(case, near)))
+        near = tip_samples(case, sided, station, room.radius, gradient, heating)
+        if case.solid.varying and room.distance >= _ENOUGH_ROOM * domain.horizon:
+            change = np.abs(case.solid.modulus(near.position) / moduli.shear - 1)
+            grading = max(grading, domain.partition.largest(change))
+        k[row] = domain.partition.sum(integral.share_of_k(near, faces, _free_motion(case, near)))
     radii = np.array([room.radius for room in rooms.values()])
     k = smoothed(k, list(rooms), radii, domain.horizon)
     position = np.array([station.position for station in rooms])
-    front = CrackFront(position, k, (k**2 / moduli.of_modes(d)).sum(axis=1))
-    return front, _room_warnings(sided, rooms)
+    front = CrackFront(position, k, (k**2 / of_modes).sum(axis=1))
+    return front, _room_warnings(sided, rooms) + _grading_warnings(sided, grading)
 
 
-def _rotation(case: AssembledCase, near: TipSamples) -> Floats:
-    """(d, d) the mean over the domain."""
+def _free_motion(case: AssembledCase, near: TipSamples) -> Floats:
+    """(d, d) the mean rotation and thermal strain over the domain."""
     partition = case.domain.partition
     total = partition.sum(np.einsum("n,nij->ij", near.volume, near.gradient))
+    expansion = partition.sum(float(near.volume @ near.heating[:, 0])) * np.eye(len(total))
     volume = partition.sum(float(near.volume.sum()))
-    return (total - total.T) / (2 * volume) if volume else total
+    return ((total - total.T) / 2 + expansion) / volume if volume else total
+
+
+def _grading_warnings(sided: SidedCrack, grading: float) -> list[str]:
+    if grading <= _MOST_GRADING:
+        return []
+    return [
+        f"crack {sided.crack.name!r}: K is rough, because the modulus changes by {grading:.0%} "
+        "round the tip, and the integral takes it as uniform"
+    ]
 
 
 def _is_near_end(station: Station, horizon: float) -> bool:

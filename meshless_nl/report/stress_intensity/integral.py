@@ -2,14 +2,16 @@
 
 In the tip frame, with the solution's σ and u, and a Williams field's stress s and v = ∂u/∂x_1,
 
-    P_j = σ_ij v_i + s_ij ∂u_i/∂x_1 - (s : ∇u) δ_1j.
+    P_j = σ_ij v_i + s_ij ∂u_i/∂x_1 - (s : ∇u - ε tr s) δ_1j,
+
+where ε is the thermal strain.
 
 For a weight q that vanishes on the edge of the domain and on every obstacle,
 
     2 K / (K² / G) ∫ q ds = ∫ (P · ∇q + q div P) dV - ∫ q P · n dA,
 
-where s runs along the front and A over the crack's faces. Only body forces and a curved front
-give P a divergence, and only faces that leave the tip's plane give it a flux.
+where s runs along the front and A over the crack's faces. Only body forces, a slope of ε and a
+curved front give P a divergence, and only faces that leave the tip's plane give it a flux.
 """
 
 from dataclasses import dataclass
@@ -42,7 +44,8 @@ class TipIntegral:
     def share_of_k(self, near: TipSamples, faces: FaceValues, rotation: Floats) -> Floats:
         """(d,) what these points and faces add to K.
 
-        A rigid `rotation` (d, d) adds nothing but quadrature error, so it is taken off first.
+        A rigid `rotation` (d, d), with any uniform thermal strain, adds nothing but quadrature
+        error. So it is taken off first.
         """
         integral = self._over_volume(near, rotation) - self._over_faces(faces, rotation)
         return self.moduli.of_modes(len(rotation)) * integral / (2 * self._front_weight())
@@ -50,17 +53,21 @@ class TipIntegral:
     def _over_volume(self, near: TipSamples, rotation: Floats) -> Floats:
         at = self.station.locate(near.position)
         gradient = at.axes @ (near.gradient - rotation) @ at.axes.mT
-        stress = self.moduli.stress(gradient)
+        d = len(rotation)
+        free_strain = near.heating[:, 0] - np.trace(rotation) / d
+        elastic = gradient - free_strain[:, None, None] * np.eye(d)
+        stress = self.moduli.stress(elastic)
         field = self._williams(at, dot(near.side, at.axes[:, 1]) > 0)
         field_stress = self.moduli.stress(field)
         advance = field[..., 0]
 
-        work = np.einsum("mnij,nij->mn", field_stress, gradient)
+        work = np.einsum("mnij,nij->mn", field_stress, elastic)
         flux = np.einsum("nij,mni->mnj", stress, advance)
         flux += np.einsum("mnij,ni->mnj", field_stress, gradient[..., 0])
         flux[..., 0] -= work
 
         divergence = -dot(advance, np.einsum("nij,nj->ni", at.axes, near.source))
+        divergence += np.einsum("mnii->mn", field_stress) * dot(at.axes[:, 0], near.heating[:, 1:])
         if self.station.curvature:
             # The frame turns along the front, and the straight front's stress is out of balance.
             imbalance = field_stress[..., 0] * [1, 1, 2]

@@ -43,6 +43,12 @@ class Obstacles:
             if other is not sided.crack:
                 self._facets[f"the crack {other.name!r}"] = (other.vertices, other.facets)
 
+        # An interface takes room, but no weight can keep off it: a crack may lie along one.
+        self._interfaces = {}
+        if (division := case.grid.division) is not None and len(division.phases) > 1:
+            inner = division.joined([phase.origin < 0 for phase in division.phases])
+            self._interfaces["another material"] = (inner.vertices, inner.facets)
+
         self._sets: dict[str, Floats] = {}
         for number, volume in case.layers.boundaries.volumes.items():
             edge = np.intersect1d(volume.rows, volume.band)
@@ -62,7 +68,8 @@ class Obstacles:
 
     def room(self, station: Station) -> Room:
         """Measured across the front, so that a surface which the front runs into takes none."""
-        distances = {name: _across(station, *facets) for name, facets in self._facets.items()}
+        walls = self._facets | self._interfaces
+        distances = {name: _across(station, *facets) for name, facets in walls.items()}
         for name, members in self._sets.items():
             located = station.locate(members)
             in_plane = np.abs(located.along) < self._domain.spacing

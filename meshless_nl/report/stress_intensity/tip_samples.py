@@ -27,6 +27,7 @@ class TipSamples(NamedTuple):
 
     position, volume, gradient, source  (n, d), (n,), (n, d, d), (n, d)
     side                                (n, d) the crack's normal, towards the point's side
+    heating                             (n, 1 + d) the thermal strain, and its gradient
     """
 
     position: Floats
@@ -34,10 +35,27 @@ class TipSamples(NamedTuple):
     gradient: Floats
     source: Floats
     side: Floats
+    heating: Floats
+
+
+def free_strain_and_slope(case: AssembledCase) -> Floats | None:
+    """`TipSamples.heating` at the window's particles, if there is a temperature."""
+    thermal = case.solid.thermal
+    if thermal is None:
+        return None
+    position = case.particles.window.position
+    temperature = thermal.temperature(position)
+    slope = np.nan_to_num(case.neighbourhoods.bonds.gradient(temperature)[:, 0])
+    return thermal.per_degree(position)[:, None] * np.hstack([temperature, slope])
 
 
 def tip_samples(
-    case: AssembledCase, sided: SidedCrack, station: Station, radius: float, gradient: Floats
+    case: AssembledCase,
+    sided: SidedCrack,
+    station: Station,
+    radius: float,
+    gradient: Floats,
+    heating: Floats | None,
 ) -> TipSamples:
     """In the disc, or length of tube, of this `radius`. The `gradient` is the window's."""
     domain = case.domain
@@ -52,7 +70,8 @@ def tip_samples(
     rows = rows[is_free]
     nearest = nearest[is_free]
     source = case.loading.source(case.particles.window.position[nearest])
-    return TipSamples(points[rows], volume[rows], gradient[nearest], source, side[is_free])
+    heat = np.zeros((len(rows), 1 + domain.dimension)) if heating is None else heating[nearest]
+    return TipSamples(points[rows], volume[rows], gradient[nearest], source, side[is_free], heat)
 
 
 def _polar_rule(station: Station, radius: float) -> tuple[Floats, Floats]:

@@ -25,6 +25,7 @@ def initial_field(case: AssembledCase, nodes: Nodes, data: Data, key: str) -> Fl
     hosts = nodes.host[outer]
     hosts[hosts < 0] = case.particles.window.nearest(points[hosts < 0])
     offset = points - position[hosts]
-    slope = case.neighbourhoods.bonds.fitted_gradient(values, hosts, at=points - offset / 2)
+    modulus = case.solid.modulus(position) if case.solid.varying else None
+    slope = case.neighbourhoods.bonds.fitted_gradient(values, hosts, points - offset / 2, modulus)
     nodal[outer] = values[hosts] + np.einsum("nca,na->nc", slope, offset)
     return nodal

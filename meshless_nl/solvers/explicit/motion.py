@@ -46,6 +46,7 @@ class Motion:
         self.values = self.held_motion.first(time) if values is None else values
         if values is None:
             nodes.u[fixed.axis, nodes.place[fixed.node]] = body.holds.parts(self.values).nodes
+        body.heat.set_to(time)
         self._refresh()
 
     def restrain(self, step: float) -> None:
@@ -76,7 +77,12 @@ class Motion:
         moved = values - self.values
         self.values = values
         self._loads.sample(time)
+        heat = self.body.heat
+        if heat.may_change:
+            heat.set_to(time)
         self._find_forces()
+        if heat.may_change:
+            self._energies.work += heat.work()
         power += self._loads.power()
         reactions += holds.reactions
         self._energies.work += (step * power + float(np.einsum("n,n", reactions, moved))) / 2
@@ -88,6 +94,8 @@ class Motion:
         self._kick_and_drift(0.0, 0.0)
         self._loads.sample(time)
         self._loads.power()
+        if self.body.heat.may_change:
+            self.body.heat.set_to(0.0)
         self._find_forces()
         self._last_kick(0.0)
 

@@ -26,6 +26,7 @@ _MARGIN = 0.92  # of the stable step: strain stiffens a body, by about 3/2 of it
 _DECAY = 0.2  # the most of damping times step: a body then glides its true distance to 1%
 _TRIAL_STEPS = 3
 _ROUNDING_STRAIN = 1e-13
+_ROUNDING_HEAT = 1e-6  # of a thermal strain: its energy is a small difference of squares
 
 
 class Verlet(Stepper):
@@ -125,9 +126,18 @@ class Verlet(Stepper):
         energies.initial = energies.kinetic + energies.strain
         energies.ripple = energies.initial_ripple = motion.ripple(self.clock.step)
         noise = _ROUNDING_STRAIN * (1 + np.abs(nodes.u).max() / case.domain.spacing)
-        energies.supply = case.solid.young * case.domain.surface.volume * noise**2
+        noise += _ROUNDING_HEAT * self._largest_free_strain(case)
+        energies.supply = case.operators.largest_young * case.domain.surface.volume * noise**2
         energies.note_supply()
         return motion
+
+    def _largest_free_strain(self, case: AssembledCase) -> float:
+        """At the run's start, middle and end."""
+        thermal = case.solid.thermal
+        if thermal is None:
+            return 0.0
+        times = np.linspace(0, self.clock.end, 3)
+        return float(max(np.abs(thermal(case.particles.position, t)).max() for t in times))
 
     def _motion_of(self, case: AssembledCase, index: int) -> Motion:
         """The one in use, unless the run is resumed or a script has changed the case."""

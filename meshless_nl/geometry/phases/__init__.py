@@ -1,0 +1,1 @@
+"""A body divided among its materials: the surface of each, and their cells on one grid."""

@@ -1,0 +1,74 @@
+"""A part of the body with properties of its own, as the user states it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..fields.field import Data
+from ..fields.piecewise import PhaseAt, piecewise
+from ..fields.sampler import DataSampler, SampledData, describe
+from ..geometry.body import Body
+
+
+class Material:
+    """A volume in which some of the model's properties are replaced.
+
+    on          names of shapes, of a mesh's volume groups or of particle sets; or bodies
+    where       a condition on points. With `on`, both must hold
+    properties  such as `conductivity` or `young`, as the model takes them
+    """
+
+    def __init__(self, *on: str | Body, where: Data | None = None, **properties: Data) -> None:
+        self.on = on
+        self.where = where
+        self.properties = properties
+        if not all(isinstance(part, str | Body) for part in on):
+            raise InputError(f"on: expected names or bodies, got {on!r}; give each on its own")
+        if not on and where is None:
+            raise InputError("material: it selects no volume; give `on` or `where`")
+
+        names = ", ".join(part if isinstance(part, str) else repr(part) for part in on)
+        condition = "" if where is None else f"where {describe(where)}"
+        self.label = f"{names} {condition}".strip()  # what the report calls it
+
+    def describe_properties(self) -> str:
+        return ", ".join(f"{key} = {describe(data)}" for key, data in self.properties.items())
+
+    def __repr__(self) -> str:
+        return f"<Material {self.label}: {self.describe_properties()}>"
+
+
+def key_of(number: int) -> str:
+    """What error messages call a material, counted from 1; 0 is the model's own."""
+    return f"material[{number - 1}]" if number else "model"
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The `materials` of a problem, with what it takes to sample their properties."""
+
+    sampler: DataSampler
+    materials: Sequence[Material]
+    phase_at: PhaseAt
+
+    def sampled(
+        self, name: str, default: Data, bind: Callable[[Data, str], SampledData]
+    ) -> SampledData:
+        """A property, of which the model has the `default`. `bind` takes a datum and its key."""
+        of_model = bind(default, f"model.{name}")
+        each = [
+            bind(material.properties[name], f"{key_of(number)}.{name}")
+            if name in material.properties
+            else of_model
+            for number, material in enumerate(self.materials, start=1)
+        ]
+        return piecewise([of_model, *each], self.phase_at)
+
+    def positive(self, name: str, default: Data) -> SampledData:
+        """A scalar that may not change in time."""
+        return self.sampled(name, default, lambda *given: self.sampler.steady(*given).positive())
+
+    def keys_giving(self, name: str) -> list[str]:
+        """Those of the materials that replace a property."""
+        numbered = enumerate(self.materials, start=1)
+        return [f"{key_of(k)}.{name}" for k, material in numbered if name in material.properties]
