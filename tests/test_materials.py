@@ -70,6 +70,22 @@ def test_a_sheet_that_an_expression_hides_is_warned_of(sheet):
         wall(conductivity=sheet).check()
 
 
+@pytest.mark.parametrize(
+    "regions",
+    [
+        ("x > 0", "x > 0 and y > 0"),
+        ("x > 0", "x < 0 and z > y + 0.1"),
+        ("x + 0.3*y > 0.1", "x + 0.3*y < 0.1 and y > 0.27"),
+    ],
+)
+def test_three_materials_that_meet_at_a_line_pass_the_patch_test(regions):
+    """They are alike, so the flux is Fourier's for a uniform wall."""
+    cube = nl.Box([-4] * 3, [4] * 3, name="wall")
+    materials = [nl.Material(where=each, conductivity=1) for each in regions]
+    result = nl.Problem(cube, nl.Diffusion(1.4), HOT_AND_COLD, materials=materials).solve()
+    assert abs(result.flux - [100 / 8, 0, 0]).max() < 1e-6
+
+
 def test_a_step_in_an_expression_is_no_sheet():
     assert "sheet" not in wall(conductivity="where(x > 20, 3, 1) + y / 20").check()
 

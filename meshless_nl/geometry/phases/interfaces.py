@@ -12,6 +12,7 @@ from ..cut_cells.panels import Panels
 from ..cut_cells.shape_means import shape_means
 from ..surface import Surface, nearest_facet
 from .division import Division
+from .junctions import split_at_junctions
 
 _ACROSS = 1e-6  # cells: more than cutting moves a vertex by, and less than any sheet is thick
 _ADJOINING = 1.5  # cells, from a panel to the middle of one that may stand for its far side
@@ -65,13 +66,14 @@ class JoinedPanels:
 
 
 def find_interfaces(division: Division, parts: Sequence[CutCells], first_cell: Ints) -> Interfaces:
-    """The panels are the earlier material's, whose facets end where the later ones meet."""
+    """The panels are the earlier material's, cut where a third one meets them."""
     grid = parts[0].grid
     inner = [phase.origin < 0 for phase in division.phases]
     surface = division.joined(inner)
     joined = JoinedPanels(surface, parts, inner)
-    panels = joined.panels
     owner_of_facet = joined.part_of_facet
+    flush = division.tolerance / grid.spacing + _ACROSS
+    panels = split_at_junctions(joined.panels, owner_of_facet, flush)
     owner = owner_of_facet[panels.facet]
 
     beyond = np.full(len(panels), -1)
@@ -81,7 +83,7 @@ def find_interfaces(division: Division, parts: Sequence[CutCells], first_cell: I
         gap, nearest, _ = nearest_facet(
             surface.vertices, surface.facets[later], panels.centre[rows]
         )
-        touches = gap <= division.tolerance + _ACROSS * grid.spacing
+        touches = gap <= flush * grid.spacing
         beyond[rows[touches]] = owner_of_facet[later[nearest[touches]]]
 
     cell = np.full((len(panels), 2), -1)
