@@ -71,6 +71,29 @@ def test_a_sheet_that_an_expression_hides_is_warned_of(sheet):
 
 
 @pytest.mark.parametrize(
+    "sheet",
+    [
+        "(x > 20) * (x < 20.1)",
+        "where(x > 20, x < 20.1, 0)",
+        "max(20 - x, x - 20.1) < 0",
+        "0 < min(x - 20, 20.1 - x)",
+    ],
+)
+def test_a_sheet_may_be_written_with_products_and_extremes(sheet):
+    """Resistances in series."""
+    problem = wall(nl.Material(where=sheet, conductivity=1e-3))
+    assert outflow(problem) == pytest.approx(2000 / (39.9 + 100))
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("where", ["x < 5 or (x - 20)^2 < 1e-4", "(x - 20)^2 > 1e-4"])
+def test_a_sheet_that_one_comparison_hides_is_warned_of(where, dimension):
+    body = nl.Box([0] * dimension, [40, 20][:dimension], name="wall")
+    with pytest.warns(nl.MeshlessWarning, match=r"material\[0\].where: near .* is missed"):
+        wall(nl.Material(where=where, conductivity=1e-3), body=body).check()
+
+
+@pytest.mark.parametrize(
     "regions",
     [
         ("x > 0", "x > 0 and y > 0"),

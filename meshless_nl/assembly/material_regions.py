@@ -1,16 +1,16 @@
 """The volume that each material selects, and the body divided among them."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError, format_point, unknown_name
 from ..fields.logic import Clause, Comparison, logic_of
 from ..fields.sampler import DataSampler, SampledData
 from ..geometry.body import Body, Combination
 from ..geometry.grid import TIE
-from ..geometry.implicit import Test, implicit_shape
+from ..geometry.implicit import Implicit, Test, implicit_shape
 from ..geometry.phases.cells import PhasedCells
 from ..geometry.phases.division import Division
 from ..geometry.shapes import Box
@@ -23,6 +23,8 @@ from .placed_particles import PlacedParticles
 _MARCHING = {1: 0.1, 2: 0.5, 3: 0.83}  # spacings, by dimension: the cells that find a curved edge
 _LOST_AREA = 1e-4  # of the interfaces
 _TRIALS = 20_000  # points in the body at which a comparison is tried
+_MISSED_SHARE = 0.2  # of the trial points on one side of its edge
+_FEWEST_MISSED = 3
 
 
 def divide(
@@ -133,14 +135,16 @@ class _RegionFinder:
         domain = self._domain
         expression = where.field.expression
         if expression is not None:
-            where(self._trial_points())  # so that one without a value in the body is refused
-            return self._of_logic(logic_of(expression, domain.horizon))
-        return self._of_test(lambda points: where(points.clip(*domain.bounds))[:, 0] != 0, False)
+            where(self._trial_points)  # so that one without a value in the body is refused
+            return self._of_logic(logic_of(expression, domain.horizon), where.key)
+        return self._of_test(
+            lambda points: where(points.clip(*domain.bounds))[:, 0] != 0, False, where.key
+        )
 
-    def _of_logic(self, logic: Clause | Comparison) -> Body | None:
+    def _of_logic(self, logic: Clause | Comparison, key: str) -> Body | None:
         if isinstance(logic, Comparison):
-            return self._of_test(logic.holds, logic.is_linear())
-        terms = [self._of_logic(term) for term in logic.terms]
+            return self._of_test(logic.holds, logic.is_linear(), key)
+        terms = [self._of_logic(term, key) for term in logic.terms]
         if logic.operation == "and":
             return self._intersection(terms)
         if logic.operation == "or":
@@ -149,8 +153,10 @@ class _RegionFinder:
             return None
         return self._everywhere if terms[0] is None else self._everywhere - terms[0]
 
-    def _of_test(self, holds: Test, is_linear: bool) -> Body | None:
+    def _of_test(self, holds: Test, is_linear: bool, key: str) -> Body | None:
         shape = implicit_shape(holds, self._domain.bounds, np.inf if is_linear else self._spacing)
+        if not is_linear:
+            self._report_missed(holds, shape, key)
         if is_linear or shape is None:
             return shape
 
@@ -158,7 +164,21 @@ class _RegionFinder:
         edge = shape.boolean_operand(np.inf).vertices
         if self._domain.body.contains(edge, TIE * self._domain.spacing).any():
             return shape
-        return self._everywhere if holds(self._trial_points()).mean() > 0.5 else None
+        return self._everywhere if holds(self._trial_points).mean() > 0.5 else None
+
+    def _report_missed(self, holds: Test, shape: Implicit | None, key: str) -> None:
+        """Marching loses a sheet, or leaves crumbs of it, if it fits between the nodes."""
+        points = self._trial_points
+        wanted = holds(points)
+        found = np.zeros(len(points), bool) if shape is None else shape.encloses(points)
+        for side in (wanted, ~wanted):
+            missed = np.flatnonzero(side & (found != wanted))
+            if len(missed) >= max(_FEWEST_MISSED, _MISSED_SHARE * np.count_nonzero(side)):
+                self._domain.log.note(
+                    f"{key}: near {format_point(points[missed[0]])} it has a part that is thinner "
+                    "than a cell, and is missed; give each of its sides a comparison of its own, "
+                    "as in a < x < b, or give it as a shape"
+                )
 
     def _intersection(self, regions: list[Body | None]) -> Body | None:
         present = [region for region in regions if region is not None]
@@ -167,6 +187,7 @@ class _RegionFinder:
         bounded = [region for region in present if region is not self._everywhere]
         return reduce(Body.__and__, bounded) if bounded else self._everywhere
 
+    @cached_property
     def _trial_points(self) -> Floats:
         """(n, d) in the body: the same on every process."""
         domain = self._domain

@@ -67,6 +67,12 @@ def logic_of(condition: Expression, horizon: float) -> Clause | Comparison:
             return Clause("and", [below(each, upper) for each in _both_signs(lower)])
         if upper[-1] == "abs":
             return Clause("or", [below(lower, each) for each in _both_signs(upper)])
+        if lower[-1] in ("min", "max"):
+            operation = "or" if lower[-1] == "min" else "and"
+            return Clause(operation, [below(each, upper) for each in _operands(lower)])
+        if upper[-1] in ("min", "max"):
+            operation = "and" if upper[-1] == "min" else "or"
+            return Clause(operation, [below(lower, each) for each in _operands(upper)])
         return Comparison(condition, (*lower, *upper, "-"), horizon)
 
     def truth(steps: _Steps) -> Clause | Comparison:
@@ -74,6 +80,14 @@ def logic_of(condition: Expression, horizon: float) -> Clause | Comparison:
         operands = _operands(steps)
         if last in ("and", "or", "not"):
             return Clause(str(last), [truth(each) for each in operands])
+        if last == "*":
+            return Clause("and", [truth(each) for each in operands])
+        if last == "where":
+            test, then, otherwise = (truth(each) for each in operands)
+            return Clause(
+                "or",
+                [Clause("and", [test, then]), Clause("and", [Clause("not", [test]), otherwise])],
+            )
         if isinstance(last, tuple) and not {"==", "!="} & set(last):
             links = zip(last, operands, operands[1:], strict=False)
             pairs = [(a, b) if "<" in sign else (b, a) for sign, a, b in links]

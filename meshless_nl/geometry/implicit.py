@@ -37,6 +37,12 @@ class Implicit(Faceted):
     def side_of(self, points: Floats, reach: float) -> Ints:
         return np.where(self._test(points), -1, 1).astype(np.int8)
 
+    def encloses(self, points: Floats) -> Mask:
+        """(n,) by its facets, not by its test."""
+        if self.dimension == 1:
+            return np.searchsorted(np.sort(self._vertices[:, 0]), points[:, 0]) % 2 == 1
+        return super().side_of(points, 0.0) <= 0
+
 
 def implicit_shape(holds: Test, bounds: Floats, spacing: float) -> Implicit | None:
     """Where a test `holds`, in a little more than the box `bounds` (2, d); None if nowhere.
