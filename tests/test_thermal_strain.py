@@ -54,6 +54,14 @@ def test_a_plate_between_two_walls_pushes_on_them(time):
         assert result.report["energy_strain"] == pytest.approx(0.6 * stress * 1.3e-3 / 2, rel=0.02)
 
 
+def test_a_small_load_on_a_hot_clamped_plate_is_not_called_unbalanced():
+    """The heat's forces are the larger loads. By statics, the clamp takes only the pull."""
+    pulled = {"b.xmin": nl.Value([0, 0]), "b.xmax": nl.Force([1e-4 * THERMAL_STRESS, 0])}
+    report = nl.Problem(PLATE, heated(), pulled).solve().report
+    assert abs(report["reaction:b.xmin"]).max() < 1e-2 * THERMAL_STRESS
+    assert report["balance_error"] < 1e-2
+
+
 def test_a_linear_temperature_bends_a_free_body_without_stress():
     result = nl.Problem(PLATE, heated(horizon=0.06, temperature="100 * y")).solve()
     assert np.abs(result.stress).max() < 2e-3 * THERMAL_STRESS

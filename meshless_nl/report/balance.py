@@ -72,6 +72,9 @@ def _relative_error(case: AssembledCase, state: State, flows: Flows) -> float:
         on_panels = state.loads.on_panel[case.layers.boundaries.owned]
         applied = partition.sum(np.abs(on_panels).sum() + np.abs(state.loads.in_layer).sum())
         applied += np.abs(flows.source).sum()
+        if state.loads.free_strain is not None:  # heat loads the body, though with no net force
+            heating = case.particles.volume * case.operators.thermal_load(state.time)
+            applied += partition.sum(np.abs(heating).sum())
         if applied > 1e-6 * throughput:
             throughput = max(applied, np.abs(flows.entering).sum() / 2)
 
