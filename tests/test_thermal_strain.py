@@ -75,6 +75,20 @@ def test_a_pipe_takes_its_temperature_from_a_heat_result(tmp_path):
     assert problems.pipe_error(tmp_path) < 0.01
 
 
+@pytest.mark.parametrize("thickness", [0.002, 0.025, 0.06])
+def test_a_heat_result_with_a_layer_that_its_particles_miss_is_warned_of(tmp_path, thickness):
+    """The layers hold no row of particles, one, and two."""
+    layer = nl.Material(where=f"0.5 < x < {0.5 + thickness}", conductivity=1e-3)
+    ends = {"b.xmin": nl.Value(1), "b.xmax": nl.Value(0)}
+    nl.Problem(PLATE, nl.Diffusion(0.0875), ends, materials=layer).solve(tmp_path / "heat.h5")
+    model = heated(temperature=nl.read_field(tmp_path / "heat.h5"))
+    if thickness > 0.05:
+        nl.Problem(PLATE, model).check()
+    else:
+        with pytest.warns(nl.MeshlessWarning, match="material 1 of .* under two particles"):
+            nl.Problem(PLATE, model).check()
+
+
 def test_a_transient_result_is_followed_in_time_and_otherwise_gives_its_last_step(tmp_path):
     """The insulated bar has u = 3 t."""
     bar = nl.Box([0], [1], name="bar")

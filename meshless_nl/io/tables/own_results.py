@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...fields.history_of_result import ResultHistory, Saved
+from ...fields.history_of_result import Materials, ResultHistory, Saved
 from ...runtime.arrays import Floats
 from ..text import check_input
 
@@ -51,7 +51,10 @@ def read_result_arrays(path: Path) -> tuple[Floats, dict[str, Floats], ResultHis
 
     steps = result.steps
     saved: tuple[Floats, Saved] = (np.empty(0), []) if steps is None else (steps.time, steps.u)
-    history = ResultHistory(result.position, padded["u"], *saved, str(path))
+    materials = None
+    if result.material is not None:
+        materials = Materials(result.material, np.asarray(result.report["material_volumes"]))
+    history = ResultHistory(result.position, padded["u"], *saved, str(path), materials)
     return _padded(result.position), padded, history
 
 
