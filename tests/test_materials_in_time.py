@@ -117,7 +117,7 @@ def test_a_tip_at_an_interface_is_warned_of():
     pull = {("b.ymin", "b.ymax"): nl.Pressure(-1e-3)}
     stiff = nl.Material(where="y > 0.3", young=5)
     crack = nl.Crack([[0, 0.3], [0.4, 0.3]])
-    with pytest.warns(nl.MeshlessWarning, match="from another material"):
+    with pytest.warns(nl.MeshlessWarning, match="lies on the edge of another material; K is"):
         nl.Problem(PLATE, solid(2, 0.05), pull, cracks=crack, materials=stiff).solve()
 
 

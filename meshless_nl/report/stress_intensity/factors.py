@@ -16,7 +16,7 @@ from ..result_data import CrackFront, Report
 from .faces import FaceValues, face_values, overlap_warnings
 from .fronts import fronts_of, shared_front
 from .integral import TipIntegral
-from .obstacles import Obstacles, Room
+from .obstacles import INTERFACE, Obstacles, Room
 from .onset import load_factors
 from .sided_crack import SidedCrack
 from .smoothing import smoothed
@@ -24,6 +24,7 @@ from .stations import Station, stations_on
 from .tip_samples import TipSamples, free_strain_and_slope, tip_samples
 from .williams import Moduli
 
+_ON_INTERFACE = 1e-3  # horizons
 _ENOUGH_ROOM = 3.0  # horizons
 _MOST_GRADING = 0.1
 
@@ -185,9 +186,12 @@ def _room_warnings(sided: SidedCrack, rooms: dict[Station, Room]) -> list[str]:
         cause = f"it is only {room.distance / horizon:.2g} horizons from {room.nearest}"
         if not room.nearest:
             cause = "the crack is too small, or turns too sharply there, for this horizon"
+        mend = f"use a horizon under {room.distance / _ENOUGH_ROOM:.2g}, and a spacing to match"
+        if room.nearest == INTERFACE and room.distance < _ON_INTERFACE * horizon:
+            cause = "it lies on the edge of another material"
+            mend = "K is for a tip in one material, and no horizon mends that"
         messages.append(
             f"crack {sided.crack.name!r}: K at {format_point(station.position + 0.0)} is rough, "
-            f"because {cause}; use a horizon under {room.distance / _ENOUGH_ROOM:.2g}, and a "
-            "spacing to match"
+            f"because {cause}; {mend}"
         )
     return messages

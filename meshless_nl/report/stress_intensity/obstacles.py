@@ -11,6 +11,7 @@ from .fronts import Front
 from .sided_crack import SidedCrack
 from .stations import Station
 
+INTERFACE = "another material"  # what `Room.nearest` calls one
 _STEEPEST = np.radians(75)  # the most that a crack may turn within a tip's domain
 _SHARE_OF_ROOM = 0.9
 _SHARE_OF_OWN_ROOM = 0.5  # another tip of the crack needs as much room as this one
@@ -47,7 +48,7 @@ class Obstacles:
         self._interfaces = {}
         if (division := case.grid.division) is not None and len(division.phases) > 1:
             inner = division.joined([phase.origin < 0 for phase in division.phases])
-            self._interfaces["another material"] = (inner.vertices, inner.facets)
+            self._interfaces[INTERFACE] = (inner.vertices, inner.facets)
 
         self._sets: dict[str, Floats] = {}
         for number, volume in case.layers.boundaries.volumes.items():
