@@ -119,7 +119,7 @@ def _particle_table(result: ResultData, dialect: str) -> Iterator[str]:
 
 
 def _material_sets(result: ResultData) -> list[tuple[str, Ints]]:
-    numbers = [] if result.material is None else np.unique(result.material)
+    numbers: list[int] = [] if result.material is None else np.unique(result.material).tolist()
     return [(f"material_{k}", np.flatnonzero(result.material == k)) for k in numbers]
 
 
