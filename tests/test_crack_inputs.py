@@ -104,7 +104,7 @@ def test_refused(message):
 @pytest.mark.parametrize(("plane", "modulus"), [("stress", 200), ("strain", 200 / (1 - 0.25**2))])
 def test_toughness_gives_irwins_fracture_energy(plane, modulus):
     case = nl.Problem(SQUARE, solid(plane=plane, toughness=3))._assembled
-    assert case.operators.material.fracture_energy == pytest.approx(9 / modulus)
+    assert case.solid.fracture_at(np.zeros((1, 2)))[0] == pytest.approx(9 / modulus)
 
 
 def test_saves_are_evenly_spaced():

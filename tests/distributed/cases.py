@@ -76,6 +76,19 @@ def mesh_sets():
     return nl.Problem(body, nl.Diffusion(0.2), {"zone_1": nl.VolumeValue(0), "zone_2": nl.Heat(3)})
 
 
+def coated():
+    """Some ranks have none of the insert, and the coat is thinner than a cell."""
+    materials = [
+        nl.Material(nl.Ball([0.3, 0.5], 0.15), young=40, expansion=0),
+        nl.Material(where="y > 0.995", young=5, poisson=0.1),
+    ]
+    heat = {"expansion": 1e-5, "temperature": "100 * x^2"}
+    model = nl.Elasticity(0.05, young=1, poisson=0.3, plane="strain", toughness=1e-3, **heat)
+    crack = nl.Crack([[1.6, 0], [1.6, 0.4]])
+    held = {"part.xmin": nl.Value([0, 0]), "part.xmax": nl.Traction([1e-3, 0])}
+    return nl.Problem(PLATE, model, held, materials=materials, cracks=crack)
+
+
 CRACKS = {
     "cracks": [nl.Crack([[0.3, 0], [0.5, 0.2], [1.6, 0.24]]), nl.Crack([[1, 0.7], [1, 0.9]])],
     "probes": {"above": [1, 0.22], "below": [1, 0.21], "corner": [2, 1]},
@@ -86,6 +99,10 @@ CASES = {
     "heat_2d_slit": lambda: heat(PLATE - SLIT, 0.06),
     "heat_2d_cracks": lambda: heat(PLATE, 0.08, **CRACKS),
     "heat_2d_mesh_sets": mesh_sets,
+    "heat_3d_materials": lambda: heat(
+        BLOCK, 0.14, materials=nl.Material(where="x + y > 2.1", conductivity=20, source=3)
+    ),
+    "solid_2d_materials": coated,
     "solid_2d_thin": thin_beam,
     "heat_2d": lambda: heat(PLATE, 0.03, exact="x"),
     "heat_2d_jittered": lambda: heat(PLATE, 0.04, 0.25, local_spacing=0.017),

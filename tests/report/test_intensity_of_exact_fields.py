@@ -26,14 +26,14 @@ DISC = nl.Crack(disc={"center": [0, 0, 0], "normal": [0, 0, 1], "radius": 1})
 def measure(body, cracks, horizon, displacement, energy=None, source=0.0, **options):
     d = body.dimension
     plane = "strain" if d == 2 else None
-    model = nl.Elasticity(horizon, young=YOUNG, poisson=POISSON, plane=plane, source=source)
+    model = nl.Elasticity(horizon, young=YOUNG, poisson=POISSON, plane=plane, source=source, fracture_energy=energy)
     case = nl.Problem(body, model, cracks=cracks, **options)._assembled
     spacing = case.domain.spacing
     points = case.particles.position - spacing * SHIFT[:d]  # as the bonds see the crack
     steps = 1e-6 * spacing * np.eye(d)
     slopes = [displacement(points + step) - displacement(points - step) for step in steps]
     gradient = np.stack(slopes, axis=2) / (2e-6 * spacing)
-    return stress_intensities(case, displacement(points), gradient, energy)
+    return stress_intensities(case, displacement(points), gradient)
 
 
 def griffith(points, stress=TENSION, angle=0.0):
