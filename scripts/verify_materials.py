@@ -2,7 +2,7 @@
 
 Usage: python scripts/verify_materials.py [layers] [inclusions] [iterations] [heating] [quench]
 
-The tests assert on the same problems.
+The tests assert on the same problems. The elastic ball in `inclusions` needs 13 GB.
 """
 
 import shutil
@@ -260,7 +260,7 @@ def layers():
 def inclusions():
     show("", "dimension", "contrast", "rates", "u: rms, largest", "inside: mean, largest")
     for dimension, is_elastic, contrast in product((2, 3), (False, True), (1e-3, 10, 1e3)):
-        sizes = (10, 20, 40) if dimension == 2 else ((3, 6) if is_elastic else (5, 10))
+        sizes = (10, 20, 40) if dimension == 2 else (5, 10)
         errors = [inclusion(dimension, contrast, size, is_elastic) for size in sizes]
         rates = ", ".join(f"{rate:.2f}" for rate in -np.diff(np.log2([e.rms for e in errors])))
         at = errors[0 if dimension == 2 else -1]

@@ -140,6 +140,16 @@ def test_with_inertia_slow_heating_frees_a_body_of_stress_and_its_work_is_counte
     assert result.report["energy_damped"] == pytest.approx(result.report["work"], rel=0.01)
 
 
+def test_with_inertia_a_body_that_starts_at_its_free_expansion_stays_at_rest():
+    model = nl.Elasticity(
+        0.09, young=1, poisson=0.3, plane="stress", density=1, expansion=EXPANSION, temperature=100
+    )
+    expanded = [f"{THERMAL_STRESS} * {axis}" for axis in "xy"]
+    result = nl.Problem(PLATE, model, time=nl.Time(1, saves=1, initial=expanded)).solve()
+    assert np.abs(result.stress).max() < 1e-8 * THERMAL_STRESS
+    assert np.abs(result.velocity).max() < 1e-8 * THERMAL_STRESS
+
+
 def test_sudden_heating_sends_a_wave_of_release_from_each_end():
     """Until it arrives the stress is -E α ΔT; behind it the bar moves at c α ΔT."""
     model = heated(1, 0.006, temperature="100 * tanh(t / 0.03)", density=1)

@@ -97,7 +97,7 @@ def assemble(
     domain = particles.domain
     kernel = Kernel(model.kernel, domain.horizon, domain.dimension)
     grid = LocalGrid(particles, materials, sampler, is_solved_on=known_local is None)
-    mixture = Mixture(sampler, materials, grid.phase_at)
+    mixture = Mixture(sampler, materials, grid.phase_at, domain.has_inertia)
     material = model.medium(mixture)
     require_room(domain, material.varying, transient=bool(typical_rate))
     for message in material.warnings:

@@ -103,18 +103,29 @@ class ThermalStrain:
     """The strain, alike along each of the body's axes, that would leave it without stress there."""
 
     def __init__(
-        self, expansion: SampledData, temperature: SampledData, poisson: SampledData | None
+        self,
+        expansion: SampledData,
+        temperature: SampledData,
+        poisson: SampledData | None,
+        is_greens: bool,
     ) -> None:
         """`poisson` is for plane strain, where what may not expand across the plane adds to it."""
         self.temperature = temperature
         self._expansion = expansion
         self._poisson = poisson
+        self._is_greens = is_greens
         self.may_change = temperature.may_change
         self.identity = f" thermal {expansion.field.fingerprint} {temperature.field.fingerprint}"
 
     def __call__(self, points: Floats, time: float, phase: Ints | None = None) -> Floats:
         """(n,)"""
-        return self.per_degree(points, phase) * self.temperature(points, time)[:, 0]
+        return self.of_stretch(
+            self.per_degree(points, phase) * self.temperature(points, time)[:, 0]
+        )
+
+    def of_stretch(self, stretch: Floats) -> Floats:
+        """As the run measures strain, so that a free body's lengths grow by just that share."""
+        return stretch + stretch**2 / 2 if self._is_greens else stretch
 
     def per_degree(self, points: Floats, phase: Ints | None = None) -> Floats:
         """(n,) or (1,)"""

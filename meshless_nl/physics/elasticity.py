@@ -296,9 +296,8 @@ class ElasticSolid:
             )
         expansion = mixture.sampled("expansion", _or(model.expansion, 0), mixture.sampler.steady)
         temperature = temperature_of(model.temperature, mixture.sampler)
-        return ThermalStrain(
-            expansion, temperature, self._poisson if self._plane == "strain" else None
-        )
+        poisson = self._poisson if self._plane == "strain" else None
+        return ThermalStrain(expansion, temperature, poisson, is_greens=mixture.has_inertia)
 
     def _identity(self) -> str:
         """Result files keep a digest of it, so that of a uniform solid must not change."""

@@ -50,6 +50,7 @@ class Mixture:
     sampler: DataSampler
     materials: Sequence[Material]
     phase_at: PhaseAt
+    has_inertia: bool
 
     def sampled(
         self, name: str, default: Data, bind: Callable[[Data, str], SampledData]

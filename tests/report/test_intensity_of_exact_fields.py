@@ -26,7 +26,9 @@ DISC = nl.Crack(disc={"center": [0, 0, 0], "normal": [0, 0, 1], "radius": 1})
 def measure(body, cracks, horizon, displacement, energy=None, source=0.0, **options):
     d = body.dimension
     plane = "strain" if d == 2 else None
-    model = nl.Elasticity(horizon, young=YOUNG, poisson=POISSON, plane=plane, source=source, fracture_energy=energy)
+    model = nl.Elasticity(
+        horizon, young=YOUNG, poisson=POISSON, plane=plane, source=source, fracture_energy=energy
+    )
     case = nl.Problem(body, model, cracks=cracks, **options)._assembled
     spacing = case.domain.spacing
     points = case.particles.position - spacing * SHIFT[:d]  # as the bonds see the crack

@@ -26,7 +26,7 @@ class Heat:
 
         if thermal is not None:
             cells = case.grid.cells
-            self._temperature = thermal.temperature
+            self._thermal = thermal
             self._points = np.vstack([case.particles.position, cells.centroids])
             phase = case.grid.phase_at(case.particles.position)
             phases = None if cells.cell_phase is None else np.append(phase, cells.cell_phase)
@@ -35,7 +35,8 @@ class Heat:
     def set_to(self, time: float) -> None:
         if self.exists:
             self._before = (self._strain.copy(), self._against.copy())
-            self._strain[:] = self._per_degree * self._temperature(self._points, time)[:, 0]
+            temperature = self._thermal.temperature(self._points, time)[:, 0]
+            self._strain[:] = self._thermal.of_stretch(self._per_degree * temperature)
 
     def work(self) -> float:
         """Of the last change, once forces have been added after it."""
