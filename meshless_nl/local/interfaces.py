@@ -15,7 +15,9 @@ from ..linalg.sparse import from_rows, per_component
 from ..runtime.arrays import Floats, Ints
 from .donors import SLIVER, find_donors
 
-_PENALTY = 4.0  # any factor over 1 keeps the matrix positive definite
+# Any factor over 1 keeps the matrix positive definite. The noise in the flux beside a curved
+# interface falls as its inverse, and iterations grow almost as its root.
+_PENALTY = 6.0
 
 Modulus = Callable[[Ints], Floats]
 """The largest in each of some cells."""
