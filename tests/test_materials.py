@@ -134,6 +134,17 @@ def test_a_mesh_has_its_volume_groups(tmp_path):
     assert_allclose(result.report["material_volumes"], [0, 1600, 1600])
 
 
+def test_a_group_named_in_a_property_is_pointed_to_materials(tmp_path):
+    (tmp_path / "case.toml").write_text(
+        """
+        body = [{ name = "steel", box = { min = [0], max = [1] } }]
+        model = { horizon = 0.1, conductivity = "where(steel, 50, 400)" }
+        """
+    )
+    with pytest.raises(nl.InputError, match=r"unknown name 'steel'.* from a \[\[material\]\]"):
+        nl.read_case(tmp_path / "case.toml")
+
+
 def test_a_set_of_particles_reaches_halfway_to_the_others():
     position = (np.indices((80, 40)).reshape(2, -1).T + 0.5) * 0.5
     position = position[np.random.default_rng(0).permutation(len(position))]

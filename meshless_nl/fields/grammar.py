@@ -43,6 +43,10 @@ Step = float | str | tuple[str, ...]
 """A number, a variable or an operation; a tuple is a chain of comparisons."""
 
 
+class UnknownVariableError(InputError):
+    """An expression has a word that is no variable, constant or function."""
+
+
 def parse(text: str, constants: Mapping[str, float], key: str) -> tuple[Step, ...]:
     """The steps of `text` in postfix order, with the `constants` put in.
 
@@ -213,7 +217,7 @@ class _Parser:
         valid = dict.fromkeys([*self.constants, *_BUILT_IN])
         if name.lower() in valid:
             raise InputError(f"{self.key}: unknown name {name!r}; did you mean {name.lower()!r}?")
-        raise unknown_name(self.key, "name", name[:60], valid)
+        raise UnknownVariableError(*unknown_name(self.key, "name", name[:60], valid).args)
 
     def call(self, name: str) -> None:
         """A function's arguments, after its opening bracket."""

@@ -1,6 +1,7 @@
 """A case file's `[model]`, `[[material]]` and `[[boundary]]`, read as each model describes them."""
 
 from ...errors import InputError
+from ...fields.grammar import UnknownVariableError
 from ...physics.conditions import STRATEGIES, Condition, ConvertedLoad
 from ...physics.material import Material
 from ...physics.model import KeyKind, Model
@@ -34,8 +35,18 @@ def read_model(section: Section, kind: type[Model]) -> Model:
         _refuse_other_models_keys(section, kind)
         for key, key_kind in kind.case_keys.items():
             if key in section or key_kind == "required data":
-                arguments[key] = _value(section, key, key_kind)
+                arguments[key] = _model_value(section, key, kind)
         return kind(section.constants["horizon"], **arguments)  # type: ignore[arg-type]
+
+
+def _model_value(section: Section, key: str, kind: type[Model]) -> object:
+    try:
+        return _value(section, key, kind.case_keys[key])
+    except UnknownVariableError as error:
+        if key not in kind.material_keys:
+            raise
+        mend = f"A shape or a mesh's group takes its own {key} from a [[material]]"
+        raise InputError(f"{error}. {mend}") from None
 
 
 def read_material(entry: Section, kind: type[Model]) -> Material:

@@ -26,11 +26,11 @@ class Limits(NamedTuple):
 class BondForces:
     """The energy of `ElasticityOperator`, with each particle's counted by its `share` (N,).
 
-    u      (d, places) the displacement as the `layout` has it, which its owner changes in place
-    nodes  (N,) the row of each particle in the arrays of forces
+    u            (d, places) the displacement in the `layout`, which its owner changes in place
+    nodes        (N,) the row of each particle in the arrays of forces
     lame, shear  (N,) or (1,)
     free_strain  (N,) or empty: the thermal strain, which its owner changes in place
-    room   (N,) the compression that `cut` has left unresisted, until the particle swells again
+    room         (N,) the compression that `cut` left unresisted, until the particle swells again
     """
 
     def __init__(
