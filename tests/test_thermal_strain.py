@@ -89,6 +89,14 @@ def test_a_heat_result_with_a_layer_that_its_particles_miss_is_warned_of(tmp_pat
             nl.Problem(PLATE, model).check()
 
 
+def test_a_table_gives_the_temperature():
+    """Between walls a bar's stress is -E α times the mean temperature, here 100."""
+    model = heated(1, temperature=nl.Table([[0], [1]], [50, 150]))
+    held = {("box.xmin", "box.xmax"): nl.Value([0])}
+    result = nl.Problem(nl.Box([0], [1]), model, held).solve()
+    assert_allclose(result.stress, -THERMAL_STRESS, rtol=1e-6)
+
+
 def test_a_transient_result_is_followed_in_time_and_otherwise_gives_its_last_step(tmp_path):
     """The insulated bar has u = 3 t."""
     bar = nl.Box([0], [1], name="bar")

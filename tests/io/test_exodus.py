@@ -14,6 +14,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkIOExodus import vtkExodusIIReader, vtkExodusIIWriter
 
+import meshless_nl as nl
 from meshless_nl import InputError, MeshlessWarning, read_body, read_particles
 from meshless_nl.io.meshes.exodus import read_exodus
 
@@ -136,6 +137,15 @@ def test_every_layout_gives_the_slab(tmp_path, layout, old, suffix):
     assert_allclose(read_body(path).surface(1).volume, 6)
     expected = {"côté": 8, "block_9": 14, "near": 2, "nodelist_30": 2, "surface_1": 6, "far": 2}
     assert areas(path) == expected
+
+
+def test_a_block_takes_a_material(tmp_path):
+    """Resistances in series: a length of 1 at a conductivity of 1, and of 2 at 8."""
+    slab = read_body(written(tmp_path / "a.g", **SLAB))
+    ends = {"near": nl.Value(5), "far": nl.Value(0)}
+    materials = nl.Material("block_9", conductivity=8)
+    result = nl.Problem(slab, nl.Diffusion(0.4), ends, materials=materials).solve()
+    assert_allclose(result.flux[:, 0], 5 / (1 + 2 / 8), rtol=1e-6)
 
 
 def test_single_precision_and_empty_entries(tmp_path):
