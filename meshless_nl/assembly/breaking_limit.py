@@ -7,9 +7,9 @@ import numpy as np
 from ..operators.breakable import BondSet
 from ..operators.calibration.criterion import OPENING, STRETCH
 from ..operators.stencil_bonds import StencilBonds
-from ..physics.elastic_properties import Moduli, at_rows
+from ..physics.elastic_properties import Moduli
 from ..physics.elasticity import ElasticSolid
-from ..runtime.arrays import Floats, Mask
+from ..runtime.arrays import Floats, Mask, at_rows
 from .domain import Domain
 
 _POOR_SPREAD = 0.1

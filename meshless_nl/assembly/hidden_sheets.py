@@ -23,8 +23,8 @@ def report_hidden_sheets(domain: Domain, cells: CutCells, datum: SampledData) ->
         if piece.field.expression is None or piece.field.constant is not None:
             continue
         is_used = np.ones(len(cells.nodes), bool)
-        if cells.phase is not None and piece is not datum:
-            is_used = cells.phase[cells.nodes[:, 0]] == number
+        if cells.cell_phase is not None and piece is not datum:
+            is_used = cells.cell_phase == number
         places = domain.partition.joined(_hidden(domain, cells, cells.nodes[is_used], piece)[:1])
         if len(places):
             domain.log.note(

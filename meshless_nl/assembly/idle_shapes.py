@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geometry.body import Combination
+from ..geometry.body import labels_of
 from ..geometry.idle_steps import IdleStep
 from ..physics.material import Material
 from .domain import Domain
@@ -35,7 +35,7 @@ def report_idle_shapes(domain: Domain, loading: Loading, materials: Sequence[Mat
 def _names_in_use(domain: Domain, loading: Loading, materials: Sequence[Material]) -> set[str]:
     """Every name that the case refers to. Whatever else can name a shape belongs here."""
     names = {name for on in loading.selections for name in on.names}
-    labels = domain.body.labels if isinstance(domain.body, Combination) else {}
+    labels = labels_of(domain.body)
     for part in (part for material in materials for part in material.on):
         names |= {part} if isinstance(part, str) else {labels.get(s, "") for s in part.shapes()}
     return names

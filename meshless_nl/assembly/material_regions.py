@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, format_point, unknown_name
 from ..fields.logic import Clause, Comparison, logic_of
 from ..fields.sampler import DataSampler, SampledData
-from ..geometry.body import Body, Combination
+from ..geometry.body import Body, labels_of
 from ..geometry.grid import TIE
 from ..geometry.implicit import Implicit, Test, implicit_shape
 from ..geometry.phases.cells import PhasedCells
@@ -103,8 +103,7 @@ class _RegionFinder:
                 raise InputError(f"{key}: is {name.dimension}D, but the body is {body.dimension}D")
             return name
 
-        shapes = body.shapes()
-        labels = body.labels if isinstance(body, Combination) else {shapes[0]: shapes[0].name}
+        labels = labels_of(body)
         for shape, label in labels.items():
             if label == name:
                 return shape

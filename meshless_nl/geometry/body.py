@@ -336,6 +336,13 @@ def opened(operation: str, body: Body) -> list[tuple[str, Body]]:
     return [(operation, term) for _, term in body.steps]
 
 
+def labels_of(body: Body) -> Mapping[Shape, str]:
+    """The name that each of its shapes goes by."""
+    if isinstance(body, Combination):
+        return body.labels
+    return {shape: shape.name for shape in body.shapes()}
+
+
 def numbered_steps(steps: list[tuple[str, Body]], parts: list[Shape]) -> Tree:
     """The steps with each shape replaced by its place in `parts`, to which it is added."""
     tree: Tree = []

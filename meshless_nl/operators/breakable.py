@@ -52,7 +52,8 @@ class BreakableBonds(StencilBonds):
         self._is_by_void[owner] = True
 
         self._as_made = self.intact  # until a bond breaks
-        self._weighted_volume = _sum_over(self.intact, self.weights * (self.vectors**2).sum(axis=1))
+        self._moments = self.weights * (self.vectors**2).sum(axis=1)
+        self._weighted_volume = _sum_over(self.intact, self._moments)
         self._runs = self.runs_of(np.ones(len(particles), bool))
         self.is_damaged = np.zeros(len(particles), bool)
         self.truncated = self.counts < len(self.weights)
@@ -87,8 +88,7 @@ class BreakableBonds(StencilBonds):
     def intact_volume(self) -> Floats:
         """(N,) the same sum over the bonds that are left."""
         volume = self._weighted_volume.copy()
-        moments = self.weights * (self.vectors**2).sum(axis=1)
-        volume[self.is_damaged] = _sum_over(self.intact[:, self.is_damaged], moments)
+        volume[self.is_damaged] = _sum_over(self.intact[:, self.is_damaged], self._moments)
         return volume
 
     def missing_moment(self, rows: Ints) -> Floats:

@@ -149,7 +149,7 @@ class Conductor:
 
         self.identity = self.firmness.field.fingerprint + self._capacity.field.fingerprint
         self.varying = self.firmness.field.constant is None
-        given = ["model.capacity"] * (model.capacity is not None) + mixture.keys_giving("capacity")
+        given = mixture.keys_giving("capacity", model.capacity)
         idle = [] if mixture.sampler.transient else given
         self.warnings = [f"{key} has no effect on a steady run" for key in idle]
 

@@ -39,11 +39,6 @@ def moduli_of(young: Floats, poisson: Floats, dimension: int, plane: str | None)
     return Moduli(young, poisson, lame, shear, young / (1 - poisson**2))
 
 
-def at_rows(values: Floats, rows: Ints) -> Floats:
-    """Some of the `values` (n,); if those are (1,), the same."""
-    return values if len(values) == 1 else values[rows]
-
-
 def sampled(datum: SampledData, points: Floats, phase: Ints | None, time: float = 0.0) -> Floats:
     """(n,) a scalar, or (1,) if it is constant."""
     constant = datum.field.constant

@@ -228,7 +228,7 @@ class ElasticSolid:
         self.thermal = self._thermal_strain(model, mixture)
         self.identity = self._identity()
         if self._dimension == 1:
-            given = ["model.poisson"] * (model.poisson is not None) + mixture.keys_giving("poisson")
+            given = mixture.keys_giving("poisson", model.poisson)
             self.warnings += [f"{key} has no effect on a 1D bar" for key in given]
         self._warn_if_nearly_incompressible()
 
@@ -284,9 +284,7 @@ class ElasticSolid:
         return np.zeros(1) if self.thermal is None else self.thermal(points, time)
 
     def _thermal_strain(self, model: Elasticity, mixture: Mixture) -> ThermalStrain | None:
-        given = ["model.expansion"] * (model.expansion is not None) + mixture.keys_giving(
-            "expansion"
-        )
+        given = mixture.keys_giving("expansion", model.expansion)
         if model.temperature is None:
             self.warnings += [f"{key} has no effect without model.temperature" for key in given]
             return None

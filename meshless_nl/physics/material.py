@@ -69,7 +69,7 @@ class Mixture:
         """A scalar that may not change in time."""
         return self.sampled(name, default, lambda *given: self.sampler.steady(*given).positive())
 
-    def keys_giving(self, name: str) -> list[str]:
-        """Those of the materials that replace a property."""
-        numbered = enumerate(self.materials, start=1)
-        return [f"{key_of(k)}.{name}" for k, material in numbered if name in material.properties]
+    def keys_giving(self, name: str, of_model: Data | None) -> list[str]:
+        """Those that give a property: the model's if it has one, and then the materials'."""
+        gives = [of_model is not None, *(name in each.properties for each in self.materials)]
+        return [f"{key_of(number)}.{name}" for number, does in enumerate(gives) if does]

@@ -1,4 +1,4 @@
-"""The kinds of array, for annotations. Docstrings give the shapes."""
+"""The kinds of array, and how to index one that may be uniform. Docstrings give the shapes."""
 
 from typing import TypeVar
 
@@ -10,3 +10,8 @@ Floats = NDArray[np.floating]  # type: ignore[explicit-any]
 Ints = NDArray[np.integer]  # type: ignore[explicit-any]
 Mask = NDArray[np.bool_]
 AnyKind = TypeVar("AnyKind", Floats, Ints, Mask)  # for a function that keeps the kind
+
+
+def at_rows(values: Floats, rows: Ints) -> Floats:
+    """Some of the `values` (n,); if those are (1,), the same."""
+    return values if len(values) == 1 else values[rows]

@@ -7,7 +7,7 @@ import numpy as np
 from ...local.stiffness import mean_gradient
 from ...local.thermal import ThermalLoads
 from ...operators.elasticity import ElasticityOperator
-from ...runtime.arrays import Floats
+from ...runtime.arrays import Floats, at_rows
 from ..case import AssembledCase
 from ..loads import Loads
 from .coupling import Coupling
@@ -86,6 +86,5 @@ class ThermalForces:
         swollen = (
             np.einsum("nka,nka->n", nodal[corners], mean_gradient(cells, rows)) - d * of_cells[rows]
         )
-        lame, shear = self._hooke.moduli_in(rows)
-        in_cells = -volume * weight * (d * lame + 2 * shear) * swollen
+        in_cells = -volume * weight * at_rows(self._hooke.bulk, rows) * swollen
         return np.append(in_bonds, in_cells), np.append(of_particles, of_cells[rows])

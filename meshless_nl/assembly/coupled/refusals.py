@@ -31,7 +31,7 @@ def require_density(case: AssembledCase, model: Model) -> None:
     if not isinstance(model, Elasticity):
         return
     domain = case.domain
-    given = ["model.density"] * (model.density is not None) + case.mixture.keys_giving("density")
+    given = case.mixture.keys_giving("density", model.density)
     if not domain.has_inertia:
         for key in given[:1]:
             domain.log.note(

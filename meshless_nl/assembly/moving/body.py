@@ -8,8 +8,8 @@ from ...local.held import trace
 from ...operators.breakable import BondSet, BreakableBonds
 from ...operators.moving.footprint import footprints
 from ...operators.moving.forces import BondForces, Limits
-from ...physics.elastic_properties import at_rows, sampled
-from ...runtime.arrays import Floats, Ints
+from ...physics.elastic_properties import sampled
+from ...runtime.arrays import Floats, Ints, at_rows
 from ..case import AssembledCase
 from ..coupled.dilatation import sees_one_side
 from ..coupled.grips import Grips

@@ -6,8 +6,7 @@ from ...local.stiffness import Hooke
 from ...local.turning_cells import cell_forces
 from ...operators.breakable import BreakableBonds
 from ...operators.moving.footprint import Footprints, isotropic
-from ...physics.elastic_properties import at_rows
-from ...runtime.arrays import Floats, Ints, Mask
+from ...runtime.arrays import Floats, Ints, Mask, at_rows
 from ...runtime.threads import in_threads, vectorised
 from .blend import Blend
 from .heat import Heat

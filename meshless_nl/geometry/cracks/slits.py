@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
-from ..body import Body, Combination, Shape, numbered_steps
+from ..body import Body, Shape, labels_of, numbered_steps
 from ..booleans.combine import combine
 from ..booleans.overlay import outline
 from ..grid import TIE
@@ -47,7 +47,7 @@ def cut_slits(body: Body, resolution: float, sheets: Sequence[Sheet], spacing: f
     # Starting again from the shapes, since the result of a boolean may not be a fit operand.
     shapes: list[Shape] = []
     tree = numbered_steps([("+", body)], shapes)
-    labels = body.labels if isinstance(body, Combination) else {shapes[0]: shapes[0].name}
+    labels = labels_of(body)
     parts = [shape.boolean_operand(resolution) for shape in shapes]
     names = [shape.boundary_patches(labels[shape]) for shape in shapes]
     tree += [("-", len(parts) + number) for number in range(len(voids))]

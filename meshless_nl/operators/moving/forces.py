@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Floats, Ints, Mask
+from ...runtime.arrays import Floats, Ints, Mask, at_rows
 from ...runtime.threads import in_threads
 from ..breakable import BondSet, BreakableBonds
 from ..elasticity import inverse_weighted_volume
@@ -84,7 +84,7 @@ class BondForces:
     def reweigh(self, rows: Ints, share: Floats) -> None:
         """Give the particles `rows` a new share."""
         self.share[rows] = share
-        stiffness = _of(self._spring, rows) * self._scale[rows] * self.share[rows]
+        stiffness = at_rows(self._spring, rows) * self._scale[rows] * self.share[rows]
         self._stiffness[self._layout.place[rows]] = stiffness
 
     def add_to(
@@ -158,8 +158,8 @@ class BondForces:
         A sheared particle that loses its stretched bonds seems compressed. Where λ is well over μ
         that would store more than the bonds did, so it is given room for the excess.
         """
-        bulk = _of(self._bulk, rows)
-        spring = _of(self._spring, rows)
+        bulk = at_rows(self._bulk, rows)
+        spring = at_rows(self._spring, rows)
         theta, squares = self._strains(rows)
         room = np.minimum(self.room[rows], (-theta).clip(0))
         before = bulk * (theta + room) ** 2 + spring * squares
@@ -205,7 +205,3 @@ class BondForces:
             stretched = sums[:, 0] - free * self._intact_volume[rows]
             sums = np.column_stack([stretched, sums[:, 1] - free * (sums[:, 0] + stretched)])
         return self._scale[rows] * sums.T
-
-
-def _of(values: Floats, rows: Ints) -> Floats:
-    return np.broadcast_to(values, len(rows)) if len(values) == 1 else values[rows]
