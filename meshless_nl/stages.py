@@ -89,8 +89,9 @@ class Stages:
         """Step A: the local solution at the `local_nodes`."""
         case = self._steady_case()
         if case.local_problem.known is None:
-            local, _ = conversion.solve_local(case, case.loads.at(0.0), 0.0, None)
-            nodal = local.nodal
+            first, improvement, _ = conversion.solve_local(case, case.loads.at(0.0), 0.0, None)
+            assert improvement is not None
+            nodal: Floats = first.nodal + improvement.nodal
         else:
             nodal = case.local_problem.known(self.local_nodes())
         return nodal if case.domain.physics.has_displacement else nodal[:, 0]

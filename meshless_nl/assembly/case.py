@@ -10,6 +10,7 @@ from ..physics.material import Material, Mixture
 from ..physics.model import Model
 from ..physics.selection import On
 from ..quadrature.kernels import Kernel
+from ..runtime.arrays import Floats
 from .domain import Domain
 from .idle_shapes import report_idle_shapes
 from .layers import Layers
@@ -63,6 +64,11 @@ class AssembledCase:
         assert isinstance(self.operators.material, ElasticSolid)
         return self.operators.material
 
+    def nonlocal_load(self, u: Floats) -> Floats:
+        """A u, for u (N, c)."""
+        layout = self.particles.layout
+        return self.operators.nonlocal_operator(layout.widen(u))[layout.own]
+
     def with_loading(self, model: Model, conditions: Mapping[On, Condition]) -> "AssembledCase":
         """The same case under the `model`'s source and these conditions."""
         loading = Loading.of(model, conditions, self.mixture)
@@ -78,7 +84,11 @@ class AssembledCase:
             layers=layers,
             local_problem=local,
             nonlocal_problem=NonlocalProblem(
-                self.particles, self.operators, layers, self.typical_rate, self.nonlocal_problem
+                self.neighbourhoods,
+                self.operators,
+                layers,
+                self.typical_rate,
+                self.nonlocal_problem,
             ),
             loads=LoadHistory(loading, layers, self.grid, self.operators, local, self.typical_rate),
         )
@@ -122,6 +132,6 @@ def assemble(
         loading=loading,
         layers=layers,
         local_problem=local,
-        nonlocal_problem=NonlocalProblem(particles, operators, layers, typical_rate),
+        nonlocal_problem=NonlocalProblem(neighbourhoods, operators, layers, typical_rate),
         loads=LoadHistory(loading, layers, grid, operators, local, typical_rate),
     )

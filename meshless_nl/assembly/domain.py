@@ -44,6 +44,7 @@ class Domain:
     is_regular           whether the particles sit on a lattice of cubes
     has_rebuilt_body     whether the body was rebuilt from the user's particles
     given_local_spacing  the user's, if any
+    is_transient         whether the run has steps
     is_coupled           whether one system, in which bonds can break, replaces the two solves
     has_inertia          whether that system is one of motion, not of equilibrium
     cracks               each a `PlacedCrack`
@@ -83,6 +84,10 @@ class Domain:
             self.spacing = float(placement.spacing or self.horizon / _PARTICLES_PER_HORIZON)
             self.is_regular = not placement.jitter
 
+        # Springs reach a horizon beyond a layer, and so do the weights that two particles share.
+        shares_weights = model.has_displacement and not self.is_regular
+        self._extra_reach = self.horizon * (shares_weights or not isinstance(model.kernel, str))
+
         self.dimension = self.body.dimension
         if self.dimension == 1:
             communicator.refuse("a 1D case")
@@ -93,6 +98,7 @@ class Domain:
             place_crack(f"crack[{number}]", name, shape, self.body, self.spacing)
             for number, (name, shape) in enumerate(cracks.items())
         )
+        self.is_transient = in_time
         self.is_coupled = model.has_displacement and in_time
         self.has_inertia = has_inertia
         self.probes = dict(probes)
@@ -152,7 +158,7 @@ class Domain:
     @cached_property
     def partition(self) -> Partition:
         coarsest = max(self.spacing, self.given_local_spacing or 0)
-        halo = max(self.thickness + 2 * self.spacing, _LOCAL_HALO * coarsest)
+        halo = max(self.thickness + self._extra_reach + 2 * self.spacing, _LOCAL_HALO * coarsest)
         return Partition(self.uncracked_surface, self._grid(self.spacing), halo, self._communicator)
 
     @cached_property

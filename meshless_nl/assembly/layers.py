@@ -7,7 +7,9 @@ import numpy as np
 from ..fields.sampler import DataSampler
 from ..geometry.grid import TIE
 from ..geometry.phases.cells import PhasedCells
-from ..particles.layers import Layer, layer_under
+from ..particles.layers import Layer, layer_under, particles_near
+from ..physics.conditions import Precedence
+from ..runtime.arrays import Mask
 from .boundaries import Boundaries
 from .loading import Loading
 from .local_grid import LocalGrid
@@ -74,6 +76,37 @@ class Layers:
         """The boundaries that hold a node set's volume, in the order of the local solver's pins."""
         conditions = self._loading.conditions
         return [number for number in self.boundaries.volumes if conditions[number].held.any()]
+
+    @cached_property
+    def holds(self) -> Mask:
+        """(boundaries, c) the components that each layer holds."""
+        return np.array([condition.fixed for condition in self._loading.conditions])
+
+    @property
+    def is_given(self) -> Mask:
+        """(N, c) where the user's own values stand in place of the local solution's."""
+        conditions = self._loading.conditions
+        gives = np.array([each.precedence == Precedence.GIVEN_VALUE for each in conditions])
+        if not gives.any():
+            return np.zeros(self.regions.fixed.shape, bool)
+        return self.regions.fixed & gives[self.regions.owner]
+
+    def beyond(self, number: int, among: Mask, reach: float) -> Layer:
+        """The particles `among` (N,) that are beyond a boundary's layer, by less than `reach`."""
+        boundaries = self.boundaries
+        particles = self._particles
+        thickness = self._domain.thickness
+        near = particles_near(
+            boundaries.panels,
+            (boundaries.label == number) & boundaries.has_area[number],
+            particles.window,
+            particles.layout.own,
+            thickness + reach,
+            among,
+        )
+        # Any that are nearer lie across a void.
+        is_beyond = near.depth >= thickness * (1 - TIE)
+        return Layer(near.rows[is_beyond], near.depth[is_beyond], near.foot[is_beyond])
 
     def _claim(self, number: int) -> Layer:
         boundaries = self.boundaries

@@ -37,11 +37,14 @@ class Loads:
         self._particles = grid.particles
         self._cells = grid.cells
         self.time = time
+        self.conditions = loading.conditions
+        self.boundaries = layers.boundaries
         self.open_motions: NullSpace | None = None
         self.free_strain: Floats | None = None
 
         cells = grid.cells
         source = loading.source
+        self.source_varies = source.field.constant is None
         if source.field.constant is None:
             self.density = source.in_phases(cells.samples, cells.phase, time)
         else:

@@ -14,6 +14,7 @@ from .bending import report_coarse_walls
 from .layers import Layers
 from .loading import Loading
 from .loads import Loads
+from .local_correction import LocalCorrection
 from .local_grid import LocalGrid
 from .material_operators import MaterialOperators
 
@@ -40,6 +41,9 @@ class LocalProblem:
         self._layers = layers
         self._loading = loading
         self.last_solver: LocalSolver | None = None if earlier is None else earlier.last_solver
+        self.last_correction: LocalCorrection | None = None
+        if earlier is not None:
+            self.last_correction = earlier.last_correction
         self._is_current = False
 
     @property
@@ -48,6 +52,13 @@ class LocalProblem:
             self.last_solver = self._current_solver()
             self._is_current = True
         return self.last_solver
+
+    @property
+    def correction(self) -> LocalCorrection:
+        solver = self.solver
+        if self.last_correction is None or self.last_correction.solver is not solver:
+            self.last_correction = LocalCorrection(solver, self._grid, self._operators.material)
+        return self.last_correction
 
     def pin_values(self, time: float) -> list[PinValues]:
         """What each of the solver's pins is held at."""

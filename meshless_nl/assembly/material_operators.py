@@ -7,8 +7,10 @@ import numpy as np
 from ..errors import format_point
 from ..fields.piecewise import pieces_of
 from ..local.stiffness import Hooke, Stiffness
+from ..operators.bonds import Bonds
 from ..operators.elasticity import ElasticityOperator
 from ..operators.in_series import InSeries
+from ..operators.scattered import ScatteredBonds
 from ..operators.stencil_bonds import StencilBonds
 from ..physics.elastic_properties import sampled
 from ..physics.elasticity import ElasticSolid
@@ -34,13 +36,16 @@ class MaterialOperators:
     @cached_property
     def nonlocal_operator(self) -> Operator:
         self.report_contrast()
+        return self._operator_on(self._neighbourhoods.bonds)
+
+    @cached_property
+    def conserving_operator(self) -> Operator:
+        """The same with one weight for each pair, so that its forces balance exactly."""
         bonds = self._neighbourhoods.bonds
-        solid = self.material
-        if not (isinstance(solid, ElasticSolid) and solid.varying and self._grid.materials):
-            return solid.operator(bonds)
-        phase = self._grid.phase_at(bonds.particles.position)
-        moduli = solid.moduli(bonds.particles.position, phase)
-        return InSeries(bonds, moduli.lame, moduli.shear, phase, self._particles.domain.horizon)
+        if not isinstance(bonds, ScatteredBonds):
+            return self.nonlocal_operator
+        with self._particles.domain.log.stage("weights"):
+            return self._operator_on(bonds.paired())
 
     @cached_property
     def breaking_limit(self) -> BreakingLimit | None:
@@ -102,6 +107,14 @@ class MaterialOperators:
         assert isinstance(operator, ElasticityOperator) and self.material.thermal is not None
         free_strain = self.material.thermal(self._particles.window.position, time)
         return operator.thermal_load(free_strain)[self._particles.layout.own]
+
+    def _operator_on(self, bonds: Bonds) -> Operator:
+        solid = self.material
+        if not (isinstance(solid, ElasticSolid) and solid.varying and self._grid.materials):
+            return solid.operator(bonds)
+        phase = self._grid.phase_at(bonds.particles.position)
+        moduli = solid.moduli(bonds.particles.position, phase)
+        return InSeries(bonds, moduli.lame, moduli.shear, phase, self._particles.domain.horizon)
 
     def report_contrast(self) -> None:
         """Note hidden sheets, and the sharpest jump within a material if it is over tenfold."""

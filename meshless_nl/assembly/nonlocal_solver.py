@@ -30,7 +30,8 @@ class NonlocalSolver:
     """(A + rate · capacity) w = r on the components that are not `fixed`, where w = 0.
 
     Arrays are (N, c) on the owned particles. The preconditioner is built once, for `typical_rate`,
-    from the local `stiffness` on the particles' grid.
+    from the local `stiffness` on the particles' grid. Springs add their `spring_share` (N, 1) to
+    A's diagonal.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class NonlocalSolver:
         operator: Operator,
         stiffness: Stiffness,
         fixed: Mask,
+        spring_share: Floats | None,
         capacity: Floats,
         typical_rate: float,
     ) -> None:
@@ -51,6 +53,9 @@ class NonlocalSolver:
         self.capacity = capacity
         self.diagonal = np.abs(operator.diagonal[self._layout.own, None])
 
+        self._spring_share = spring_share
+        self.spring: Floats | float = 0.0 if spring_share is None else spring_share * self.diagonal
+
         # Bonds make a hinge of a wall that is one particle thick, so there too w = 0.
         self._anchors = fixed
         if particles.domain.can_bend:
@@ -59,6 +64,12 @@ class NonlocalSolver:
         has_equation = (operator.bonds.counts[self._layout.own, None] > 0) & (self.diagonal > 0)
         self._free = ~self._anchors & has_equation
         self._weight = self._free * particles.volume
+
+    def is_for(self, operator: Operator, fixed: Mask, spring_share: Floats | None) -> bool:
+        is_alike = operator is self._operator and np.array_equal(fixed, self.fixed)
+        return is_alike and (
+            spring_share is None or np.all(spring_share == self._spring_share).item()
+        )
 
     def apply(self, u: Floats) -> Floats:
         """A u."""
@@ -74,11 +85,11 @@ class NonlocalSolver:
     ) -> Correction:
         """`residual` is what the field `near` left over, which sets the level of rounding."""
         shape = residual.shape
-        inertia = rate * self.capacity
+        inertia = rate * self.capacity + self.spring
 
         def apply(w: Floats) -> Floats:
             result = self.apply(w.reshape(shape))
-            if rate:
+            if rate or self._spring_share is not None:
                 result += inertia * w.reshape(shape)
             result *= self._weight
             return result.ravel()
@@ -133,7 +144,7 @@ class NonlocalSolver:
         cells = self._stiffness.cells
         nodes = self._particles.domain.partition.layout(cells.grid, cells.site)
 
-        shift = self._typical_rate * self.capacity
+        shift = self._typical_rate * self.capacity + np.maximum(self.spring, 0)
         short_waves = np.where(self.diagonal > 0, self.diagonal + shift, 1.0)
         share = self.diagonal / short_waves
         jacobi = self._free / (volume * short_waves)

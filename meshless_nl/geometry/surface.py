@@ -45,6 +45,16 @@ class Surface:
             snapped[rows] = shape.foot(snapped[rows])[0]
         return snapped
 
+    def true_place(self, points: Floats, facet: Ints) -> tuple[Floats, Floats]:
+        """Points (n, d) on these facets, moved onto the true surface; and its normals there."""
+        snapped = np.array(points, dtype=float)
+        normals = self.normals[facet]
+        for number, shape in self.curved.items():
+            rows = np.flatnonzero(self.patch[facet] == number)
+            snapped[rows], either_way = shape.foot(snapped[rows])
+            normals[rows] = either_way * np.sign(dot(either_way, normals[rows]))[:, None]
+        return snapped, normals
+
     def select(self, name: str) -> Mask:
         """(F,) which facets carry a boundary name."""
         if name not in self.names:

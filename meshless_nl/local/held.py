@@ -59,9 +59,12 @@ class HeldSurface:
 
     def reaction(self, u: Floats, value: Floats) -> Floats:
         """(P, c) what enters through each panel; it balances the other loads exactly."""
-        gap = self._trace @ u - value.ravel()
-        traction = self._traction @ u - self._penalty * gap
+        traction = self._traction @ u - self._penalty * self.gap(u, value).ravel()
         return (self._area * traction).reshape(value.shape)
+
+    def gap(self, u: Floats, value: Floats) -> Floats:
+        """(P, c) by how much each panel's mean exceeds its `value`."""
+        return (self._trace @ u).reshape(value.shape) - value
 
     def force_of(self, traction: Floats) -> Floats:
         """(P, c) on the held components of each panel, from a `traction` (P, c)."""

@@ -60,7 +60,7 @@ class InterfaceTies:
         self._components = components
         self._jump = per_component(side_means(cells, 0) - side_means(cells, 1), components)
 
-        self._weights = weights = weights_of_sides(cells, modulus, SLIVER)
+        self.weights = weights = weights_of_sides(cells, modulus, SLIVER)
         first, second = (
             self._per_row(share) @ traction(donor, panels.normal)
             for share, donor in zip(weights.share.T, weights.donor.T, strict=True)
@@ -69,20 +69,31 @@ class InterfaceTies:
 
     def strength(self, weight: Floats) -> Floats:
         """(P,) for cells that count with a `weight` (C,): no more than either side can bear."""
-        return weight[np.hstack([self._cell, self._weights.donor])].min(axis=1)
+        return weight[np.hstack([self._cell, self.weights.donor])].min(axis=1)
 
     def matrix(self, strength: Floats | float = 1.0) -> sp.csr_array:
         tested = self._jump.T.tocsr() @ self._per_row(strength * self._panels.area)
-        penalty = self._per_row(_PENALTY * self._weights.penalty / 2)
+        penalty = self._per_row(_PENALTY * self.weights.penalty / 2)
         half = tested @ (penalty @ self._jump - self._traction)
         return sp.csr_array(half + half.T)
 
     def load_of_pressure(self, pressure: Floats, strength: Floats | float = 1.0) -> Floats:
         """(n, d) from a `pressure` (C,) in the cells, which the traction has to include."""
         panels = self._panels
-        mean = (self._weights.share * pressure[self._weights.donor]).sum(axis=1)
-        pushes = (strength * panels.area * mean)[:, None] * panels.normal
-        return -(self._jump.T @ pushes.ravel()).reshape(-1, self._components)
+        mean = (self.weights.share * pressure[self.weights.donor]).sum(axis=1)
+        return self.load_of_traction(-(strength * mean)[:, None] * panels.normal)
+
+    def load_of_traction(self, traction: Floats) -> Floats:
+        """(n, c) from a `traction` (P, c) beyond that of the donors' mean gradients."""
+        pulls = self._panels.area[:, None] * traction
+        return (self._jump.T @ pulls.ravel()).reshape(-1, self._components)
+
+    def load_of_jump(self, jump: Floats) -> Floats:
+        """(n, c) that makes the first side's field exceed the second's by `jump` (P, c)."""
+        weighted = self._panels.area[:, None] * jump
+        penalised = _PENALTY * self.weights.penalty[:, None] * weighted
+        load = self._jump.T @ penalised.ravel() - self._traction.T @ weighted.ravel()
+        return load.reshape(-1, self._components)
 
     def _per_row(self, values: Floats) -> sp.csr_array:
         return sp.csr_array(sp.diags_array(np.repeat(values, self._components)))

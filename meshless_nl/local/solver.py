@@ -1,5 +1,6 @@
 """The local problem on its grid: -div(stress) = source, with loads, values and exchange."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -39,11 +40,24 @@ class Stepping(NamedTuple):
 
 
 class LocalSolution(NamedTuple):
-    """`nodal` (n, c), and (pins, c) what enters from each pin on this process."""
+    """`nodal` (n, c), and (pins, c) what enters from each pin on this process.
+
+    `load_norm` is that of the right side, which the tolerance was relative to.
+    """
 
     nodal: Floats
     iterations: int
     from_pins: Floats
+    load_norm: float = 0.0
+
+
+class _Change(NamedTuple):
+    """u less `start` balances the `residual`. The others are as `System.solve` takes them."""
+
+    start: Floats | float
+    residual: Floats
+    guess: Floats | None
+    noise: float
 
 
 class _Terms(NamedTuple):
@@ -101,6 +115,14 @@ class LocalSolver:
         self._own_unknowns = slice(layout.own.start * self._width, layout.own.stop * self._width)
         self._prepared: _Prepared | None = None
 
+    def for_steady_solves(self) -> "LocalSolver":
+        """Itself or, if it takes time steps, a twin that keeps a multigrid of its own."""
+        if self._prepared is None or self._prepared.terms.inertia is None:
+            return self
+        twin = copy.copy(self)
+        twin._prepared = None  # noqa: SLF001
+        return twin
+
     @cached_property
     def surface(self) -> HeldSurface:
         return HeldSurface(self.stiffness, self.panels, self.held)
@@ -136,11 +158,13 @@ class LocalSolver:
         null_space: NullSpace | None,
         tolerance: float,
         stepping: tuple[Floats, Floats, Floats] | None = None,
+        reference: float = 0.0,
     ) -> LocalSolution:
         """Solve for the nodal `load` (n, c) and the panels' `value` (P, c).
 
         `stepping` holds the fields of `Stepping`. A floating piece gets zero mean and no mean
-        rotation.
+        rotation. The tolerance is relative to the right side's norm, or to `reference` if that is
+        larger.
         """
         step = None if stepping is None else Stepping(*stepping)
         prepared = self._prepare(_Terms(exchange, None if step is None else step.inertia))
@@ -156,32 +180,32 @@ class LocalSolver:
         if pinned is not None:
             b += self._owned(pinned.spring_load)
 
-        if step is None and pinned is None:
-            u, iterations, _ = prepared.system.solve(b, tolerance)
-        else:
-            u, iterations = self._solve_for_change(prepared, b, step, pinned, tolerance)
+        change = self._as_change(prepared, b, step, pinned)
+        load_norm = self.layout.norm(change.residual)
+        if reference > load_norm > 0:
+            tolerance = min(tolerance * reference / load_norm, 1.0)
+        u, iterations, _ = prepared.system.solve(change.residual, tolerance, *change[2:])
+        u += change.start
         if null_space is not None:
             u = u - null_space.motion(mass * u, mass)
 
         nodal = self._widened(u)
         if self.pins is None:
-            return LocalSolution(nodal, iterations, np.empty((0, self._width)))
+            return LocalSolution(nodal, iterations, np.empty((0, self._width)), load_norm)
         residual = self._widened(prepared.times(u) - b)
         reactions = self.pins.reactions(pin_values, nodal, residual)
-        return LocalSolution(nodal, iterations, reactions[:, self.layout.own].sum(axis=1))
+        from_pins = reactions[:, self.layout.own].sum(axis=1)
+        return LocalSolution(nodal, iterations, from_pins, load_norm)
 
-    def _solve_for_change(
-        self,
-        prepared: _Prepared,
-        b: Floats,
-        step: Stepping | None,
-        pinned: PinValues | None,
-        tolerance: float,
-    ) -> tuple[Floats, int]:
-        """u and the iterations, by way of its change from the past and the pins' values.
+    def _as_change(
+        self, prepared: _Prepared, b: Floats, step: Stepping | None, pinned: PinValues | None
+    ) -> _Change:
+        """The system for u's change from the past and from the pins' values.
 
         The tolerance then does not depend on where zero is.
         """
+        if step is None and pinned is None:
+            return _Change(0.0, b, None, 0.0)
         start: Floats = np.zeros(len(b))
         guess = None
         if step is not None:
@@ -192,8 +216,7 @@ class LocalSolver:
 
         noise = self.layout.norm(prepared.system.diagonal * start)
         residual = (b - prepared.times(start)) * self._free
-        change, iterations, _ = prepared.system.solve(residual, tolerance, guess, noise)
-        return change + start, iterations
+        return _Change(start, residual, guess, noise)
 
     def _anchors(self, exchange: Exchange, labels: Ints) -> Anchors:
         """The owned points that hold the body: held panels, panels that exchange, and pins."""

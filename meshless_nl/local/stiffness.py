@@ -63,6 +63,14 @@ class Stiffness(ABC):
         """(m,) in each of these cells."""
 
     @abstractmethod
+    def on_edges(self, cell: Ints) -> Floats:
+        """(m, 2^d, d) the modulus of the edge from each corner along each axis."""
+
+    @abstractmethod
+    def stress_beyond_edges(self, cell: Ints, gradient: Floats) -> Floats:
+        """(d, c, m) the part of the stress that the cells' mean `gradient` (d, c, m) carries."""
+
+    @abstractmethod
     def of_cells(self, cells: CutCells) -> sp.csr_array:
         """`matrix` without the interfaces, on its own cells or a `weighted` copy of them."""
 
@@ -85,17 +93,19 @@ class Conduction(Stiffness):
 
     def _traction_of_corners(self, cell: Ints, normal: Floats) -> Floats:
         load = np.einsum(
-            "nka,na->nk", mean_gradient(self.cells, cell) * self._on_edges(cell), normal
+            "nka,na->nk", mean_gradient(self.cells, cell) * self.on_edges(cell), normal
         )
         return load[:, None, :, None]
 
     def largest_modulus(self, cell: Ints) -> Floats:
-        return self._on_edges(cell).max(axis=(1, 2), initial=0)
+        return self.on_edges(cell).max(axis=(1, 2), initial=0)
 
-    def _on_edges(self, cell: Ints) -> Floats:
-        """(m, 2^d, d) the conductivity from each corner along each axis."""
+    def stress_beyond_edges(self, cell: Ints, gradient: Floats) -> Floats:
+        return np.zeros(gradient.shape)
+
+    def on_edges(self, cell: Ints) -> Floats:
         resistivity = self._resistivity[self.cells.nodes[cell]]
-        return 2 / (resistivity[:, :, None] + resistivity[:, _across(self.cells)])
+        return 2 / (resistivity[:, :, None] + resistivity[:, across(self.cells)])
 
 
 def laplacian(cells: CutCells) -> sp.csr_array:
@@ -144,12 +154,31 @@ class Hooke(Stiffness):
         lame, shear = self.moduli_in(cell)
         return 2 * shear + lame.clip(0)
 
+    def on_edges(self, cell: Ints) -> Floats:
+        modulus = EDGE_SHARE * self.moduli_in(cell)[1]
+        return np.broadcast_to(modulus[:, None, None], (len(cell), *self.cells.grid.corners.shape))
+
+    def stress_beyond_edges(self, cell: Ints, gradient: Floats) -> Floats:
+        moduli = np.array(self.moduli_in(cell))
+        return stress_of(moduli, gradient) - EDGE_SHARE * moduli[1] * gradient
+
+
+def stress_of(moduli: Floats, gradient: Floats) -> Floats:
+    """(..., d, c, m) from a `gradient` of that shape, and the conductivity or λ and μ (q, m)."""
+    if len(moduli) == 1:
+        return moduli[0] * gradient
+    lame, shear = moduli
+    stress = shear * (gradient + gradient.swapaxes(-2, -3))
+    diagonal = np.einsum("...aam->...am", stress)
+    diagonal += (lame * np.einsum("...aam->...m", gradient))[..., None, :]
+    return stress
+
 
 def _mean_of_corners(cells: CutCells, nodal: Floats) -> Floats:
     return sum((nodal[corner] for corner in cells.nodes.T), np.zeros(1)) / len(cells.steps)
 
 
-def _across(cells: CutCells) -> Ints:
+def across(cells: CutCells) -> Ints:
     """(2^d, d) the corner at the other end of each of a corner's edges."""
     d = cells.grid.dimension
     return np.arange(2**d)[:, None] ^ (1 << np.arange(d))
@@ -158,7 +187,7 @@ def _across(cells: CutCells) -> Ints:
 def mean_gradient(cells: CutCells, cell: Ints) -> Floats:
     """(n, 2^d, d) the shape functions' gradients, averaged over the body's part of each cell."""
     moments = cells.moments[cells.kind[cell]]
-    edge_share = moments[:, :, None] + moments[:, _across(cells)]
+    edge_share = moments[:, :, None] + moments[:, across(cells)]
     direction = 2 * cells.grid.corners - 1
     fullness = moments.sum(axis=1)[:, None, None]
     return edge_share * direction / (fullness * cells.grid.spacing)

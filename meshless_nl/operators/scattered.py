@@ -1,5 +1,7 @@
 """The bonds of scattered particles, each of which has its own fitted weights."""
 
+import copy
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -54,6 +56,23 @@ class ScatteredBonds(Bonds):
         self.counts = np.diff(self._list.indptr)
         self.truncated = self.counts < np.diff(indptr)
         self.total = self.matrix() @ np.ones(len(particles))
+
+    def paired(self) -> "ScatteredBonds":
+        """A copy in which both ends of a bond give it the mean of their weights, times volume.
+
+        It is no longer exact for any polynomial, but its operators are symmetric.
+        """
+        volume = self.particles.volume
+        pairs = sp.csr_array(sp.diags_array(volume) @ self.matrix())
+        pairs = sp.csr_array(sp.diags_array(0.5 / volume) @ (pairs + pairs.T))
+        rows = (pairs.indptr.astype(np.int64), pairs.indices.astype(np.int32), pairs.data)
+
+        paired = copy.copy(self)
+        paired.symmetric = True
+        paired._list = BondList(self.particles.position, *rows)  # noqa: SLF001
+        paired.counts = np.diff(pairs.indptr)
+        paired.total = pairs @ np.ones(len(volume))
+        return paired
 
     def diffuse(self, u: Floats, resistivity: Floats | None = None) -> Floats:
         return self._list.diffuse(u, resistivity)

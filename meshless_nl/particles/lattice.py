@@ -13,7 +13,6 @@ from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles, outside_nodes
 
 IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
-_FULL_SUPPORT = 1 - 1e-9  # a node with this much has only full cells round it
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def _holds_particle(body: Body, cells: CutCells, position: Floats, horizon: floa
     is_first = np.append(True, cells.site[1:] != cells.site[:-1])
     inside = is_first.copy()
 
-    doubtful = np.flatnonzero(is_first & (cells.support < _FULL_SUPPORT))
+    doubtful = np.flatnonzero(is_first & ~cells.is_surrounded)
     inside[doubtful] = body.contains(position[doubtful], TIE * cells.grid.spacing)
 
     if len(cells.twins):

@@ -38,8 +38,36 @@ def layer_under(
     visibility: Visibility,
 ) -> Layer:
     """The particles `own` less than `thickness` from the chosen panels, and not across a void."""
+    rows, depth, foot, _ = _within(panels, chosen, particles, own, thickness, True)
+    is_seen = ~visibility.hidden(particles.position[own].take(rows, axis=0), foot)
+    return Layer(rows[is_seen], depth[is_seen], foot[is_seen])
+
+
+def particles_near(
+    panels: Panels,
+    chosen: Mask,
+    particles: Particles,
+    own: "slice[int, int, int | None]",
+    distance: float,
+    among: Mask,
+) -> Layer:
+    """Those `among` the particles `own` within a `distance`, with feet on the true surface."""
+    rows, depth, _, true_foot = _within(panels, chosen, particles, own, distance, among)
+    return Layer(rows, depth, true_foot)
+
+
+def _within(
+    panels: Panels,
+    chosen: Mask,
+    particles: Particles,
+    own: "slice[int, int, int | None]",
+    distance: float,
+    among: Mask | bool,
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """The particles, their depths, and their feet on the facets and on the true surface."""
     surface = panels.surface
-    rows = np.flatnonzero(_nodes_near(panels, chosen, particles, thickness)[particles.site[own]])
+    is_near = _nodes_near(panels, chosen, particles, distance)[particles.site[own]]
+    rows = np.flatnonzero(is_near & among)
     points = particles.position[own].take(rows, axis=0)
 
     # Depth is measured from the true surface, not from its facets.
@@ -48,9 +76,8 @@ def layer_under(
     true_foot = surface.snap(foot, surface.patch[patch.facet[nearest]])
     depth = np.linalg.norm(points - true_foot, axis=1)
 
-    within = np.flatnonzero(depth < thickness * (1 - TIE))
-    within = within[~visibility.hidden(points[within], foot[within])]
-    return Layer(rows[within], depth[within], foot[within])
+    within = np.flatnonzero(depth < distance * (1 - TIE))
+    return rows[within], depth[within], foot[within], true_foot[within]
 
 
 def _nodes_near(panels: Panels, chosen: Mask, particles: Particles, thickness: float) -> Mask:

@@ -171,6 +171,9 @@ class Conductor:
     def modulus(self, points: Floats, phase: Ints | None = None) -> Floats:
         return self.firmness.in_phases(points, phase)[:, 0]
 
+    def constants(self, points: Floats, phase: Ints | None = None) -> Floats:
+        return self.firmness.in_phases(points, phase)
+
     def stress(self, gradient: Floats, points: Floats, time: float) -> Floats:
         return gradient * np.reshape(self._conductivity_at(points), (-1, 1, 1))
 

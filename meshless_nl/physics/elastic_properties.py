@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError, finite_number, format_point, positive_number
 from ..fields.field import Data
 from ..fields.history_of_result import ResultHistory
+from ..fields.piecewise import pieces_of
 from ..fields.sampler import DataSampler, SampledData
 from ..runtime.arrays import Floats, Ints
 
@@ -110,6 +111,8 @@ class ThermalStrain:
         self._poisson = poisson
         self._is_greens = is_greens
         self.may_change = temperature.may_change
+        data = [*pieces_of(expansion), temperature]
+        self.varies = any(datum.field.constant is None for datum in data)  # within a material
         self.identity = f" thermal {expansion.field.fingerprint} {temperature.field.fingerprint}"
 
     def __call__(self, points: Floats, time: float, phase: Ints | None = None) -> Floats:

@@ -264,6 +264,10 @@ class ElasticSolid:
     def modulus(self, points: Floats, phase: Ints | None = None) -> Floats:
         return np.broadcast_to(self.moduli(points, phase).shear, len(points))
 
+    def constants(self, points: Floats, phase: Ints | None = None) -> Floats:
+        moduli = self.moduli(points, phase)
+        return np.broadcast_to(np.column_stack([moduli.lame, moduli.shear]), (len(points), 2))
+
     def stress(self, gradient: Floats, points: Floats, time: float) -> Floats:
         return _hooke(gradient, self.moduli(points), self._free_strain(points, time))
 

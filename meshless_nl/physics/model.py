@@ -68,6 +68,9 @@ class Medium(Protocol):
     def modulus(self, points: Floats, phase: Ints | None = None) -> Floats:
         """(n,) how stiff or conductive it is, to tell one material from the next."""
 
+    def constants(self, points: Floats, phase: Ints | None = None) -> Floats:
+        """(n, q) those of the local law: the conductivity, or λ and μ."""
+
     def stress(self, gradient: Floats, points: Floats, time: float) -> Floats:
         """(n, c, d), whose product with a normal is the load that enters there."""
 

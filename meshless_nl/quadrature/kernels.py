@@ -74,6 +74,12 @@ class Kernel:
         scale = 2 / (ball_volume(d) * self._second_moment * self.horizon ** (d + 2))
         return np.where(r <= 1, scale * self._sample(np.minimum(r, 1)), 0.0)
 
+    @property
+    def is_singular(self) -> bool:
+        """Whether ∫γ is infinite, as a fractional kernel's is."""
+        inner, outer = self._sample(_EDGES[:2]) * _EDGES[:2] ** self.dimension
+        return bool(inner > outer * (1 - 1e-9))
+
     def share_within(self, radius: Floats) -> Floats:
         """The share of ∫|z|²γ that lies within `radius` horizons."""
         return np.interp(radius, _EDGES, self._share_within_edges, left=0.0)

@@ -1,8 +1,11 @@
 """What enters the body by its source and through each boundary, and what it stores."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..assembly.case import AssembledCase
+from ..geometry.groups import sum_in
 from ..local.held import trace
 from ..runtime.arrays import Floats
 from ..solvers.state import ImplicitStep, State
@@ -37,12 +40,14 @@ class Flows:
             stored = np.vstack([case.particles.volume * warming, self._local_storage(state.step)])
 
         source = (state.loads.density * case.grid.cells.mass[:, None])[case.grid.layout.own]
+        if state.improvement is not None:
+            source = np.vstack([source, state.improvement.source])
         on_panel = self._panel_loads() * boundaries.owned[:, None]
         applied = state.loads.in_layer.copy()
         for component, column in enumerate(on_panel.T):
             applied[:, component] += np.bincount(boundaries.label, column, len(applied))
         from_pins = self._from_pins()
-        entering = applied + self._excess_in_held_layers()
+        entering = applied + self._excess_in_held_layers() + self._from_springs()
         entering[case.layers.pinned] += from_pins
 
         terms = (source, on_panel, stored, state.loads.in_layer, from_pins)
@@ -57,6 +62,8 @@ class Flows:
         case = self._case
         unbalanced = self._state.load - self._state.local_load - self._excess
         left_over = case.particles.volume * ~case.layers.regions.fixed * unbalanced
+        if (springs := case.nonlocal_problem.springs) is not None:
+            left_over[springs.rows] += self._spring_loads
         return case.domain.partition.sum(left_over.sum(axis=0))
 
     def _excess_in_held_layers(self) -> Floats:
@@ -68,6 +75,23 @@ class Flows:
             needed = self._case.particles.volume[is_fixed, 0] * self._excess[is_fixed, component]
             columns.append(np.bincount(regions.owner[is_fixed, component], needed, count))
         return np.column_stack(columns)
+
+    @cached_property
+    def _spring_loads(self) -> Floats:
+        """(m, c) what each spring to a held layer brings into its particle."""
+        problem = self._case.nonlocal_problem
+        assert problem.springs is not None
+        rows = problem.springs.rows
+        stretch = self._state.slack - self._state.fields.effect[rows]
+        stiffness = problem.springs.stiffness(problem.solver.diagonal)
+        return self._case.particles.volume[rows] * stiffness * stretch
+
+    def _from_springs(self) -> Floats | float:
+        """(boundaries, c)"""
+        springs = self._case.nonlocal_problem.springs
+        if springs is None:
+            return 0.0
+        return sum_in(springs.boundary, self._spring_loads, len(self._case.loading.conditions))
 
     def _from_pins(self) -> Floats:
         """(pins, c) what each held volume passes, apart from the excess on its own particles.
@@ -84,6 +108,8 @@ class Flows:
         entering = np.zeros((len(layers.pinned), case.sampler.width))
         if state.from_pins is not None and not is_known:
             entering += state.from_pins
+        if state.improvement is not None:
+            entering += state.improvement.from_pins
         uncounted = ~layers.regions.fixed
         for pin, number in enumerate(layers.pinned):
             band = layers.boundaries.volumes[number].band
@@ -126,6 +152,8 @@ class Flows:
         on_panel = loads.on_panel.copy()
         on_panel[loads.cooled] -= loads.exchange.conductance[:, None] * surface_value
         on_panel[loads.held] += reaction
+        if self._state.improvement is not None:
+            on_panel += self._state.improvement.on_panel
         return on_panel
 
     def _reaction_of_known_solution(self) -> Floats:

@@ -56,7 +56,7 @@ def gradient_of(case: AssembledCase, state: State) -> Floats:
     thin = np.flatnonzero(is_thin)
     if not case.domain.partition.any(len(thin)):
         return gradient
-    nodal = state.fields.nodal
+    nodal = state.nodal
     if case.local_problem.known is not None:
         nodal = case.local_problem.known(case.grid.cells.positions(), state.time)
     points = particles.position[thin]
@@ -149,6 +149,6 @@ def _by_local_solution(case: AssembledCase, state: State, points: Floats) -> Flo
     values = np.full((len(points), state.fields.u.shape[1]), np.nan)
 
     cell, weights = cells.locate(points[rows])
-    values[rows] = np.einsum("nk,nkc->nc", weights, state.fields.nodal[cells.nodes[cell]])
+    values[rows] = np.einsum("nk,nkc->nc", weights, state.nodal[cells.nodes[cell]])
     values[rows] += state.fields.effect[nearest[rows] - own.start]
     return values

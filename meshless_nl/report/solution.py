@@ -12,6 +12,7 @@ from ..runtime.arrays import Floats, Ints
 from ..solvers.state import State
 from .balance import balance
 from .cracked import crack_fronts, cracking_entries, limit_entries
+from .discretisation import estimate
 from .gradient import gradient_of, probe_entries
 from .norms import errors, norms
 from .overview import condition_lines, extent, material_entries
@@ -73,6 +74,8 @@ def result_data(
         data.report = _discretisation(case) | entries
         if state.cracking is None:
             data.report |= norms(case, "difference", state.fields.effect)
+        if not domain.is_transient:
+            data.report |= estimate(case, state)
         if state.cracking is not None:
             data.damage = in_users_order(state.cracking.bonds.damage())
         elif domain.cracks:

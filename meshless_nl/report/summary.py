@@ -26,6 +26,7 @@ def summarise(result: ResultData) -> str:
         "solve": _solve(result),
         "u": _extremes(result),
         "u - u_local": _norms(report, "difference"),
+        "grid error": _discretisation(report),
         "error": _norms(report, "error"),
         "balance": _balance(report),
         "outflow": _by_boundary(report, "outflow:"),
@@ -137,6 +138,22 @@ def _extremes(result: ResultData) -> str:
 
 def _norms(report: Report, prefix: str) -> str:
     return _joined(report, **{f"{prefix}_{key}": name + " {:.3e}" for key, name in _NORMS.items()})
+
+
+def _discretisation(report: Report) -> str:
+    if "discretisation_l2" not in report:
+        return ""
+    text = _joined(
+        report,
+        discretisation_l2="about L2 {:.1e} in u",
+        discretisation_difference_l2="{:.1e} in u - u_local",
+    )
+    if verdict := report["discretisation_verdict"]:
+        is_noted = str(verdict) in str(report.get("notes", ""))
+        return text if is_noted else f"{text}\nu - u_local {verdict}"
+    if difference := report["difference_l2"]:
+        text += f", which is {100 * report['discretisation_difference_l2'] / difference:.2g}% of it"
+    return text
 
 
 def _balance(report: Report) -> str:

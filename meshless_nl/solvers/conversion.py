@@ -7,11 +7,14 @@ import numpy as np
 from ..assembly.bending import report_bent_walls
 from ..assembly.case import AssembledCase
 from ..assembly.loads import Loads
+from ..assembly.local_correction import Improvement
 from ..assembly.nonlocal_solver import Correction
 from ..local.solver import LocalSolution, Stepping
 from ..physics.conditions import Precedence
 from ..runtime.arrays import Floats, Mask
 from .state import Fields, ImplicitStep, State
+
+_SETTLED = 0.01  # of the heat that passes through the body: storing less, it is nearly steady
 
 
 class VolumeConstraints(NamedTuple):
@@ -25,12 +28,22 @@ class VolumeConstraints(NamedTuple):
     local_load: Floats
 
 
+class LocalResult(NamedTuple):
+    """The `first` solve's solution, its `improvement`, and their sum `at_particles` (N, c)."""
+
+    first: LocalSolution
+    improvement: Improvement | None
+    at_particles: Floats
+
+
 def solve(case: AssembledCase, time: float = 0.0, step: ImplicitStep | None = None) -> State:
     """Steps A, B and C at one time."""
     loads = case.loads.at(time)
-    local, u_local = solve_local(case, loads, time, step)
+    local, improvement, u_local = solve_local(case, loads, time, step)
     constraints = convert(case, loads, u_local, time, step)
-    correction = solve_nonlocal(case, u_local, constraints, step)
+    springs = case.nonlocal_problem.springs
+    slack = 0.0 if springs is None else springs.at_rest(case.loading, u_local, time)
+    correction = solve_nonlocal(case, u_local, constraints, slack, step)
     return State(
         time=time,
         step=step,
@@ -42,18 +55,22 @@ def solve(case: AssembledCase, time: float = 0.0, step: ImplicitStep | None = No
         local_iterations=local.iterations,
         residual=correction.residual,
         from_pins=local.from_pins,
+        improvement=improvement,
+        slack=slack,
     )
 
 
 def solve_local(
     case: AssembledCase, loads: Loads, time: float, step: ImplicitStep | None
-) -> tuple[LocalSolution, Floats]:
+) -> LocalResult:
     """A: the local problem with the surface data, on its grid and projected onto the particles."""
     problem = case.local_problem
     if problem.known is not None:
         nothing = np.empty((0, case.sampler.width))
-        return LocalSolution(nothing, 0, nothing), problem.known(case.particles.position, time)
+        u_local = problem.known(case.particles.position, time)
+        return LocalResult(LocalSolution(nothing, 0, nothing), None, u_local)
 
+    tolerance = case.tolerance / case.operators.contrast**0.5  # or the stiff would hide the soft
     with case.domain.log.stage("local_solve"):
         stepping = None
         if step is not None:
@@ -66,12 +83,35 @@ def solve_local(
             problem.pin_values(time),
             loads.exchange,
             loads.open_motions,
-            case.tolerance / case.operators.contrast**0.5,  # or the stiff part would hide the soft
+            tolerance,
             stepping,
         )
         if case.domain.can_bend:
             report_bent_walls(case.domain, case.grid.cells, local.nodal)
-    return local, problem.without_open_motions(case.projector.values(local.nodal), loads)
+
+    nodal = local.nodal
+    improvement = None
+    with case.domain.log.stage("local_correction"):
+        share = 1.0 if stepping is None else _settled_share(case, nodal, stepping)
+        if share > 0:
+            improvement = problem.correction.of(local, loads, tolerance).scaled(share)
+            nodal = nodal + improvement.nodal
+    u_local = problem.without_open_motions(case.projector.values(nodal), loads)
+    return LocalResult(local, improvement, u_local)
+
+
+def _settled_share(case: AssembledCase, nodal: Floats, stepping: Stepping) -> float:
+    """How much of the correction a time step takes: all, once it is steady.
+
+    No scheme of higher order keeps a moving front from ringing, so it takes none until then.
+    """
+    own = case.grid.layout.own
+    stored = stepping.inertia[own] @ np.abs(nodal - stepping.past)[own, 0]
+    passing = np.abs(
+        case.operators.local_stiffness.hierarchy.matrix.times(nodal.ravel())[own]
+    ).sum()
+    stored, passing = case.domain.partition.sum(np.array([stored, passing]))
+    return float(1 - stored / (_SETTLED * passing)) if stored < _SETTLED * passing else 0.0
 
 
 def convert(
@@ -84,7 +124,7 @@ def convert(
     """
     solver = case.nonlocal_problem.solver
     with case.domain.log.stage("conversion"):
-        local_load = solver.apply(u_local)
+        local_load = case.nonlocal_load(u_local)
         if step is not None:
             local_load += step.rate * solver.capacity * (u_local - step.past.u_local)
         constraints = VolumeConstraints(u_local.copy(), local_load.copy(), local_load)
@@ -119,7 +159,11 @@ def put_given_data(
 
 
 def solve_nonlocal(
-    case: AssembledCase, u_local: Floats, constraints: VolumeConstraints, step: ImplicitStep | None
+    case: AssembledCase,
+    u_local: Floats,
+    constraints: VolumeConstraints,
+    slack: Floats | float,
+    step: ImplicitStep | None,
 ) -> Correction:
     """C: the nonlocal problem, as a correction to the constraints' `value`."""
     solver = case.nonlocal_problem.solver
@@ -128,6 +172,8 @@ def solve_nonlocal(
         residual = constraints.load - constraints.local_load
         if any(each.precedence == Precedence.GIVEN_VALUE for each in case.loading.conditions):
             residual -= solver.apply(value - u_local)
+        if (springs := case.nonlocal_problem.springs) is not None:
+            residual[springs.rows] += springs.stiffness(solver.diagonal) * slack
 
         past: Floats = np.zeros((1, 1))
         if step is None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..assembly.coupled.forces import BoundaryTotals
 from ..assembly.loads import Loads
+from ..assembly.local_correction import Improvement
 from ..operators.breakable import BreakableBonds
 from ..runtime.arrays import Floats
 
@@ -49,6 +50,8 @@ class State:
     local_load  (N, c) the right side that would give u_local
     from_pins   (pins, c) what enters the local problem from each held node set, on this process
     velocity    (N, d) with inertia
+    improvement what the correction adds to the local solution of `fields.nodal`, if anything
+    slack       (m, c) the effect at which the springs to the held layers would be slack
     """
 
     time: float
@@ -63,3 +66,12 @@ class State:
     from_pins: Floats | None = None
     cracking: Cracking | None = None
     velocity: Floats | None = None
+    improvement: Improvement | None = None
+    slack: Floats | float = 0.0
+
+    @property
+    def nodal(self) -> Floats:
+        """(n, c) the local solution on its grid, corrected."""
+        if self.improvement is None:
+            return self.fields.nodal
+        return self.fields.nodal + self.improvement.nodal

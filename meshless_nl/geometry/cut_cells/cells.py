@@ -17,6 +17,7 @@ from .piece_cells import add_pieces
 from .split_cells import find_split_cells
 
 WELL_INSIDE = 0.8  # the support above which a node's value is as good as an interior one
+_FULL_SUPPORT = 1 - 1e-9
 _NO_GAP = 1e-9  # of a cell: the walls of a closed slit may overlap by rounding
 
 
@@ -110,6 +111,23 @@ class CutCells:
         twin, neighbour = np.divmod(links, count)
         seen, times = np.unique(self.site[twin] * count + neighbour, return_counts=True)
         return np.unique(seen[times > 1] // count)
+
+    @cached_property
+    def is_surrounded(self) -> Mask:
+        """(n,) the nodes that have only full cells round them."""
+        return self.support > _FULL_SUPPORT
+
+    @cached_property
+    def is_inner(self) -> Mask:
+        """(C,) the cells that have only such nodes."""
+        return self.having_only(self.is_surrounded)
+
+    def having_only(self, chosen: Mask) -> Mask:
+        """(C,) the cells whose nodes are all `chosen` (n,)."""
+        has_only = np.ones(len(self.nodes), bool)
+        for corner in () if chosen.all() else self.nodes.T:
+            has_only &= chosen[corner]
+        return has_only
 
     @property
     def mass(self) -> Floats:

@@ -124,6 +124,13 @@ class Panels:
         """
         return shape_means(self.corners, self.grid.index(self.cell), integrated)
 
+    def shapes_at(self, coordinates: Floats) -> Floats:
+        """(n, 2^d) the same functions at one point on each panel."""
+        shapes = np.ones((1, len(self)))
+        for t in (coordinates - self.grid.index(self.cell)).T:
+            shapes = np.vstack([shapes * (1 - t), shapes * t])
+        return shapes.T
+
     def spill(self, chosen: Mask) -> Mask:
         """Chosen panels that form a hairline just round a sharp edge from the rest.
 
