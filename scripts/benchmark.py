@@ -128,6 +128,21 @@ def curved():
             print(f"    {cost.seconds / flat.seconds:.2f} times the box")
 
 
+def correction():
+    """What the second local solve and the estimate add to a whole run."""
+    for dimension, particles in ((2, 5e5), (3, 2e5)):
+        traction = f"traction = {[0, -1, 0][:dimension]}"
+        for name, body in (("bored box", bored_box(dimension)), ("shell", shell(dimension))):
+            for kind, physics in (("heat", HEAT), ("solid", solid(dimension, traction))):
+                text = case(body, body.spacing_for(particles), 4, physics=physics)
+                whole = run(f"{dimension}D {name}, {kind}", text).seconds
+                with h5py.File("out.h5") as file:
+                    report = file["report"].attrs
+                    added = [report["seconds_local_correction"], report["seconds_estimate"]]
+                shares = np.divide(added, whole - sum(added))
+                print("    the correction adds {:.0%}, and the estimate {:.0%}".format(*shares))
+
+
 def stl():
     import meshless_nl as nl
 
@@ -254,6 +269,7 @@ def main():
     everything = (
         against_baseline,
         curved,
+        correction,
         stl,
         scaling,
         iterations,

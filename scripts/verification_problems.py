@@ -1,6 +1,7 @@
 """Problems with known answers, and our errors on them. Both verify.py and the tests run these."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,16 +49,24 @@ def radial_deviation(row, jitter=0.0, exact_local=True):
     return result.report["error_rms"] / row["rms"] - 1
 
 
-def square_deviation(row, ratio):
-    """The relative error of ∫u at δ/h = `ratio`, on a square where u jumps at the layer's edge."""
-    kernel = row["kernel"]
+def square_problem(kernel, ratio, jitter=0.0):
+    """At δ/h = `ratio`, a square where u is not smooth at the layer's edge."""
     kernel = kernel if isinstance(kernel, str) else nl.Fractional(kernel["fractional"])
-    result = nl.Problem(
+    return nl.Problem(
         nl.Box([-0.1, -0.1], [1.1, 1.1]),
         nl.Diffusion(0.1, kernel=kernel, source=1),
         {"box": nl.VolumeValue(0)},
-        particles=nl.Lattice(0.1 / ratio),
-    ).solve()
+        particles=nl.Lattice(0.1 / ratio, jitter),
+    )
+
+
+def square_rows():
+    return [*reference("square"), *reference("square_extrapolated")]
+
+
+def square_deviation(row, ratio, jitter=0.0):
+    """The relative error of ∫u."""
+    result = square_problem(row["kernel"], ratio, jitter).solve()
     return result.u @ result.volume / row["integral"] - 1
 
 
@@ -74,7 +83,7 @@ def local_limit_error(row):
 
 
 class Shape(NamedTuple):
-    body: nl.Body
+    body: Callable[[float], nl.Body]  # at a horizon
     held: str | tuple[str, ...]  # the boundaries with a value; the others have a flux
     horizons: tuple[float, ...]
 
@@ -84,16 +93,22 @@ def rotation(angle):
     return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
 
+def bored_block(horizon):
+    """Its layers are a large part of its walls, so they are added to a fixed interior."""
+    bore = nl.Cylinder([0.5, 0.5, -1], [0.5, 0.5, 2], 0.24 - horizon)
+    return nl.Box([0.06 - horizon] * 3, [0.94 + horizon] * 3, name="b") - bore
+
+
 _L_CORNERS = np.array([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]) @ rotation(0.3) * 0.7
 SHAPES = {
-    "annulus": Shape(shell(2, 0.4, 1), held="outer", horizons=(0.08, 0.04, 0.02)),
+    "annulus": Shape(lambda _: shell(2, 0.4, 1), held="outer", horizons=(0.08, 0.04, 0.02)),
     "L with a hole": Shape(
-        nl.Polygon(_L_CORNERS, name="L") - nl.Ball([0.25, 0.5], 0.15),
+        lambda _: nl.Polygon(_L_CORNERS, name="L") - nl.Ball([0.25, 0.5], 0.15),
         held="L.edge0",
         horizons=(0.08, 0.04, 0.02),
     ),
     "block with a bore": Shape(
-        nl.Box([0, 0, 0], [1, 1, 1], name="b") - nl.Cylinder([0.5, 0.5, -1], [0.5, 0.5, 2], 0.15),
+        bored_block,
         held=("b.xmin", "b.xmax", "b.ymin", "b.ymax"),
         horizons=(0.12, 0.06, 0.03),
     ),
@@ -101,8 +116,13 @@ SHAPES = {
 
 
 def diffusion_error(shape, convert, horizon):
-    """RMS against u = sin 2x e^y + x y³ (+ cos 2z), from surface data alone, at δ/h = 3."""
-    body, held, _ = SHAPES[shape]
+    return diffusion_problem(shape, convert, horizon).solve().report["error_rms"]
+
+
+def diffusion_problem(shape, convert, horizon):
+    """For u = sin 2x e^y + x y³ (+ cos 2z), from surface data alone, at δ/h = 3."""
+    body = SHAPES[shape].body(horizon)
+    held = SHAPES[shape].held
     u = "sin(2*x)*exp(y) + x*y^3"
     source = "3*sin(2*x)*exp(y) - 6*x*y"
     flux = "-nx*(2*cos(2*x)*exp(y) + y^3) - ny*(sin(2*x)*exp(y) + 3*x*y^2)"
@@ -115,11 +135,14 @@ def diffusion_error(shape, convert, horizon):
     conditions = {everywhere: nl.Flux(flux, convert), held: nl.Value(u)}
     model = nl.Diffusion(horizon, source=source)
     lattice = nl.Lattice(horizon / 3)
-    problem = nl.Problem(body, model, conditions, particles=lattice, exact=u)
-    return problem.solve().report["error_rms"]
+    return nl.Problem(body, model, conditions, particles=lattice, exact=u)
 
 
 def elasticity_report(horizon, poisson, convert, jitter):
+    return elasticity_problem(horizon, poisson, convert, jitter).solve().report
+
+
+def elasticity_problem(horizon, poisson, convert, jitter, exact_local=False):
     """For u = (sin 2x cos y, x² e^y / 2) on an annulus in plane strain, at δ/h = 3.5."""
     mu = 1 / (2 + 2 * poisson)
     lame = 2 * mu * poisson / (1 - 2 * poisson)
@@ -147,8 +170,9 @@ def elasticity_report(horizon, poisson, convert, jitter):
     model = nl.Elasticity(horizon, young=1, poisson=poisson, plane="strain", source=force)
     conditions = {"outer": nl.Value(u), "inner": nl.Traction(traction, convert)}
     lattice = nl.Lattice(jitter=jitter)
-    problem = nl.Problem(shell(2, 0.3, 1), model, conditions, particles=lattice, exact=u)
-    return problem.solve().report
+    local = u if exact_local else None
+    body = shell(2, 0.3, 1)
+    return nl.Problem(body, model, conditions, particles=lattice, local_solution=local, exact=u)
 
 
 def lame_error(whole):

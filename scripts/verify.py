@@ -23,21 +23,20 @@ def convergence(errors):
 
 
 def reference_tables():
-    print("radial: exact local solution, the same with jitter 0.25, finite differences")
+    print("radial: by default, with the exact local solution, and with that and jitter 0.25")
     for row in reference("radial"):
-        if row["dimension"] == 2 or row["horizon"] >= 0.1:
-            deviations = [
-                problems.radial_deviation(row),
-                problems.radial_deviation(row, jitter=0.25),
-                problems.radial_deviation(row, exact_local=False),
-            ]
-            cells = [f"{deviation:+.1%}" for deviation in deviations]
-            show(row["dimension"], row["convert"], row["horizon"], *cells)
+        is_quick = row["dimension"] == 2 or row["horizon"] >= 0.1
+        cells = [
+            f"{problems.radial_deviation(row, exact_local=False):+.1%}",
+            f"{problems.radial_deviation(row):+.1%}",
+            f"{problems.radial_deviation(row, jitter=0.25):+.1%}" if is_quick else "",
+        ]
+        show(row["dimension"], row["convert"], row["horizon"], *cells)
 
-    print("square: δ/h = 4, 8, 16")
-    for row in reference("square"):
-        cells = [f"{problems.square_deviation(row, ratio):.2%}" for ratio in (4, 8, 16)]
-        show(row["kernel"], *cells)
+    print("square: δ/h = 3.5, 4, 8, 16, and 4 with jitter 0.25")
+    for row in problems.square_rows():
+        settings = ((3.5, 0), (4, 0), (8, 0), (16, 0), (4, 0.25))
+        show(row["kernel"], *(f"{problems.square_deviation(row, *each):+.2%}" for each in settings))
 
     print("local limit")
     for row in reference("local_limit"):

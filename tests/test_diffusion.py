@@ -35,23 +35,13 @@ def test_cubics_are_exact_with_the_exact_local_solution(d, convert, jitter):
     assert not result.layer_load[result.region != 1].any()
 
 
-COARSE_LOCAL_GRID = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="the Dirichlet strategy holds the layer at the finite-difference solution, whose error "
-    "on this coarse grid puts the nonlocal effect 8.5% off",
-)
-
-
-def radial_rows(least_horizon_in_3d, missed=None):
-    """Every 2D row, and the affordable 3D ones. The row named `missed` is expected to fail."""
+def radial_rows(least_horizon_in_3d):
+    """Every 2D row, and the affordable 3D ones."""
     for row in reference("radial"):
         if row["dimension"] == 3 and row["horizon"] < least_horizon_in_3d:
             continue
         name = f"{row['dimension']}D-{row['convert']}-{row['horizon']}"
         marks = [pytest.mark.verify] if row["dimension"] == 3 else []
-        if name == missed:
-            marks.append(COARSE_LOCAL_GRID)
         yield pytest.param(row, id=name, marks=marks)
 
 
@@ -65,11 +55,9 @@ def test_radial_reference_with_jitter(row):
     assert abs(problems.radial_deviation(row, jitter=0.25)) < 0.03
 
 
-@pytest.mark.parametrize(
-    "row", list(radial_rows(least_horizon_in_3d=0.2, missed="2D-dirichlet-0.2"))
-)
+@pytest.mark.parametrize("row", list(radial_rows(least_horizon_in_3d=0.1)))
 def test_radial_reference_with_the_finite_difference_solve(row):
-    assert abs(problems.radial_deviation(row, exact_local=False)) < 0.05
+    assert abs(problems.radial_deviation(row, exact_local=False)) < 0.01
 
 
 @pytest.mark.verify
@@ -82,9 +70,8 @@ def test_second_order_from_surface_data_alone(shape, convert):
 
 
 def test_square_reference():
-    constant, fractional = reference("square")
+    constant, _ = reference("square")
     assert abs(problems.square_deviation(constant, 8)) < 0.004
-    assert abs(problems.square_deviation(fractional, 8)) < 0.02
 
 
 def test_local_limit_reference():

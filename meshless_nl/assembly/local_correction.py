@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..local.defect import doubt
-from ..local.defect.body import BodyDefect, Given
+from ..local.defect.body import BodyDefect, Given, SmoothField
 from ..local.defect.cell_data import CellData
 from ..local.defect.source import SourceDefect
 from ..local.defect.surface import SurfaceDefect
@@ -20,7 +20,7 @@ from .loads import Loads
 from .local_grid import LocalGrid
 from .panel_defect import PanelDefect
 
-ROUGH_TOLERANCE = 0.03  # for an estimate of an error
+ROUGH_TOLERANCE = 0.02  # for an estimate of an error
 
 
 class Improvement(NamedTuple):
@@ -30,15 +30,18 @@ class Improvement(NamedTuple):
     source     (c,) on this process
     on_panel   (P, c)
     from_pins  (pins, c) on this process
+    doubt      (n, c) in a steady run: the load that `error_of` solves for
     """
 
     nodal: Floats
     source: Floats
     on_panel: Floats
     from_pins: Floats
+    doubt: Floats | None = None
 
     def scaled(self, share: float) -> "Improvement":
-        return Improvement(*(share * part for part in self))
+        parts = (self.nodal, self.source, self.on_panel, self.from_pins)
+        return self if share == 1 else Improvement(*(share * part for part in parts))
 
 
 class LocalCorrection:
@@ -60,7 +63,9 @@ class LocalCorrection:
         surface = SurfaceDefect(body, field, given)
         data = PanelDefect(loads, self._grid, surface, local.nodal)
 
-        load = body.load(field) + surface.across_interfaces() + data.nodal
+        load = body.load(field)
+        load += surface.across_interfaces()
+        load += data.nodal
         source = data.source
         if given is not None:
             load += body.known_load(given)
@@ -74,35 +79,42 @@ class LocalCorrection:
 
         found = self._solve(load, value, loads, tolerance, local.load_norm)
         on_panel = data.on_panel
-        on_panel[loads.held] += pulls + held.reaction(found.nodal.ravel(), value)
         on_panel[loads.cooled] -= self._exchanged(found.nodal, loads)
-        return Improvement(found.nodal, source, on_panel, found.from_pins)
+        in_doubt = None
+        if not self._grid.particles.domain.is_transient:
+            corrected = field._replace(u=local.nodal + found.nodal)
+            carried = loads.on_panel + on_panel
+            carried[loads.cooled] -= self._exchanged(local.nodal, loads)
+            in_doubt = self._doubt(corrected, given, loads, carried, loads.value + value)
+        on_panel[loads.held] += pulls + held.reaction(found.nodal.ravel(), value)
+        return Improvement(found.nodal, source, on_panel, found.from_pins, in_doubt)
 
-    def error_of(self, nodal: Floats, loads: Loads) -> Floats:
-        """(n, c) an estimate of what is still to be added to a corrected solution."""
-        body = self._body
-        held = self.solver.surface
-        field = body.smooth_field(nodal)
-        surface = SurfaceDefect(body, field, self._given(loads))
-        data = PanelDefect(loads, self._grid, surface, nodal)
-
-        on_panel = loads.on_panel + data.on_panel
-        on_panel[loads.cooled] -= self._exchanged(nodal, loads)
-        is_free = np.ones(on_panel.shape, bool)
-        is_free[loads.held] = ~held.held
-        rows = np.flatnonzero(is_free.any(axis=1))
-        panels = loads.boundaries.panels[rows]
-        gap = held.gap(nodal.ravel(), loads.value + data.value)
-        gap += surface.bulge(held.panels, self._cells.holding(held.panels))
-
-        load = doubt.of_body(body, field) + doubt.of_held(body, held, gap)
-        load += doubt.of_loaded(body, surface, panels, on_panel[rows], is_free[rows])
-        return self._solve(load, np.zeros(gap.shape), loads, ROUGH_TOLERANCE).nodal
+    def error_of(self, improvement: Improvement, loads: Loads) -> Floats:
+        """(n, c) an estimate of what is still to be added to a steady solution."""
+        assert improvement.doubt is not None
+        at_rest = np.zeros(loads.value.shape)
+        return self._solve(improvement.doubt, at_rest, loads, ROUGH_TOLERANCE).nodal
 
     @property
     def material_varies(self) -> bool:
         """Within some cell, rather than from one material to the next."""
         return self._body.material_varies
+
+    def _doubt(
+        self, field: SmoothField, given: Given | None, loads: Loads, on_panel: Floats, value: Floats
+    ) -> Floats:
+        """For the corrected `field`, loads `on_panel` (P, c) and held `value` (m, c)."""
+        body = self._body
+        held = self.solver.surface
+        is_free = np.ones(on_panel.shape, bool)
+        is_free[loads.held] = ~held.held
+        panels = doubt.Loaded(loads.boundaries.panels, loads.boundaries.cell, on_panel, is_free)
+
+        with self._grid.particles.domain.log.stage("estimate"):
+            load = doubt.of_body(body, field)
+            doubt.add_of_loaded(body, SurfaceDefect(body, field, given), panels, load)
+            doubt.add_of_held(body, held, held.gap(field.u.ravel(), value), load)
+        return load
 
     def _solve(
         self, load: Floats, value: Floats, loads: Loads, tolerance: float, reference: float = 0.0

@@ -9,7 +9,6 @@ from ..geometry.cut_cells.panels import Panels
 from ..geometry.groups import sum_in
 from ..geometry.surface import dot
 from ..local.defect.surface import SurfaceDefect, quadrature_points
-from ..local.held import trace
 from ..physics.conditions import BoundCondition
 from ..runtime.arrays import Floats, Ints, Mask
 from .loads import Loads
@@ -52,8 +51,8 @@ class PanelDefect:
             if varies or condition.exchange is not None:
                 self._add(condition, np.flatnonzero(is_own & ~on_sphere), is_faceted=False)
             faceted = self._add(condition, np.flatnonzero(is_own & on_sphere), is_faceted=True)
-            if condition.load is None and condition.exchange is None:
-                self._keep_total(faceted)
+            if not _has_load(condition):
+                self._keep_total(faceted, ~condition.held)
         self.value = self._value[loads.held]
         self.source = self._in_gap[boundaries.owned].sum(axis=0)
 
@@ -75,7 +74,7 @@ class PanelDefect:
         near = self._surface.near(cell) if is_faceted else None
 
         count = panels.grid.dimension
-        area = panels.area[:, None] * ~condition.held / count
+        area = panels.area[:, None] / count
         shared = np.zeros(at_corners.shape)
         for coordinates in quadrature_points(panels):
             shares = panels.shapes_at(coordinates)
@@ -94,7 +93,7 @@ class PanelDefect:
                 gap = dot(point - flat.point, flat.normal)[:, None]
                 self._in_gap[rows] += area * gap * self._loads.density[corners].mean(axis=1)
             self._value[rows] += missed * condition.held / count
-            shared += shares[:, :, None] * (area * missed)[:, None]
+            shared += shares[:, :, None] * (area * missed * ~condition.held)[:, None]
 
         self.nodal += sum_in(corners.ravel(), shared.reshape(corners.size, -1), len(self._u))
         self.on_panel[rows] = shared.sum(axis=1) - self._in_gap[rows]
@@ -110,16 +109,30 @@ class PanelDefect:
             return condition.value(*where) * condition.held
         return condition.exchange(*where) * (condition.value(*where) - place.u)
 
-    def _keep_total(self, rows: Ints) -> None:
+    def _keep_total(self, rows: Ints, is_free: Mask) -> None:
         """A boundary that is free, or has a given total, keeps that to the last digit."""
-        panels = self._boundaries.panels[rows]
+        areas = self._boundaries.panels.area[rows]
         is_owned = self._boundaries.owned[rows]
-        area = self._partition.sum(panels.area[is_owned].sum())
+        area = self._partition.sum(areas[is_owned].sum())
         if area > 0:
-            total = self._partition.sum(self.on_panel[rows[is_owned]].sum(axis=0))
-            excess = panels.area[:, None] * total / area
+            total = self._partition.sum(self.on_panel[rows[is_owned]].sum(axis=0)) * is_free
+            excess = areas[:, None] * total / area
             self.on_panel[rows] -= excess
-            self.nodal -= trace(self._cells, panels).T @ excess
+            corners = self._cells.nodes[self._boundaries.cell[rows]]
+            shares = self._cells.moments[self._cells.kind[self._boundaries.cell[rows]]]
+            shares *= (areas / (area * shares.sum(axis=1)))[:, None]
+            self.nodal -= (
+                np.bincount(corners.ravel(), shares.ravel(), len(self._u))[:, None] * total
+            )
+
+
+def _has_load(condition: BoundCondition) -> bool:
+    """Whether it gives a load per area, other than none."""
+    if condition.load is None:
+        return condition.exchange is not None
+    return any(
+        data.field.constant is None or np.any(data.field.constant) for data in condition.data
+    )
 
 
 def _on_spheres(panels: Panels) -> Mask:

@@ -18,7 +18,7 @@ _DOUBTFUL = 1 / 3  # of the effect: the estimate is good to a factor of 3
 # Of the spread of u. A smaller effect earns no warning, and the summary alone tells of it.
 _NOTABLE = 1e-5
 _NOTABLE_IF_NONE = 1e-3  # where the model has no effect to look for
-_LEFT_BY_SPRINGS = 0.06  # of what they correct
+_LEFT_BY_SPRINGS = 0.035  # of what they correct
 _SAMPLE = 200  # particles whose fourth moments are measured
 _TOPIC = "discretisation"
 
@@ -62,8 +62,8 @@ def _local_error(case: AssembledCase, state: State) -> Floats:
     problem = case.local_problem
     if problem.known is not None:
         return np.zeros(state.fields.u.shape)
-    assert state.loads is not None
-    nodal = problem.correction.error_of(state.nodal, state.loads)
+    assert state.loads is not None and state.improvement is not None
+    nodal = problem.correction.error_of(state.improvement, state.loads)
     return problem.without_open_motions(case.projector.values(nodal), state.loads)
 
 

@@ -20,7 +20,7 @@ def smooth(points):
 
 @pytest.mark.parametrize("kind", ["value", "flux", "robin"])
 @pytest.mark.parametrize("d", [1, 2, 3])
-def test_local_solution_is_second_order_up_to_corners(d, kind):
+def test_local_solution_is_far_better_than_second_order_differences_up_to_corners(d, kind):
     # Manufactured: u = exp(a·x) with conductivity k = 2 + x.
     a = np.array([1, -0.5, 0.7])[:d]
 
@@ -35,15 +35,14 @@ def test_local_solution_is_second_order_up_to_corners(d, kind):
     model = nl.Diffusion(
         0.1, conductivity="2 + x", source=lambda p: -((2 + p[:, 0]) * (a @ a) + 1) * smooth(p)
     )
-    errors = []
     for spacing in (0.08, 0.02) if d == 3 else (0.02, 0.005):
         problem = nl.Problem(
             BODIES[d], model, {EVERYWHERE: conditions[kind]}, local_spacing=spacing
         )
         stages = problem.stages
         error = stages.project(stages.solve_local()) - smooth(stages.particles().position)
-        errors.append(np.sqrt(np.mean((error - error.mean() * (kind == "flux")) ** 2)))
-    assert np.log2(errors[0] / errors[1]) / 2 > 1.8
+        rms = np.sqrt(np.mean((error - error.mean() * (kind == "flux")) ** 2))
+        assert rms < 0.02 * spacing**2  # the first solve alone leaves about ten times this
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])

@@ -50,10 +50,13 @@ class BodyDefect:
         self.moduli = moduli
         self.neighbours = neighbours = Neighbours(cells, layout)
 
+        d = cells.grid.dimension
         is_constant, jumps = moduli.survey()
         self.material_varies = not is_constant.all()
         at_jump: Mask = np.zeros(len(cells), bool)
         at_jump[cells.nodes[jumps]] = True
+        # The cells by the surface cannot tell a small jump, so one that reaches them runs on.
+        at_jump |= neighbours.within(neighbours.agreed(at_jump), d) & ~cells.is_surrounded
         at_slit_end = np.isin(cells.site, cells.slit_ends())
         left_alone = neighbours.within(neighbours.agreed(at_slit_end), _CLEAR_OF_SLIT_ENDS)
         left_alone |= neighbours.agreed(at_jump)

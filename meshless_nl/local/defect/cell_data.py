@@ -43,7 +43,8 @@ class CellData:
         slope = shapes.gradient_of(corners)
         near = np.flatnonzero(~is_inner & slope.any(axis=(0, 1)))
         if len(near):
-            slope[..., near] = slope_of_samples(self._cells, cell[near], self.nodal)
+            of_near = CellShapes(self._cells, cell[near])
+            slope[..., near] = slope_of_samples(self._cells, cell[near], of_near, self.nodal)
         return centre + excess / 3, slope
 
     def survey(self) -> tuple[Mask, Mask]:
@@ -67,12 +68,17 @@ class CellData:
         return is_constant, jumps
 
 
-def slope_of_samples(cells: CutCells, cell: Ints, nodal: Floats) -> Floats:
+def slope_of_samples(cells: CutCells, cell: Ints, shapes: CellShapes, nodal: Floats) -> Floats:
     """(d, q, m) per cell of data (n, q), which near the surface are sampled less than one apart."""
-    shapes = CellShapes(cells, cell)
     corners = cells.nodes[cell]
     apart = shapes.gradient_of(at_corners(cells.samples, corners)) / cells.grid.spacing
-    matrices = np.moveaxis(apart, -1, 0)
-    differences = np.moveaxis(shapes.gradient_of(at_corners(nodal, corners)), -1, 0)
-    normal = matrices.mT @ matrices + _SLACK * np.eye(cells.grid.dimension)
-    return np.moveaxis(np.linalg.solve(normal, matrices.mT @ differences), 0, -1)
+    differences = shapes.gradient_of(at_corners(nodal, corners))
+
+    # Least squares, by Gauss and Jordan's elimination in all the cells at once.
+    normal = np.einsum("abm,aem->bem", apart, apart) + _SLACK * np.eye(len(apart))[:, :, None]
+    rows = np.concatenate([normal, np.einsum("abm,aqm->bqm", apart, differences)], axis=1)
+    for axis in range(len(rows)):
+        pivot = rows[axis] / rows[axis, axis]
+        rows -= rows[:, axis, None] * pivot
+        rows[axis] = pivot
+    return rows[:, len(rows) :]

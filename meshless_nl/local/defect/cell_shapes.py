@@ -35,17 +35,18 @@ class CellShapes:
     """
 
     def __init__(self, cells: CutCells, cell: Ints) -> None:
-        self._corners = corners = cells.grid.corners
-        moments = np.ascontiguousarray(cells.moments[cells.kind[cell]].T)
+        self._corners = corners = cells.grid.corners.astype(float)
+        moments = np.ascontiguousarray(cells.moments.take(cells.kind[cell], axis=0).T)
         self.volume = moments.sum(axis=0)
         self.shares = moments / self.volume
-        self.edges = moments[:, None] + moments[across(cells)]
-        self.gradient = self.edges * (2 * corners - 1)[:, :, None] / self.volume
+        self.edges = moments[across(cells)]
+        self.edges += moments[:, None]
+        self.gradient = self.edges * ((2 * corners - 1)[:, :, None] / self.volume)
         self.centroid = corners.T @ self.shares
 
         # The moments hold no t², so the variance is that of a slab with the same centroid.
         self.spread = np.minimum(self.centroid, 1 - self.centroid) ** 2 / 3
-        products = np.einsum("ka,kb,km->abm", corners, corners, self.shares)
+        products = np.tensordot(corners.T[:, None] * corners.T, self.shares, axes=1)
         off_diagonal = 1 - np.eye(len(self.centroid))[:, :, None]
         self.skew = off_diagonal * (products - self.centroid[:, None] * self.centroid)
         self.sag = (self.centroid * (1 - self.centroid) - self.spread) / 2

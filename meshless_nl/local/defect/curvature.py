@@ -13,8 +13,10 @@ import scipy.sparse as sp
 from ...geometry.cut_cells.cells import CutCells
 from ...linalg.layout import Layout
 from ...runtime.arrays import AnyKind, Floats, Ints, Mask
+from ...runtime.threads import chunks
 
 _ROUNDS_INSIDE = 2  # of extrapolation, each by one edge, plus one for each dimension
+_NODES_AT_ONCE = 16384  # their arrays then stay in the processor's cache
 _LEVEL_WEIGHT = 1e-3  # of a neighbour that gives no slope, against one that does
 
 
@@ -82,11 +84,12 @@ class Curvature:
         """(n, d, c) h² ∂²/∂x_a² of a `field` (n, c)."""
         along = self._neighbours.along
         second = np.empty((len(field), len(along), field.shape[1]))
-        twice = 2 * field
-        for axis, (before, after) in enumerate(along):
-            total = field.take(before, axis=0)
-            total += field.take(after, axis=0)
-            np.subtract(total, twice, out=second[:, axis])
+        for part in chunks(len(field), _NODES_AT_ONCE):
+            twice = 2 * field[part]
+            for axis, (before, after) in enumerate(along):
+                total = field.take(before[part], axis=0)
+                total += field.take(after[part], axis=0)
+                np.subtract(total, twice, out=second[part, axis])
         second[self.unsound] = 0
         return self._extrapolated(second)
 
@@ -103,8 +106,13 @@ class Curvature:
         pairs = list(combinations(range(len(along)), 2))
         mixed = np.zeros((len(field), len(pairs), field.shape[1]))
         for pair, (first, second) in enumerate(pairs):
-            square = field[along[first][:, along[second][:, nodes]]]
-            mixed[nodes, pair] = (square[1, 1] - square[1, 0] - square[0, 1] + square[0, 0]) / 4
+            sides = [neighbour.take(nodes) for neighbour in along[second]]
+            low, high = (
+                field.take(along[first, 1].take(side), axis=0)
+                - field.take(along[first, 0].take(side), axis=0)
+                for side in sides
+            )
+            mixed[nodes, pair] = (high - low) / 4
         return self._extrapolated(mixed) if pairs else mixed
 
     def _extrapolated(self, values: Floats) -> Floats:

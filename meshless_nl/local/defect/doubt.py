@@ -5,12 +5,17 @@ and in walls too thin to correct. There the grid's solution and the smooth field
 difference stands for some energy that the grid has wrong.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ...geometry.cut_cells.panels import Panels
+from ...geometry.groups import sum_in
 from ...runtime.arrays import Floats, Ints, Mask
 from ...runtime.threads import chunks
 from ..held import HeldSurface
+from ..stiffness import stress_of
 from .body import BodyDefect, SmoothField
 from .cell_shapes import CellShapes, at_corners
 from .summing import add_up
@@ -22,6 +27,15 @@ _CURVATURE = 0.25
 _TRACTION = 0.13
 _GAP = -2.4  # a surface that gives way is too soft, and the rest too stiff
 _GAP_ON_TRACTION = 0.5
+
+
+class Loaded(NamedTuple):
+    """`panels`, the `cell` (P,) of each, its `load` (P, c), and the components that are free."""
+
+    panels: Panels
+    cell: Ints
+    load: Floats
+    is_free: Mask
 
 
 def of_body(body: BodyDefect, field: SmoothField) -> Floats:
@@ -43,46 +57,64 @@ def of_body(body: BodyDefect, field: SmoothField) -> Floats:
     support = cells.support
     for axis, (before, after) in enumerate(body.neighbours.along):
         node = body.curvature.unsound
-        node = node[(before[node] != node) & (after[node] != node) & ~body.is_kinked[node]]
+        is_between = (after[before[node]] == node) & (before[after[node]] == node)
+        is_between &= (before[node] != node) & (after[node] != node)
+        node = node[is_between & ~body.is_kinked[node]]
         ends = np.array([before[node], after[node]])
         volume = np.minimum(2 * support[node], 1) * np.sqrt(support[ends].min(axis=0))
         excess = field.u[ends].sum(axis=0) - 2 * field.u[node] - field.curvature[node, axis]
         force = _CURVATURE * (volume * modulus[node])[:, None] * excess
-        np.add.at(load, ends, force)
+        load[ends[0]] += force
+        load[ends[1]] += force
         load[node] -= 2 * force
-    return load * cells.grid.spacing ** (cells.grid.dimension - 2)
+    load *= cells.grid.spacing ** (cells.grid.dimension - 2)
+    return load
 
 
-def of_loaded(
-    body: BodyDefect, surface: SurfaceDefect, panels: Panels, load: Floats, is_free: Mask
-) -> Floats:
-    """(n, c) from the field's traction on the `panels`, less the `load` (P, c) that they carry."""
-    cells = body.cells
-    total = np.zeros((len(cells), load.shape[1]))
-    cell = cells.holding(panels)
-    for part in chunks(len(panels), PANELS_AT_ONCE) if len(panels) else ():
-        some = panels[np.arange(part.start, part.stop)]
-        near = surface.near(cell[part])
+def add_of_loaded(body: BodyDefect, surface: SurfaceDefect, loaded: Loaded, load: Floats) -> None:
+    """Adds to the `load` (n, c) for the field's traction on each panel, less what that carries."""
+    panels = loaded.panels
+    free = np.flatnonzero(loaded.is_free.any(axis=1))
+    excess = np.zeros(loaded.load.shape)
+    for part in chunks(len(free), PANELS_AT_ONCE) if len(free) else ():
+        rows = free[part]
+        near = surface.near(loaded.cell[rows])
+        normal = panels.normal[rows]
         traction = np.where(
-            body.is_smooth[cell[part], None],
-            near.traction(some.centre_coordinates, some.normal),
-            np.einsum("acp,pa->pc", near.on_grid, some.normal),
+            body.is_smooth[loaded.cell[rows], None],
+            near.traction(panels.centre_coordinates[rows], normal),
+            np.einsum("acp,pa->pc", near.on_grid, normal),
         )
-        excess = (traction * some.area[:, None] - load[part]) * is_free[part]
-        weight = _TRACTION * cells.grid.spacing / body.stiffness.largest_modulus(cell[part])
-        total += _against_traction(body, some, cell[part], weight[:, None] * excess)
-    return total
+        excess[rows] = traction * panels.area[rows, None] - loaded.load[rows]
+
+    weight = _TRACTION * body.cells.grid.spacing * excess * loaded.is_free
+    _add_against_traction(body, loaded.cell, panels.normal, weight, load, per_modulus=True)
 
 
-def of_held(body: BodyDefect, held: HeldSurface, gap: Floats) -> Floats:
-    """(n, c) from the `gap` (P, c) between the smooth field and its given values."""
+def add_of_held(body: BodyDefect, held: HeldSurface, gap: Floats, load: Floats) -> None:
+    """Adds to the `load` (n, c) for the `gap` (P, c) between the field and its given values."""
     force = held.force_of(gap)
     spring = body.stiffness.on_edges(held.donor).mean(axis=(1, 2)) / body.cells.grid.spacing
-    load = held.shared_out(_GAP * spring[:, None] * force)
-    return load + _against_traction(body, held.panels, held.donor, _GAP_ON_TRACTION * force)
+    load += held.shared_out(_GAP * spring[:, None] * force)
+    weight = _GAP_ON_TRACTION * force
+    _add_against_traction(body, held.donor, held.panels.normal, weight, load, per_modulus=False)
 
 
-def _against_traction(body: BodyDefect, panels: Panels, cell: Ints, weight: Floats) -> Floats:
-    """(n, c) the derivative of the cells' tractions, times `weight` (P, c), by each unknown."""
-    load = body.stiffness.traction(cell, panels.normal).T @ weight.ravel()
-    return load.reshape(len(body.cells), -1)
+def _add_against_traction(
+    body: BodyDefect, cell: Ints, normal: Floats, weight: Floats, load: Floats, per_modulus: bool
+) -> None:
+    """Adds the derivative, by each unknown, of each `cell`'s traction times its `weight` (P, c)."""
+    cells = body.cells
+    distinct, which = np.unique(cell, return_inverse=True)
+    shape = (normal.shape[1], weight.shape[1])
+    products = (normal[:, :, None] * weight[:, None]).reshape(len(cell), math.prod(shape))
+    strain = sum_in(which, products, len(distinct)).T.reshape(*shape, len(distinct))
+
+    def forces(some: Ints) -> Floats:
+        shapes = CellShapes(cells, some)
+        stress = stress_of(body.moduli.central(some), strain[..., np.searchsorted(distinct, some)])
+        if per_modulus:
+            stress /= body.stiffness.largest_modulus(some)
+        return shapes.mean_forces(stress / (shapes.volume * cells.grid.spacing))
+
+    add_up(cells, forces, distinct, load)
