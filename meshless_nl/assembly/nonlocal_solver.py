@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 from ..linalg.krylov import Map, System, multigrid
 from ..linalg.nullspace import Anchors, NullSpace, find_null_space
-from ..linalg.packed import Packed
-from ..linalg.sparse import diagonal_matrix, from_rows, narrow, per_component
+from ..linalg.sparse import diagonal_matrix, from_rows
 from ..local.stiffness import Stiffness
 from ..physics.model import Operator
 from ..runtime.arrays import Floats, Mask
@@ -149,33 +148,50 @@ class NonlocalSolver:
         share = self.diagonal / short_waves
         jacobi = self._free / (volume * short_waves)
 
-        to_particles = per_component(self._interpolation(), width)
         spring = volume * np.where(self._anchors, self.diagonal, shift * share)
-        ties = np.maximum(to_particles.T @ layout.widen(spring).ravel(), 0)
-        cycle = multigrid(self._stiffness.hierarchy, diagonal_matrix(ties), nodes)
-
-        row_factors = layout.widen(self._free * share)
-        to_particles.data *= np.repeat(row_factors, np.diff(to_particles.indptr))
-        up = Packed.of(to_particles, width, width)
-        down = Packed.of(narrow(to_particles.T.tocsr()), width, width)
+        ties = np.maximum(self._to_nodes(layout.widen(spring)), 0)
+        cycle = multigrid(self._stiffness.hierarchy, diagonal_matrix(ties.ravel()), nodes)
+        factor = self._free * share
 
         def precondition(residual: Floats) -> Floats:
             residual = residual.reshape(-1, width)
-            load = down.times(layout.widen(residual).ravel()).reshape(-1, width)[nodes.own]
+            load = self._to_nodes(layout.widen(factor * residual))[nodes.own]
             smooth = nodes.widen(cycle(load.ravel()).reshape(-1, width))
-            result = up.times(smooth.ravel()).reshape(-1, width)[layout.own]
+            result = self._to_particles(smooth)[layout.own]
+            result *= factor
             result += jacobi * residual
             return result.ravel()
 
         return precondition
 
+    def _to_particles(self, nodal: Floats) -> Floats:
+        """(N, c) from the particles' grid to the window's particles."""
+        if self._is_at_particle is None:
+            return self._interpolation @ nodal
+        return nodal.ravel()[self._is_at_particle].reshape(-1, nodal.shape[1])
+
+    def _to_nodes(self, values: Floats) -> Floats:
+        """(n, c) its transpose."""
+        if self._is_at_particle is None:
+            return self._interpolation.T @ values
+        nodal = np.zeros(len(self._is_at_particle))
+        nodal[self._is_at_particle] = values.ravel()
+        return nodal.reshape(-1, values.shape[1])
+
+    @cached_property
+    def _is_at_particle(self) -> Mask | None:
+        """(n c,) the grid's unknowns that are the particles' own, if they all sit on nodes."""
+        nodes = self._particles.window.nodes
+        if nodes is None:
+            return None
+        is_at_particle = np.zeros(len(self._stiffness.cells), bool)
+        is_at_particle[nodes] = True
+        return np.repeat(is_at_particle, self.fixed.shape[1])
+
+    @cached_property
     def _interpolation(self) -> sp.csr_array:
-        """(N, nodes) from the particles' grid to the window's particles."""
-        window = self._particles.window
         cells = self._stiffness.cells
-        if window.nodes is not None:
-            return from_rows(window.nodes[:, None], np.ones((len(window), 1)), len(cells))
-        cell, weights = cells.locate(window.position)
+        cell, weights = cells.locate(self._particles.window.position)
         return from_rows(cells.nodes[cell], weights, len(cells))
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints, Mask
-from ..runtime.threads import compiled, in_threads
 
 TIE = 1e-6
 """Lengths this close, relative to the spacing or horizon, count as equal."""
@@ -84,17 +83,25 @@ class Grid:
     def points(self, coordinates: Floats | Ints) -> Floats:
         """The inverse of `coordinates`."""
         points = coordinates.astype(float)
-        points[..., 0] += self.first
+        if self.first:
+            points[..., 0] += self.first
         points *= self.spacing
-        points += self.origin
+        for axis, start in enumerate(self.origin):  # NumPy is slow along a short last axis
+            points[..., axis] += start
         return points
 
     def index(self, nodes: Ints, whole: bool = False) -> Ints:
         """(n, d) indices of node numbers, in this window or in the `whole` grid."""
         index = np.empty((len(nodes), self.dimension), np.int32)
-        nodes = nodes.astype(np.int64, copy=False)
-        first_plane = self.first * whole
-        in_threads(_unravel, len(nodes), nodes, self.strides, first_plane, index)
+        rest = nodes.astype(np.int32 if self.size < 2**31 else np.int64)
+        for axis, stride in enumerate(self.strides[:-1].tolist()):
+            along = rest // stride
+            index[:, axis] = along
+            along *= stride
+            rest -= along
+        index[:, -1] = rest
+        if whole and self.first:
+            index[:, 0] += self.first
         return index
 
     def number(self, index: Ints) -> Ints:
@@ -132,13 +139,3 @@ class Grid:
                 view[:-step] |= view[step:]
                 reached += step
         return mask.ravel()
-
-
-@compiled
-def _unravel(start: int, stop: int, nodes: Ints, strides: Ints, first: int, index: Ints) -> None:
-    for row in range(start, stop):
-        rest = np.uint64(nodes[row])
-        for axis in range(len(strides) - 1):
-            index[row, axis], rest = divmod(rest, np.uint64(strides[axis]))
-        index[row, len(strides) - 1] = rest
-        index[row, 0] += first

@@ -10,9 +10,13 @@ def matches(keys: Ints, sorted_keys: Ints) -> tuple[Ints, Ints]:
     first = np.searchsorted(sorted_keys, keys, side="left")
     counts = np.searchsorted(sorted_keys, keys, side="right") - first
     i = np.repeat(np.arange(len(keys)), counts)
-    start_in_output = np.cumsum(counts) - counts
-    j = np.arange(len(i)) + np.repeat(first - start_in_output, counts)
-    return i, j
+    return i, ranges_of(first, counts)
+
+
+def ranges_of(first: Ints, counts: Ints) -> Ints:
+    """Each range(first, first + count), one after the other."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(first - ends + counts, counts)
 
 
 def pairs_within(sorted_groups: Ints) -> tuple[Ints, Ints]:

@@ -1,20 +1,48 @@
-"""The compiled loops of a `Packed` matrix, which work on its chains of repeated rows.
+"""The compiled loops of a `Packed` matrix, and the order in which they keep vectors.
 
-Chain k is `count[k]` rows, `period` apart, from row `first[k]`. Row k of the CSR arrays holds the
-first of them, and each later one has its columns moved on by `step`.
+A vector is *split* into planes, one for each index modulo a period. A chain's rows then lie side by
+side, and so do the columns that each of its entries reads, which suits the vector registers.
 """
 
 import numpy as np
+from numpy import uint64
 
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import AnyKind, Floats, Ints, Mask
+from ..runtime.lanes import WIDTH, load, store, zeros
 from ..runtime.threads import compiled, in_order
 
-STRIP = 256  # periods that a chain may span, so that chains side by side share the cache
 
-# What `multiply` does with each row's product.
-SET = 0  # out = sign * A x
-ADD = 1  # out = b + sign * A x
-RELAX = 2  # out += (b - A x) * scale, where out is x itself
+def plane_length(size: int, period: int) -> int:
+    return -(-size // period)
+
+
+def split(values: AnyKind, period: int) -> AnyKind:
+    """The planes one after the other, each filled up with zeros to the length of the first."""
+    if period == 1:
+        return np.ascontiguousarray(values)
+    planes = np.empty((period, plane_length(len(values), period)), values.dtype)
+    planes[:, -1:] = 0
+    for residue, plane in enumerate(planes):
+        members = values[residue::period]
+        plane[: len(members)] = members
+    return planes.ravel()
+
+
+def merged(planes: AnyKind, period: int, size: int) -> AnyKind:
+    """The inverse of `split`."""
+    if period == 1:
+        return planes
+    values = np.empty(size, planes.dtype)
+    for residue, plane in enumerate(planes.reshape(period, -1)):
+        members = values[residue::period]
+        members[:] = plane[: len(members)]
+    return values
+
+
+def places(indices: Ints, period: int, size: int) -> Ints:
+    """Where these entries of a vector lie once it is split."""
+    along = indices // period
+    return (indices - along * period) * plane_length(size, period) + along
 
 
 @compiled
@@ -29,122 +57,75 @@ def mark_repeats(
     repeats: Mask,
 ) -> None:
     """Mark the rows of a CSR matrix that are the row `period` before, moved on by `step`."""
-    for row in range(max(start, period), stop):
-        here = np.uint64(indptr[row])
-        there = np.uint64(indptr[row - period])
-        length = indptr[row + 1] - indptr[row]
-        same = length == indptr[row - period + 1] - indptr[row - period]
-        for k in range(np.uint64(length if same else 0)):
+    for row in range(start if start > period else period, stop):
+        here = indptr[row]
+        there = indptr[row - period]
+        length = indptr[row + 1] - here
+        same = length == indptr[row - period + 1] - there
+        for k in range(length if same else 0):
             same &= indices[here + k] == indices[there + k] + step
             same &= data[here + k] == data[there + k]
         repeats[row] = same
-
-
-@compiled
-def find(repeats: Mask, period: int) -> tuple[Ints, Ints]:
-    """`first` and `count` of the chains. None crosses from one strip of rows into the next."""
-    first = np.empty(len(repeats), np.int32)
-    count = np.empty(len(repeats), np.int32)
-    current = np.empty(period, np.int64)  # the open chain for each row number modulo the period
-    found = 0
-    for strip in range(0, len(repeats), STRIP * period):
-        residue = 0
-        for row in range(strip, min(strip + STRIP * period, len(repeats))):
-            if repeats[row] and row >= strip + period:
-                count[current[residue]] += 1
-            else:
-                first[found] = row
-                count[found] = 1
-                current[residue] = found
-                found += 1
-            residue = residue + 1 if residue + 1 < period else 0
-    return first[:found].copy(), count[:found].copy()
-
-
-@compiled
-def diagonal(first: Ints, indptr: Ints, indices: Ints, data: Floats) -> Floats:
-    """Each chain's entry on the diagonal."""
-    values = np.zeros(len(first))
-    for chain in range(len(first)):
-        for at in range(indptr[chain], indptr[chain + 1]):
-            if indices[at] == first[chain]:
-                values[chain] += data[at]
-    return values
-
-
-@compiled
-def fill(first: Ints, count: Ints, period: int, values: Floats, out: Floats) -> None:
-    """Give every row of `out` its chain's value."""
-    for chain in range(len(first)):
-        for link in range(count[chain]):
-            out[first[chain] + link * period] = values[chain]
 
 
 @in_order
 def multiply(
     start: int,
     stop: int,
+    direction: int,
     first: Ints,
     count: Ints,
     indptr: Ints,
     indices: Ints,
     data: Floats,
-    period: np.uint64,
-    step: np.uint64,
-    x: Floats,
-    sign: float,
-    b: Floats,
-    out: Floats,
     scale: Floats,
-    mode: int,
-    forward: bool,
+    x: Floats,
+    b: Floats,
+    b_factor: float,
+    relaxes: bool,
+    out: Floats,
 ) -> None:
-    """Multiply `x` by the chains `start` to `stop`, and store the products as `mode` says.
+    """out = scale (A x + b_factor b), plus x if it `relaxes`, for a range of chains.
 
-    A chain's rows are all summed before any is stored, so they can go four at a time.
+    All vectors are split. Chain k is `count[k]` rows from `first[k]`, and has the factor
+    `scale[k]`. Row k of the CSR arrays is its first, and each later one reads one column further.
+
+    A chain's last vectors overlap the earlier ones. That is harmless even when `out` is `x`, since
+    a row that has just been relaxed does not move again.
     """
-    sums = np.empty(STRIP)
-    one = np.uint64(1)
-    two = np.uint64(2)
-    three = np.uint64(3)
-    four = np.uint64(4)
+    for signed_chain in range(start, stop, direction):
+        chain = uint64(signed_chain)
+        row = first[chain]
+        links = count[chain]
+        factor = scale[chain]
+        entries = range(indptr[chain], indptr[uint64(signed_chain + 1)])
 
-    for k in range(stop - start):
-        chain = np.uint64(start + k if forward else stop - 1 - k)
-        begin = indptr[chain]
-        end = indptr[chain + one]
-        links = np.uint64(count[chain])
+        for link in range(links if links < WIDTH else 0):
+            total = b_factor * b[uint64(row + link)]
+            for at in entries:
+                total += data[at] * x[uint64(indices[at] + link)]
+            out[uint64(row + link)] = factor * total + (x[uint64(row + link)] if relaxes else 0.0)
 
-        link = np.uint64(0)
-        while link + four <= links:
-            s0 = 0.0
-            s1 = 0.0
-            s2 = 0.0
-            s3 = 0.0
-            for at in range(begin, end):
-                weight = data[at]
-                column = indices[at] + link * step
-                s0 += weight * x[column]
-                s1 += weight * x[column + step]
-                s2 += weight * x[column + two * step]
-                s3 += weight * x[column + three * step]
-            sums[link] = s0
-            sums[link + one] = s1
-            sums[link + two] = s2
-            sums[link + three] = s3
-            link += four
-        while link < links:
-            s0 = 0.0
-            for at in range(begin, end):
-                s0 += data[at] * x[indices[at] + link * step]
-            sums[link] = s0
-            link += one
+        last = links - WIDTH
+        for block in range(0, links if links >= WIDTH else 0, 3 * WIDTH):
+            one = block if block < last else last
+            two = one + WIDTH if one + WIDTH < last else last
+            three = two + WIDTH if two + WIDTH < last else last
+            at_one = zeros()
+            at_two = zeros()
+            at_three = zeros()
+            for at in entries:
+                at_one += data[at] * load(x, indices[at] + one)
+                at_two += data[at] * load(x, indices[at] + two)
+                at_three += data[at] * load(x, indices[at] + three)
 
-        for i in range(links):
-            row = first[chain] + i * period
-            if mode == SET:
-                out[row] = sign * sums[i]
-            elif mode == ADD:
-                out[row] = b[row] + sign * sums[i]
-            else:
-                out[row] += (b[row] - sums[i]) * scale[chain]
+            at_one = factor * (at_one + b_factor * load(b, row + one))
+            at_two = factor * (at_two + b_factor * load(b, row + two))
+            at_three = factor * (at_three + b_factor * load(b, row + three))
+            if relaxes:
+                at_one += load(x, row + one)
+                at_two += load(x, row + two)
+                at_three += load(x, row + three)
+            store(out, row + one, at_one)
+            store(out, row + two, at_two)
+            store(out, row + three, at_three)

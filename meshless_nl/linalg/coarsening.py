@@ -1,15 +1,15 @@
-"""From a grid to one of twice the spacing: multilinear transfers and the Galerkin matrix."""
+"""From a grid to one of twice the spacing: the Galerkin matrix, with voids kept open."""
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..runtime.arrays import Floats, Ints, Mask
-from ..runtime.threads import chunks, compiled, in_threads, map_threads, row_starts
+from ..runtime.arrays import Ints
+from ..runtime.threads import chunks, compiled, map_threads, row_starts
 from .packed import Packed
-from .sparse import narrow, per_component
+from .sparse import narrow
+from .transfers import Transfers
 
 _ROWS_AT_ONCE = 10_000  # of the Galerkin product: bounds the memory that unpacked rows take
 
@@ -30,17 +30,20 @@ class Level(NamedTuple):
 
 def coarsen(matrix: Packed, index: Ints, components: int) -> tuple[Level, Ints]:
     """The next level for a matrix on the nodes at `index` (n, d), and that level's indices."""
-    up, coarse_index = interpolation(index)
-    down = up.T.tocsr()
+    transfers = Transfers(index)
+    coarse_index = transfers.coarse_index
+    down = Packed(transfers.down_repeats, 1, 2, transfers.down_rows)  # one coarse node is two fine
     if _spans_a_void(down, matrix, components):
-        down, coarse_index = _split_across_voids(down, coarse_index, matrix, components)
-        up = down.T.tocsr()
-
-    # One node along the coarse grid is two along the fine.
+        whole = transfers.down_rows(np.arange(len(coarse_index)))
+        whole, coarse_index = _split_across_voids(whole, coarse_index, matrix, components)
+        down = Packed.of(whole, 1, 2)
+        up = Packed.of(whole.T.tocsr(), 2, 1)
+    else:
+        up = Packed(transfers.up_repeats, 2, 1, transfers.up_rows)
+    restrict = _per_component(down, components)
+    extend = _per_component(up, components)
     one_node = components
     two_nodes = 2 * components
-    restrict = Packed.of(per_component(narrow(down), components), one_node, two_nodes)
-    extend = Packed.of(per_component(narrow(up), components), two_nodes, one_node)
 
     # A row of the product repeats if every row of the three factors that goes into it does.
     irregular = ~matrix.repeats | matrix.reaches(~extend.repeats)
@@ -56,28 +59,19 @@ def coarsen(matrix: Packed, index: Ints, components: int) -> tuple[Level, Ints]:
     return Level(restrict, extend, Packed(repeats, two_nodes, two_nodes, galerkin)), coarse_index
 
 
-def interpolation(index: Ints) -> tuple[sp.csr_array, Ints]:
-    """The matrix from coarse to fine nodes at `index` (n, d), and the coarse nodes' indices."""
-    origin = np.zeros(index.shape[1], np.int32)
-    origin[0] = index[0, 0] // 2  # a window may start far along x
-    if origin[0]:
-        index = index - 2 * origin
-    shape = np.array([int(column.max(initial=0)) // 2 + 2 for column in index.T])
-    strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1).astype(np.int64)
+def _per_component(matrix: Packed, components: int) -> Packed:
+    """The `matrix` acting on each component of interleaved vectors."""
+    if components == 1:
+        return matrix
 
-    # Along each axis on which its index is odd, a fine node lies between two coarse ones.
-    odd_axes: Ints = reduce(np.add, (column & 1 for column in index.T))
-    indptr = row_starts(1 << odd_axes)
-    columns = np.empty(indptr[-1], np.int32)
-    weights = np.empty(indptr[-1])
-    used = np.zeros(shape.prod(), bool)
-    in_threads(_parents, len(index), index, strides, indptr, used, columns, weights, cost=30)
+    def rows(unknowns: Ints) -> sp.csr_array:
+        found = matrix.rows(unknowns // components)
+        component = np.repeat((unknowns % components).astype(np.int32), np.diff(found.indptr))
+        csr = (found.data, found.indices * components + component, found.indptr)
+        return sp.csr_array(csr, (len(unknowns), matrix.shape[1] * components))
 
-    coarse_index = np.argwhere(used.reshape(shape)).astype(np.int32, order="C") + origin
-    number = np.cumsum(used, dtype=np.int32) - 1
-    in_threads(_renumber, len(columns), number, columns, cost=1)
-    up = sp.csr_array((weights, columns, indptr), shape=(len(index), len(coarse_index)))
-    return up, coarse_index
+    repeats = np.repeat(matrix.repeats, components)
+    return Packed(repeats, matrix.period * components, matrix.step * components, rows)
 
 
 def _times(left: sp.csr_array, right: Packed) -> sp.csr_array:
@@ -101,12 +95,11 @@ def _without_empty_columns(matrix: sp.csr_array) -> tuple[Ints, sp.csr_array]:
     return columns + lowest, sp.csr_array(csr, (matrix.shape[0], len(columns)))
 
 
-def _spans_a_void(down: sp.csr_array, matrix: Packed, components: int) -> bool:
+def _spans_a_void(down: Packed, matrix: Packed, components: int) -> bool:
     """Whether some coarse node gathers fine nodes that the matrix does not connect."""
     # A coarse node that repeats the one before it, surroundings and all, need not be looked at.
-    pattern = Packed.of(narrow(down), 1, 2)
-    distinct = ~pattern.repeats | pattern.reaches(~matrix.repeats[::components])
-    _, part_counts = _connected_parts(down[distinct], matrix, components)
+    distinct = ~down.repeats | down.reaches(~matrix.repeats[::components])
+    _, part_counts = _connected_parts(down.rows(np.flatnonzero(distinct)), matrix, components)
     return bool(part_counts.max() > 1)
 
 
@@ -135,62 +128,29 @@ def _connected_parts(down: sp.csr_array, matrix: Packed, components: int) -> tup
 
     part = np.zeros(down.nnz, np.int32)
     counts = np.empty(down.shape[0], np.int32)
-    in_threads(_label_parts, len(counts), down.indptr, down.indices, *graph, part, counts, cost=200)
+    work = np.zeros((2, len(members) + 1), np.int32)
+    down = narrow(down)
+    _label_parts(down.indptr, down.indices, *graph, *work, part, counts)
     return part, counts
 
 
 @compiled
-def _renumber(start: int, stop: int, number: Ints, columns: Ints) -> None:
-    for at in range(start, stop):
-        columns[at] = number[columns[at]]
-
-
-@compiled
-def _parents(
-    start: int,
-    stop: int,
-    index: Ints,
-    strides: Ints,
-    indptr: Ints,
-    used: Mask,
-    columns: Ints,
-    weights: Floats,
-) -> None:
-    """List the coarse grid points round each fine node, with equal weights, and mark them used."""
-    for node in range(start, stop):
-        first = indptr[node]
-        count = 1
-        columns[first] = 0
-        for axis in range(index.shape[1] - 1, -1, -1):
-            for k in range(count):
-                columns[first + k] += (index[node, axis] >> 1) * strides[axis]
-            if index[node, axis] & 1:
-                for k in range(count):
-                    columns[first + count + k] = columns[first + k] + strides[axis]
-                count *= 2
-        for k in range(count):
-            weights[first + k] = 1 / count
-            used[columns[first + k]] = True
-
-
-@compiled
 def _label_parts(
-    start: int,
-    stop: int,
     starts: Ints,
     members: Ints,
     indptr: Ints,
     indices: Ints,
+    waiting: Ints,
+    queue: Ints,
     part: Ints,
     part_counts: Ints,
 ) -> None:
     """Label the connected parts of each coarse node's `members`, by breadth-first search.
 
-    `indptr` and `indices` are the links between fine nodes.
+    `indptr` and `indices` are the links between fine nodes. `waiting`, zero at first, holds 1 + the
+    entry of each member that is not yet reached.
     """
-    waiting = np.zeros(len(indptr), np.int32)  # 1 + the entry of a member not yet reached
-    queue = np.empty(len(indptr), np.int32)
-    for node in range(start, stop):
+    for node in range(len(part_counts)):
         first = starts[node]
         unreached = starts[node + 1] - starts[node]
         for at in range(first, first + unreached):

@@ -90,7 +90,7 @@ class System:
         with _single_threaded_blas():
             for attempt in range(_ATTEMPTS + 1):
                 left = self.layout.norm(residual)
-                target = self._target(x, b_norm, tolerance, noise)
+                target = self._target(x, residual is not b, b_norm, tolerance, noise)
                 if left <= target < np.inf:
                     return Converged(x, iterations, tolerance * left / target if left else 0.0)
                 is_spent = attempt == _ATTEMPTS or iterations >= (
@@ -116,10 +116,12 @@ class System:
             "joined only at a point or an edge form a hinge: let them overlap"
         )
 
-    def _target(self, x: Floats, b_norm: float, tolerance: float, noise: float) -> float:
+    def _target(
+        self, x: Floats, has_moved: bool, b_norm: float, tolerance: float, noise: float
+    ) -> float:
         """The norm of the residual that counts as converged."""
         precision = min(_ROUNDING, tolerance)
-        product_norm = self.layout.norm(self.diagonal * x)
+        product_norm = self.layout.norm(self.diagonal * x) if has_moved else 0.0
         rounding = min(precision * product_norm, _MOST_ROUNDING * b_norm)
         return max(tolerance * b_norm, precision * noise, rounding)
 

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ..runtime.arrays import Floats, Ints
+from .chains import merged, split
 from .coarsening import Level, coarsen
 from .packed import Packed
 
@@ -20,9 +21,10 @@ class Hierarchy:
     `index` (n, d) holds the nodes' grid indices; each has `components` consecutive unknowns.
     """
 
-    def __init__(self, matrix: sp.csr_array, index: Ints, components: int) -> None:
-        two_nodes = 2 * components  # the period that `Packed.relax` needs
-        self.matrix = Packed.of(matrix, two_nodes, two_nodes)
+    def __init__(self, matrix: sp.csr_array | Packed, index: Ints, components: int) -> None:
+        two_nodes = 2 * components  # the period that relaxing needs
+        is_packed = isinstance(matrix, Packed)
+        self.matrix: Packed = matrix if is_packed else Packed.of(matrix, two_nodes, two_nodes)
         self.index = index
         self.components = components
 
@@ -44,32 +46,36 @@ class Multigrid:
 
     def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array) -> None:
         self._levels = hierarchy.levels
-        self._matrices = [hierarchy.matrix.plus(extra)]
+        self._matrices = [hierarchy.matrix.plus(extra).relaxable()]
         for level in self._levels:
             extra = level.coarse(extra)
-            self._matrices.append(level.matrix.plus(extra))
+            self._matrices.append(level.matrix.plus(extra).relaxable())
         coarsest = self._matrices[-1]
         self._coarsest = _DirectSolver(coarsest.rows(np.arange(coarsest.shape[0])))
 
     def __call__(self, residual: Floats) -> Floats:
-        return self._cycle(0, residual)
+        period = self._matrices[0].period
+        return merged(self._cycle(0, split(residual, period)), period, len(residual))
 
     def _cycle(self, depth: int, b: Floats) -> Floats:
-        if depth == len(self._levels):
-            return self._coarsest.solve(b)
+        """On vectors that are split as the level's matrix takes them."""
         matrix = self._matrices[depth]
-        level = self._levels[depth]
+        period = matrix.period
+        if depth == len(self._levels):
+            return split(self._coarsest.solve(merged(b, period, matrix.shape[0])), period)
+        down, up, coarse = self._levels[depth]
+        size = coarse.shape[0]
         x: Floats = np.zeros(len(b))
-        matrix.relax(x, b, forward=True)
+        matrix.relax_split(x, b, forward=True)
 
         # Every other coarse level is corrected twice, because held layers cut through the coarse
         # cells and a plain V-cycle would lose a little on each level.
         for _ in range(2 if depth % 2 else 1):
-            coarse_residual = level.down.times(matrix.times(x, base=b, sign=-1.0))
-            correction = self._cycle(depth + 1, coarse_residual)
-            x = level.up.times(correction, base=x)
+            residual = down.times_split(matrix.times_split(x, base=b, sign=-1.0))
+            correction = self._cycle(depth + 1, split(merged(residual, down.period, size), period))
+            x = up.times_split(split(merged(correction, period, size), up.step), base=x)
 
-        matrix.relax(x, b, forward=False)
+        matrix.relax_split(x, b, forward=False)
         return x
 
 

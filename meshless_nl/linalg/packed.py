@@ -12,32 +12,35 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..geometry.groups import ranges_of
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import in_threads, map_threads, ranges, thread_count
 from . import chains
 from .sparse import narrow
 
-_ENTRIES_PER_THREAD = 500_000  # with fewer, waking a thread costs more than it saves
+_STRIP = 240  # periods that a chain may span, so that chains side by side share the cache
+_ENTRIES_PER_THREAD = 1_500_000  # with fewer, waking a thread costs more than it saves
 
 Block = tuple[int, int]  # a range of chains
 
 
 class _Storage(NamedTuple):
-    """A matrix as `chains.multiply` takes it. Unsigned indices spare the test for negative ones."""
+    """A matrix as `chains.multiply` takes it."""
 
     first: Ints
     lengths: Ints
     indptr: Ints
     indices: Ints
     data: Floats
-    period: np.uint64
-    step: np.uint64
 
 
 class Packed:
     """Where `repeats[r]`, row r is row r - `period` with its columns moved on by `step`.
 
     Such rows form chains. `rows(first)` must give the rows that start them, as a CSR matrix.
+
+    The methods named `split` take and give vectors that are split: by `period` if they have an
+    entry for each row, and by `step` if for each column.
     """
 
     def __init__(
@@ -46,9 +49,21 @@ class Packed:
         self.repeats = repeats
         self.period = period
         self.step = step
-        self._first, self._count = chains.find(repeats, period)
+        starts = ~repeats
+        for residue in range(period):
+            starts[residue :: _STRIP * period] = True
+        self._first = np.flatnonzero(starts)
         self._stored = narrow(rows(self._first))
         self.shape = (len(repeats), self._stored.shape[1])
+
+        # In split order each chain runs up to the next, or to the end of its plane.
+        self._places = chains.places(self._first, period, len(repeats))
+        self._by_place = np.argsort((self._first % period).astype(np.int8), kind="stable")
+        self._sorted_places = self._places[self._by_place]
+        length = period * chains.plane_length(len(repeats), period)
+        self._count = np.empty(len(self._first), np.int32)
+        self._count[self._by_place] = np.diff(self._sorted_places, append=length)
+        np.minimum(self._count, -((self._first - len(repeats)) // period), out=self._count)
         self._entry_count = int(np.diff(self._stored.indptr) @ self._count.astype(np.int64))
 
     @classmethod
@@ -59,90 +74,107 @@ class Packed:
         repeats = self.repeats & _repeats(extra, self.period, self.step)
         return Packed(repeats, self.period, self.step, lambda rows: self.rows(rows) + extra[rows])
 
+    def relaxable(self) -> "Packed":
+        """The same matrix, without the chains whose rows depend on each other."""
+        stored = self._stored
+        long = np.flatnonzero(self._count > 1)
+        lengths = np.diff(stored.indptr)[long]
+        chain = np.repeat(long, lengths)
+        apart = np.abs(stored.indices[ranges_of(stored.indptr[long], lengths)] - self._first[chain])
+        is_own = (apart > 0) & (apart < self._count[chain] * self.period)
+        tangled = np.unique(chain[is_own][apart[is_own] % self.period == 0])
+        if not len(tangled):
+            return self
+        counts = self._count[tangled]
+        repeats = self.repeats.copy()
+        repeats[
+            np.repeat(self._first[tangled], counts) + self.period * ranges_of(0 * counts, counts)
+        ] = False
+        return Packed(repeats, self.period, self.step, self.rows)
+
     def rows(self, rows: Ints) -> sp.csr_array:
         """Some rows, as a CSR matrix."""
-        order, keys = self._chains_by_key
-        chain = order[np.searchsorted(keys, self._key(rows), side="right") - 1]
+        places = chains.places(rows.astype(np.int64), self.period, self.shape[0])
+        chain = self._by_place[np.searchsorted(self._sorted_places, places, side="right") - 1]
         found = narrow(self._stored[chain])
-        link = (rows - self._first[chain]) // self.period
-        moved = (link * self.step).astype(np.int32)
+        moved = ((places - self._places[chain]) * self.step).astype(np.int32)
         found.indices += np.repeat(moved, np.diff(found.indptr))
         return found
 
-    def times(self, x: Floats, base: Floats | None = None, sign: float = 1.0) -> Floats:
-        """`base + sign * self @ x`."""
+    def times(self, x: Floats) -> Floats:
+        return self._merged(self.times_split(chains.split(x, self.step)))
+
+    def times_split(self, x: Floats, base: Floats | None = None, sign: float = 1.0) -> Floats:
+        """`base + sign * self @ x`, where the sign is 1 or -1."""
         return self._times(self._storage, x, base, sign)
 
     def reaches(self, columns: Mask) -> Mask:
         """Which rows have an entry in one of the given columns."""
         pattern = self._storage._replace(data=np.ones(self._stored.nnz))
-        return self._times(pattern, columns.astype(float), None, 1.0) > 0
+        x = chains.split(columns, self.step).astype(float)
+        return chains.merged(self._times(pattern, x, None, 1.0) > 0, self.period, self.shape[0])
 
     def diagonal(self) -> Floats:
-        diagonal = np.empty(self.shape[0])
-        chains.fill(self._first, self._count, self.period, self._chain_diagonal, diagonal)
-        return diagonal
+        length = self.period * chains.plane_length(self.shape[0], self.period)
+        spans = np.diff(self._sorted_places, append=length)
+        return self._merged(np.repeat(self._chain_diagonal[self._by_place], spans))
 
-    def relax(self, x: Floats, b: Floats, forward: bool) -> None:
+    def relax_split(self, x: Floats, b: Floats, forward: bool) -> None:
         """One Gauss-Seidel sweep on `x`, chain by chain.
 
-        With `period` and `step` both two nodes, a chain is every other node of a grid line, so
-        none of its rows depends on another.
+        With `period` and `step` both two nodes, a chain is every other node of a grid line. The
+        matrix must be `relaxable`, as nearly every such one is.
         """
-        storage = self._storage
-        scale = self._inverse_diagonal
+        arrays = (*self._storage, self._relaxing_scale, x, b, -1.0, True, x)
 
         def sweep(block: Block) -> None:
             start, stop = block
-            chains.multiply(start, stop, *storage, x, -1.0, b, x, scale, chains.RELAX, forward)
+            chains.multiply(*((start, stop, 1) if forward else (stop - 1, start - 1, -1)), *arrays)
 
         for blocks in self._colours if forward else self._colours[::-1]:
             map_threads(sweep, blocks)
 
     def _times(self, storage: _Storage, x: Floats, base: Floats | None, sign: float) -> Floats:
-        out = np.empty(self.shape[0])
-        mode = chains.SET if base is None else chains.ADD
-        b = out if base is None else base
-        no_scale = out[:0]
-
-        def multiply(block: Block) -> None:
-            start, stop = block
-            chains.multiply(start, stop, *storage, x, sign, b, out, no_scale, mode, True)
-
-        map_threads(multiply, self._block_for_each_thread)
+        planes = np.empty((self.period, chains.plane_length(self.shape[0], self.period)))
+        planes[:, -1] = 0
+        out = planes.ravel()
+        b = self._zeros if base is None else base
+        arrays = (*storage, self._signs[sign], x, b, sign, False, out)
+        map_threads(lambda block: chains.multiply(*block, 1, *arrays), self._block_for_each_thread)
         return out
 
-    def _key(self, rows: Ints) -> Ints:
-        """Numbers the rows so that each chain's come together."""
-        return rows.astype(np.int64) % self.period * self.shape[0] + rows
+    def _merged(self, planes: Floats) -> Floats:
+        return chains.merged(planes, self.period, self.shape[0])
 
     @cached_property
-    def _chains_by_key(self) -> tuple[Ints, Ints]:
-        """The chains in order of their first rows' keys, and those keys."""
-        order = np.argsort(self._first % self.period, kind="stable").astype(np.int32)
-        return order, self._key(self._first[order])
+    def _zeros(self) -> Floats:
+        """Never written to, so the system gives it no memory of its own."""
+        return np.zeros(self.shape[0] + self.period)
+
+    @cached_property
+    def _signs(self) -> dict[float, Floats]:
+        return {sign: np.full(len(self._first), sign) for sign in (1.0, -1.0)}
 
     @cached_property
     def _storage(self) -> _Storage:
+        stored = self._stored
+        indices = chains.places(stored.indices, self.step, self.shape[1])
         return _Storage(
-            first=_unsigned(self._first),
-            lengths=_unsigned(self._count),
-            indptr=_unsigned(self._stored.indptr),
-            indices=_unsigned(self._stored.indices),
-            data=self._stored.data,
-            period=np.uint64(self.period),
-            step=np.uint64(self.step),
+            self._places, self._count, stored.indptr.astype(np.uint64), indices, stored.data
         )
 
     @cached_property
     def _chain_diagonal(self) -> Floats:
         stored = self._stored
-        return chains.diagonal(self._first, stored.indptr, stored.indices, stored.data)
+        rows = np.repeat(self._first.astype(stored.indices.dtype), np.diff(stored.indptr))
+        at = np.flatnonzero(stored.indices == rows)
+        chain = np.searchsorted(stored.indptr, at, side="right") - 1
+        return np.bincount(chain, stored.data[at], len(self._first))
 
     @cached_property
-    def _inverse_diagonal(self) -> Floats:
+    def _relaxing_scale(self) -> Floats:
         diagonal = self._chain_diagonal
-        return 1 / np.where(diagonal > 0, diagonal, diagonal.max())
+        return -1 / np.where(diagonal > 0, diagonal, diagonal.max())
 
     @cached_property
     def _block_for_each_thread(self) -> list[Block]:
@@ -162,9 +194,9 @@ class Packed:
         """Up to `count` ranges of chains, each of which covers whole strips of rows."""
         if self._entry_count <= _ENTRIES_PER_THREAD * count:
             count = 1
-        strip = chains.STRIP * self.period
+        strip = _STRIP * self.period
         strip_count = -(-self.shape[0] // strip)
-        row_ranges = np.array(ranges(strip_count, count), np.int32) * strip
+        row_ranges = np.array(ranges(strip_count, count)) * strip
         return [(start, stop) for start, stop in np.searchsorted(self._first, row_ranges).tolist()]
 
     def _touch_only_neighbours(self, blocks: list[Block]) -> bool:
@@ -172,17 +204,14 @@ class Packed:
         stored = self._stored
         for (start, stop), (next_but_one, _) in zip(blocks, blocks[2:], strict=False):
             columns = stored.indices[stored.indptr[start] : stored.indptr[stop]]
-            if columns.max(initial=0) + chains.STRIP * self.step >= self._first[next_but_one]:
+            if columns.max(initial=0) + _STRIP * self.step >= self._first[next_but_one]:
                 return False
         return True
 
 
 def _repeats(matrix: sp.csr_array, period: int, step: int) -> Mask:
     repeats = np.zeros(matrix.shape[0], bool)
+    matrix = narrow(matrix)
     csr = (matrix.indptr, matrix.indices, matrix.data)
     in_threads(chains.mark_repeats, len(repeats), *csr, period, step, repeats)
     return repeats
-
-
-def _unsigned(numbers: Ints) -> Ints:
-    return numbers.view(f"u{numbers.itemsize}")

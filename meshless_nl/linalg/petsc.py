@@ -17,10 +17,11 @@ from petsc4py import PETSc
 
 from ..runtime.arrays import Floats, Ints
 from ..runtime.progress import detail
-from .coarsening import coarsen, interpolation
+from .coarsening import coarsen
 from .layout import Layout
 from .multigrid import REGULARISATION, Hierarchy
 from .sparse import Map, per_component
+from .transfers import Transfers
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -50,7 +51,9 @@ class _CoarseGrids:
         self.level, middle_index = coarsen(hierarchy.matrix, hierarchy.index, components)
         self.middle = _coarse_layout(hierarchy.index, fine, middle_index)
 
-        up, coarse_index = interpolation(middle_index)
+        transfers = Transfers(middle_index)
+        up = transfers.up_rows(np.arange(len(middle_index)))
+        coarse_index = transfers.coarse_index
         coarse = _coarse_layout(middle_index, self.middle, coarse_index)
         self.coarse_index = coarse_index[coarse.own]
 

@@ -28,8 +28,8 @@ class Pieces:
 
     def join(self, rows: Ints, indptr: Ints, indices: Ints) -> None:
         """Connect each of `rows` with the entries of its CSR row."""
-        rows = rows.astype(np.int32, copy=False)
-        indices = indices.astype(np.int32, copy=False)
+        rows = np.ascontiguousarray(rows, np.int32)
+        indices = np.ascontiguousarray(indices, np.int32)
         _join(self._parent, rows, indptr.astype(np.int64, copy=False), indices)
 
     @property

@@ -130,8 +130,16 @@ class LocalSolver:
     @cached_property
     def pieces(self) -> tuple[Ints, int]:
         """The piece of the body that each node belongs to, and how many there are."""
-        pieces = Pieces.of_groups(len(self.cells), self.cells.nodes)
-        pieces.join_groups(self.cells.links)
+        cells = self.cells
+
+        # Nodes form runs along the last axis, and every run ends in a cut cell.
+        edges = cells.nodes[:, :: len(cells.steps) // 2]
+        is_in_run = edges[:, 1] == edges[:, 0] + 1
+        starts_run = np.ones(len(cells), bool)
+        starts_run[edges[:, 1][is_in_run]] = False
+        pieces = Pieces(len(cells), np.flatnonzero(starts_run))
+        for groups in (edges[~is_in_run], cells.nodes[cells.cut], cells.links):
+            pieces.join_groups(groups)
         labels, count = pieces.labels(self.layout)
         return self.layout.widen(labels), count
 

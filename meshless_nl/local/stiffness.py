@@ -15,11 +15,11 @@ import scipy.sparse as sp
 from ..geometry.cut_cells.cells import CutCells
 from ..geometry.phases.cells import PhasedCells
 from ..linalg.multigrid import Hierarchy
+from ..linalg.packed import Packed
 from ..linalg.sparse import from_rows, narrow
-from ..runtime.arrays import Floats, Ints
-from ..runtime.threads import in_threads, row_starts
+from ..runtime.arrays import Floats, Ints, Mask
 from .interfaces import InterfaceTies
-from .stiffness_rows import assemble_rows
+from .stiffness_rows import repeating_nodes, rows_from_cells
 
 EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
 
@@ -34,7 +34,15 @@ class Stiffness(ABC):
     def hierarchy(self) -> Hierarchy:
         """The matrix and its coarse grids, which the local and the nonlocal solver share."""
         index = self.cells.grid.index(self.cells.site, whole=True)
-        return Hierarchy(self.matrix(), index, self.components)
+        c = self.components
+
+        def rows(unknowns: Ints) -> sp.csr_array:
+            nodes, place = np.unique(unknowns // c, return_inverse=True)
+            found = self._rows(self.cells, nodes)
+            return found if len(unknowns) == found.shape[0] else found[place * c + unknowns % c]
+
+        matrix = Packed(np.repeat(self._repeating_nodes(), c), 2 * c, 2 * c, rows)
+        return Hierarchy(matrix if self.ties is None else matrix.plus(self.ties.matrix()), index, c)
 
     @cached_property
     def ties(self) -> InterfaceTies | None:
@@ -44,10 +52,9 @@ class Stiffness(ABC):
             return None
         return InterfaceTies(cells, self.traction, self.largest_modulus, self.components)
 
-    def matrix(self) -> sp.csr_array:
-        """(n c, n c) the stiffness of the body with a free surface."""
-        matrix = self.of_cells(self.cells)
-        return matrix if self.ties is None else narrow(matrix + self.ties.matrix())
+    def of_cells(self, cells: CutCells) -> sp.csr_array:
+        """(n c, n c) without the interfaces, on its own cells or a `weighted` copy of them."""
+        return self._rows(cells, np.arange(len(cells)))
 
     def traction(self, cell: Ints, normal: Floats) -> sp.csr_array:
         """(m c, n c) gives the traction of each cell's mean gradient on a `normal` (m, d)."""
@@ -71,8 +78,12 @@ class Stiffness(ABC):
         """(d, c, m) the part of the stress that the cells' mean `gradient` (d, c, m) carries."""
 
     @abstractmethod
-    def of_cells(self, cells: CutCells) -> sp.csr_array:
-        """`matrix` without the interfaces, on its own cells or a `weighted` copy of them."""
+    def _rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
+        """(m c, n c) those of the `nodes` (m,), which are in ascending order."""
+
+    @abstractmethod
+    def _repeating_nodes(self) -> Mask:
+        """(n,) those whose rows are those of the node two before, moved along."""
 
     @abstractmethod
     def _traction_of_corners(self, cell: Ints, normal: Floats) -> Floats:
@@ -86,10 +97,42 @@ class Conduction(Stiffness):
 
     def __init__(self, cells: CutCells, conductivity: float | Floats) -> None:
         self.cells = cells
+        self._varies = np.size(conductivity) > 1
         self._resistivity = np.broadcast_to(1 / np.asarray(conductivity, float), len(cells))
 
-    def of_cells(self, cells: CutCells) -> sp.csr_array:
-        return _assemble(cells, np.array(self._resistivity), np.empty((0, 3)))
+    def _repeating_nodes(self) -> Mask:
+        at_corners = [self._resistivity[corner] for corner in self.cells.nodes.T if self._varies]
+        return repeating_nodes(self.cells, at_corners)
+
+    def _rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
+        is_plain = cells.is_surrounded.copy()
+        is_plain[cells.nodes[cells.cut]] = False
+        if cells.phase is not None:
+            is_plain[np.isin(cells.site, cells.twins)] = False
+        plain = is_plain[nodes]
+
+        def cell_rows(cell: Ints, corner: Ints) -> tuple[Ints, Floats]:
+            ends = across(cells)[corner]
+            moments = cells.moments[cells.kind[cell]]
+            own = np.arange(len(cell))[:, None]
+            volumes = moments[own, ends] + moments[own, corner[:, None]]
+            return self._star(cells.nodes[cell, corner], cells.nodes[cell[:, None], ends], volumes)
+
+        columns, values = self._star(nodes[plain], _plain_neighbours(cells, nodes[plain]), 1.0)
+        parts = [
+            from_rows(columns, values, len(cells)),
+            rows_from_cells(cells, 1, cell_rows, nodes[~plain]),
+        ]
+        place = np.where(plain, np.cumsum(plain), len(columns) + np.cumsum(~plain)) - 1
+        return narrow(sp.vstack(parts, format="csr")[place])
+
+    def _star(self, node: Ints, ends: Ints, volumes: Floats | float) -> tuple[Ints, Floats]:
+        """Columns (m, 1 + k) and values (m, 1, 1 + k) for edges from each node to `ends` (m, k)."""
+        grid = self.cells.grid
+        resistance = self._resistivity[node, None] + self._resistivity[ends]
+        springs = 2 * grid.spacing ** (grid.dimension - 2) * volumes / resistance
+        values = np.column_stack([np.einsum("mk->m", springs), -springs])
+        return np.column_stack([node.astype(ends.dtype), ends]), values[:, None]
 
     def _traction_of_corners(self, cell: Ints, normal: Floats) -> Floats:
         load = np.einsum(
@@ -132,9 +175,37 @@ class Hooke(Stiffness):
             self.lame = self.shear * _mean_of_corners(cells, lame / shear)
         self.bulk = self.components * self.lame + 2 * self.shear
 
-    def of_cells(self, cells: CutCells) -> sp.csr_array:
-        moduli = np.column_stack([self.lame, self.shear, EDGE_SHARE * self.shear])
-        return _assemble(cells, np.empty(0), moduli)
+    def _repeating_nodes(self) -> Mask:
+        return repeating_nodes(self.cells, [self.lame, self.shear])
+
+    def _rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
+        d = self.components
+        scale = cells.grid.spacing**d
+
+        def cell_rows(cell: Ints, corner: Ints) -> tuple[Ints, Floats]:
+            own = np.arange(len(cell))
+            lame, shear = (modulus[:, None, None, None] for modulus in self.moduli_in(cell))
+            kinds, kind = np.unique(cells.kind[cell], return_inverse=True)
+            moments = cells.moments[kinds]
+            gradient = _mean_gradient_of(cells, moments)[kind]
+            volume = (scale * moments.sum(axis=1))[kind]
+
+            # The force along i from a unit slope, along a, of the displacement along j.
+            slope = gradient[own, corner] * volume[:, None]
+            unit = np.eye(d)
+            by_slope = lame * slope[:, :, None, None] * unit
+            by_slope += shear * slope[:, None, :, None] * unit[:, None]
+            by_slope += (1 - EDGE_SHARE) * shear * slope[:, None, None] * unit[:, :, None]
+            values = by_slope.reshape(-1, d * d, d) @ gradient.mT
+
+            springs = EDGE_SHARE * shear[:, 0, 0] * np.abs(slope) / cells.grid.spacing
+            on_edges = np.zeros((len(cell), len(cells.steps)))
+            on_edges[own[:, None], across(cells)[corner]] = -springs
+            on_edges[own, corner] = springs.sum(axis=1)
+            values[:, :: d + 1] += on_edges[:, None]
+            return cells.nodes[cell], values.reshape(len(cell), d, -1)
+
+        return rows_from_cells(cells, d, cell_rows, nodes)
 
     def moduli_in(self, cell: Ints) -> tuple[Floats, Floats]:
         """(m,) λ and μ."""
@@ -186,41 +257,20 @@ def across(cells: CutCells) -> Ints:
 
 def mean_gradient(cells: CutCells, cell: Ints) -> Floats:
     """(n, 2^d, d) the shape functions' gradients, averaged over the body's part of each cell."""
-    moments = cells.moments[cells.kind[cell]]
+    return _mean_gradient_of(cells, cells.moments[cells.kind[cell]])
+
+
+def _mean_gradient_of(cells: CutCells, moments: Floats) -> Floats:
     edge_share = moments[:, :, None] + moments[:, across(cells)]
     direction = 2 * cells.grid.corners - 1
     fullness = moments.sum(axis=1)[:, None, None]
     return edge_share * direction / (fullness * cells.grid.spacing)
 
 
-def _assemble(cells: CutCells, resistivity: Floats, moduli: Floats) -> sp.csr_array:
-    """For a scalar's `resistivity` or a solid's `moduli`, as `assemble_rows` takes them."""
-    grid = cells.grid
-    components = grid.dimension if len(moduli) else 1
-    is_plain = cells.support == 1
-    is_plain[cells.nodes[cells.cut]] = False
-    if cells.phase is not None:
-        is_plain[np.isin(cells.site, cells.twins)] = False
-
-    # A node has at most one neighbour for each corner of each of its cells.
-    corner_count = len(cells.steps)
-    most_cells = np.bincount(cells.nodes[cells.cut].ravel(), minlength=1).max() + corner_count
-    room = int(most_cells) * corner_count
-    counts = np.empty(len(cells), np.int32)
-
-    def sweep(indptr: Ints, entry_count: int) -> tuple[Floats, Ints]:
-        data = np.empty(entry_count)
-        indices = np.empty(entry_count, np.int32)
-        lookup = (cells.site, is_plain, cells.cell_at, cells.nodes, cells.kind, cells.sibling, room)
-        shapes = (cells.moments, cells.steps, grid.dimension)
-        material = (resistivity, moduli, grid.spacing ** (grid.dimension - 2))
-        output = (counts, indptr, indices, data)
-        cost = 50 * components**3
-        in_threads(assemble_rows, len(cells), *lookup, *shapes, *material, *output, cost=cost)
-        return data, indices
-
-    sweep(counts, 0)  # with nowhere to store entries, it only counts
-    indptr = row_starts(np.repeat(counts * components, components))
-    data, indices = sweep(indptr, int(indptr[-1]))
-    size = len(cells) * components
-    return sp.csr_array((data, indices, indptr), (size, size))
+def _plain_neighbours(cells: CutCells, nodes: Ints) -> Ints:
+    """(m, 2 d) of nodes that have only full cells round them."""
+    axes = 1 << np.arange(cells.grid.dimension)
+    site = cells.site[nodes]
+    above = cells.nodes.take(cells.cell_at[site], axis=0)
+    below = cells.nodes.take(cells.cell_at[site - cells.steps[-1]], axis=0)
+    return np.hstack([below[:, axes.sum() ^ axes], above[:, axes]])

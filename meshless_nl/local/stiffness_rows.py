@@ -1,156 +1,91 @@
-"""The compiled loop that assembles a stiffness matrix on cut cells, node by node."""
+"""Assembling some rows of a stiffness matrix from its cells, and telling which rows repeat."""
+
+from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
+from ..geometry.cut_cells.cells import CutCells
+from ..linalg.sparse import from_rows, narrow
 from ..runtime.arrays import Floats, Ints, Mask
-from ..runtime.threads import compiled
+from ..runtime.threads import chunks, map_threads, row_starts
+
+_NODES_AT_ONCE = 4096
+
+CellRows = Callable[[Ints, Ints], tuple[Ints, Floats]]
+"""From cells (m,) and a corner (m,) of each: the nodes (m, k) that the cell ties to that corner,
+and the values (m, c, c k) that it adds to the corner's rows, by component and then by node."""
 
 
-@compiled
-def assemble_rows(
-    start: int,
-    stop: int,
-    site: Ints,
-    is_plain: Mask,
-    cell_at: Ints,
-    nodes: Ints,
-    kind: Ints,
-    sibling: Ints,
-    room: int,
-    moments: Floats,
-    steps: Ints,
-    d: int,
-    resistivity: Floats,
-    moduli: Floats,
-    scale: float,
-    counts: Ints,
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-) -> None:
-    """Count each node's neighbours in `counts`, and store its rows too unless `data` is empty.
+def rows_from_cells(
+    cells: CutCells, components: int, cell_rows: CellRows, nodes: Ints
+) -> sp.csr_array:
+    """(m c, n c) the rows of the `nodes` (m,), which are in ascending order."""
+    is_wanted = np.zeros(len(cells) + 1, bool)  # a cell that does not count has the nodes -1
+    is_wanted[nodes] = True
+    corners = cells.nodes.ravel()
+    pairs = np.flatnonzero(is_wanted.take(corners))
+    pairs = pairs[np.argsort(corners[pairs], kind="stable")]
+    starts = np.append(np.searchsorted(corners[pairs], nodes), len(pairs))
 
-    `site`, `cell_at`, `nodes`, `kind`, `sibling`, `moments` and `steps` are those of `CutCells`.
-    Bit a of a corner's number says at which end of the cell it lies along axis a.
+    def block(part: "slice[int, int, None]") -> sp.csr_array:
+        own = starts[part.start : part.stop + 1]
+        if own[0] == own[-1]:
+            return sp.csr_array(((len(own) - 1) * components, len(cells) * components))
+        columns, values = cell_rows(*np.divmod(pairs[own[0] : own[-1]], len(cells.steps)))
+        is_used = np.zeros(len(cells), bool)
+        is_used[columns] = True
+        used = np.flatnonzero(is_used).astype(np.int32)
+        number = np.empty(len(cells), np.int32)
+        number[used] = np.arange(len(used))
 
-    is_plain     (n,) the nodes whose cells are all full
-    room         the most neighbours that a node can have
-    resistivity  (n,) for a scalar's edge terms
-    moduli       (C or 1, 3) a solid's λ, μ and modulus on the edges; empty for a scalar. Its
-                 mean-gradient terms couple all of a cell's corners
-    scale        h^(d - 2)
+        # Only the columns in use are numbered, since a product takes room for them all.
+        axes = np.arange(components, dtype=np.int32)
+        unknowns = number[columns][:, None, None] * components + axes[:, None]
+        flat = (len(columns) * components, values.shape[2])
+        unknowns = np.repeat(unknowns, components, axis=1).reshape(flat)
+        of_cells = from_rows(unknowns, values, len(used) * components)
+        summed = _sums_of_groups(np.diff(own), components) @ of_cells
+
+        unknowns = (used[:, None] * components + axes).ravel()
+        csr = (summed.data, unknowns[summed.indices], summed.indptr)
+        return narrow(sp.csr_array(csr, (summed.shape[0], len(cells) * components)))
+
+    return narrow(sp.vstack(map_threads(block, chunks(len(nodes), _NODES_AT_ONCE)), format="csr"))
+
+
+def repeating_nodes(cells: CutCells, cell_values: list[Floats]) -> Mask:
+    """(n,) those whose cells are those of the node two before, moved along.
+
+    Each of `cell_values` is (C,), or (1,) if it is uniform, and must be alike as well.
     """
-    coupled = len(moduli) > 0
-    c = d if coupled else 1
-    store = len(data) > 0
+    repeats = np.zeros(len(cells.nodes) + 2, bool)
+    is_alike = repeats[2:-2]
+    is_alike[:] = True
+    is_alike[np.flatnonzero(cells.nodes[2:] - cells.nodes[:-2] != 2) // len(cells.steps)] = False
+    cut = np.flatnonzero(is_alike & (cells.kind[2:] != cells.kind[:-2]))
+    moments = cells.moments[cells.kind[cut]]
+    is_alike[cut] = (moments == cells.moments[cells.kind[cut + 2]]).all(axis=1)
+    for values in cell_values:
+        if len(values) > 1:
+            is_alike &= values[2:] == values[:-2]
 
-    # One node's neighbours, and the edge term and the mean-gradient block of each.
-    columns = np.empty(room, np.int64)
-    edges = np.empty(room)
-    blocks = np.empty((room, c, c))
-    own_cells = np.empty((room, 2), np.int64)
-    last_corner = (1 << d) - 1
+    # Each of its own cells must repeat, and each cell of the node two before must be repeated.
+    is_repeating = np.ones(len(cells) + 2, bool)
+    is_repeating[:2] = False
+    is_repeating[cells.nodes[~repeats[:-2]]] = False
+    is_repeating[cells.nodes[~repeats[2:]] + 2] = False
+    return is_repeating[:-2]
 
-    for node in range(start, stop):
-        if is_plain[node] and not coupled:  # all its cells are full: the plain stencil
-            counts[node] = 2 * d + 1
-            if store:
-                above = cell_at[site[node]]
-                below = cell_at[site[node] - steps[last_corner]]
-                middle = indptr[node] + d
-                total = 0.0
-                for a in range(d):
-                    for side in (-1, 1):
-                        if side > 0:
-                            there = nodes[above, 1 << a]
-                        else:
-                            there = nodes[below, last_corner ^ (1 << a)]
-                        weight = 2 * scale / (resistivity[node] + resistivity[there])
-                        at = middle + side * (d - a)
-                        indices[at] = there
-                        data[at] = -weight
-                        total += weight
-                indices[middle] = node
-                data[middle] = total
-            continue
 
-        columns[0] = node
-        edges[0] = 0.0
-        found = 1
-        if coupled:
-            blocks[0] = 0.0
-
-        # Its cells, and its corner in each. A void may have split a grid cell into siblings.
-        cell_count = 0
-        for own_corner in range(1 << d):
-            step = steps[own_corner]
-            cell = cell_at[site[node] - step] if site[node] >= step else -1
-            while cell >= 0:
-                if nodes[cell, own_corner] == node:
-                    own_cells[cell_count, 0] = cell
-                    own_cells[cell_count, 1] = own_corner
-                    cell_count += 1
-                cell = sibling[kind[cell]]
-
-        for entry in range(cell_count):
-            cell = own_cells[entry, 0]
-            own_corner = own_cells[entry, 1]
-            cell_kind = kind[cell]
-            own = min(cell, len(moduli) - 1)
-            volume = 0.0
-            for corner in range(1 << d if coupled else 0):
-                volume += moments[cell_kind, corner]
-            for k in range(1 << d if coupled else d):
-                apart = k if coupled else 1 << k
-                other_corner = own_corner ^ apart
-
-                # Find that corner among the neighbours, or add it.
-                place = 0
-                while place < found and columns[place] != nodes[cell, other_corner]:
-                    place += 1
-                if place == found:
-                    columns[place] = nodes[cell, other_corner]
-                    edges[place] = 0.0
-                    found += 1
-                    if coupled:
-                        blocks[place] = 0.0
-                if not store:
-                    continue
-
-                if apart and not apart & (apart - 1):  # one bit: the corners share an edge
-                    weight = moments[cell_kind, own_corner] + moments[cell_kind, other_corner]
-                    if coupled:
-                        weight *= moduli[own, 2]
-                    else:
-                        weight = 2 * weight / (resistivity[node] + resistivity[columns[place]])
-                    edges[0] += weight
-                    edges[place] -= weight
-
-                # The two corners' mean gradients, along axes a and b.
-                for a in range(d if coupled else 0):
-                    own_edge = (
-                        moments[cell_kind, own_corner] + moments[cell_kind, own_corner ^ (1 << a)]
-                    )
-                    for b in range(d):
-                        across = other_corner ^ (1 << b)
-                        other_edge = moments[cell_kind, other_corner] + moments[cell_kind, across]
-                        same_end = (own_corner >> a) & 1 == (other_corner >> b) & 1
-                        product = own_edge * other_edge
-                        product /= volume if same_end else -volume
-                        blocks[place, a, b] += product * moduli[own, 0]
-                        blocks[place, b, a] += product * moduli[own, 1]
-                        for i in range(c if a == b else 0):
-                            blocks[place, i, i] += product * (moduli[own, 1] - moduli[own, 2])
-
-        # Store the rows, with their columns in ascending order.
-        counts[node] = found
-        for place in range(found if store else 0):
-            rank = 0
-            for k in range(found):
-                rank += columns[k] < columns[place]
-            for i in range(c):
-                for j in range(c):
-                    at = indptr[node * c + i] + rank * c + j
-                    value = (blocks[place, i, j] if coupled else 0.0) + (i == j) * edges[place]
-                    indices[at] = columns[place] * c + j
-                    data[at] = scale * value
+def _sums_of_groups(sizes: Ints, components: int) -> sp.csr_array:
+    """Adds up consecutive groups of these sizes, each component on its own."""
+    counts = np.repeat(sizes, components)
+    indptr = row_starts(counts)
+    first = (row_starts(sizes)[:-1, None] * components + np.arange(components)).ravel()
+    columns = np.arange(indptr[-1]) * components + np.repeat(
+        first - indptr[:-1] * components, counts
+    )
+    return narrow(
+        sp.csr_array((np.ones(len(columns)), columns, indptr), (len(counts), len(columns)))
+    )

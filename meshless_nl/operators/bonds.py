@@ -14,9 +14,9 @@ from ..quadrature.materials import alike_only
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks
 
-_GRADIENT_REACH = 2.5  # spacings: enough neighbours for a one-sided quadratic
+GRADIENT_REACH = 2.5  # spacings: enough neighbours for a one-sided quadratic
 _GRADIENT_LIMIT = 30  # on a fit's Σ |w|: beyond it the fit amplifies noise, and its degree drops
-_FITS_AT_ONCE = 50_000  # bounds the memory that the listed neighbours take
+FITS_AT_ONCE = 50_000  # bounds the memory that the listed neighbours take
 
 
 class DirectedBonds(NamedTuple):
@@ -33,6 +33,13 @@ class DirectedBonds(NamedTuple):
 def bond_keys(owner: Ints, neighbour: Ints, particle_count: int) -> Ints:
     """One number for each directed bond, ascending by owner and then by neighbour."""
     return owner.astype(np.int64) * particle_count + neighbour
+
+
+def gradient_fit(dimension: int, through_centre: bool) -> Fit:
+    """For the slopes of a quadratic, which may be known to pass through its centre's value."""
+    exponents = monomials(dimension, int(through_centre), 2)
+    linear_terms = (exponents[None] == np.eye(dimension)[:, None]).all(axis=2).astype(float)
+    return Fit(exponents, linear_terms, 1, limit=_GRADIENT_LIMIT)
 
 
 class Bonds(ABC):
@@ -160,16 +167,14 @@ class Bonds(ABC):
         position = self.particles.position
         spacing = self.particles.spacing
         d = position.shape[1]
-        exponents = monomials(d, 1 if at is None else 0, 2)
-        linear_terms = (exponents[None] == np.eye(d)[:, None]).all(axis=2).astype(float)
-        fit = Fit(exponents, linear_terms, 1, limit=_GRADIENT_LIMIT)
+        fit = gradient_fit(d, through_centre=at is None)
         importance = np.ones(len(position))
 
         gradient = np.empty((len(rows), u.shape[1], d))
-        for part in chunks(len(rows), _FITS_AT_ONCE):
+        for part in chunks(len(rows), FITS_AT_ONCE):
             chosen = rows[part]
             centres = position[chosen] if at is None else at[part]
-            indptr, indices = self.rows(chosen, _GRADIENT_REACH * spacing)
+            indptr, indices = self.rows(chosen, GRADIENT_REACH * spacing)
             if modulus is not None:
                 indptr, indices = alike_only(indptr, indices, modulus[chosen], modulus, d)
             weights, degree = fit(centres, position, indptr, indices, importance, spacing)

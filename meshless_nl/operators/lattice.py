@@ -155,5 +155,5 @@ class LatticeBonds(StencilBonds):
         if self._fourier is not None:
             out = self._fourier(grid, weights)[slot]
             return out if centre is None else out + centre * grid[slot]
-        centre = grid[:0] if centre is None else centre
+        centre = np.zeros(len(slot)) if centre is None else centre
         return self._sweep(sweeps.convolve, np.empty(len(slot)), weights, grid, centre)

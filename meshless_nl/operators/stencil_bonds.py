@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..linalg.pieces import Pieces
+from ..particles.neighbours import entries_of
 from ..particles.particles import Particles
 from ..particles.stencil import Stencil, StencilRows
 from ..quadrature.kernels import Kernel
@@ -13,7 +14,7 @@ from ..quadrature.materials import unlike
 from ..quadrature.weights import fit_weights
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks
-from .bonds import Bonds, DirectedBonds
+from .bonds import FITS_AT_ONCE, GRADIENT_REACH, Bonds, DirectedBonds, gradient_fit
 
 BONDS_AT_ONCE = 10_000_000  # bounds the memory that listed bonds take
 
@@ -78,8 +79,35 @@ class StencilBonds(Bonds):
     def gradient(self, u: Floats, modulus: Floats | None = None) -> Floats:
         gradient = self._central_differences(u)
         rows = np.flatnonzero(self._is_one_sided(modulus))
-        gradient[rows] = self.fitted_gradient(u, rows, modulus=modulus)
+        if modulus is not None:
+            gradient[rows] = self.fitted_gradient(u, rows, modulus=modulus)
+            return gradient
+        for part in chunks(len(rows), FITS_AT_ONCE):
+            gradient[rows[part]] = self._gradient_by_patterns(u, rows[part])
         return gradient
+
+    def _gradient_by_patterns(self, u: Floats, rows: Ints) -> Floats:
+        """As `fitted_gradient`, but with one fit for all particles whose neighbours lie alike."""
+        position = self.particles.position
+        spacing = self.particles.spacing
+        d = position.shape[1]
+        indptr, indices, offset = self.intact_rows(rows, GRADIENT_REACH * spacing)
+
+        # Sums of random numbers tell the patterns apart.
+        tags = np.random.default_rng(0).integers(2**63, size=len(self.weights), dtype=np.uint64)
+        sums = np.append(np.uint64(0), np.cumsum(tags.take(offset)))
+        _, first, pattern = np.unique(np.diff(sums[indptr]), return_index=True, return_inverse=True)
+        starts, entries = entries_of(indptr, first)
+        points = (position[rows[first]], position, starts, indices[entries])
+        weights, degree = gradient_fit(d, through_centre=True)(*points, np.ones(len(u)), spacing)
+
+        _, of_pattern = entries_of(starts, pattern)
+        gradient = np.empty((len(rows), u.shape[1], d))
+        for axis, column in enumerate(np.ascontiguousarray(weights.T)):
+            slope = sp.csr_array((column.take(of_pattern), indices, indptr), (len(rows), len(u)))
+            gradient[:, :, axis] = slope @ u - slope.sum(axis=1)[:, None] * u[rows]
+        gradient[degree[pattern] < 2] = np.nan
+        return gradient / spacing
 
     def _joined_by_nearest_bonds(self) -> Pieces:
         """Each run is one piece from the start; a particle that misses bonds is a run alone."""

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import uint64
 
 from ..runtime.arrays import Floats, Ints
+from ..runtime.lanes import WIDTH, load, store
 from ..runtime.threads import vectorised
 
 
@@ -27,49 +28,34 @@ def convolve(
     centre: Floats,
     out: Floats,
 ) -> None:
-    """Σ w grid[neighbour], plus `centre` (N,) times the particle's own value unless it is empty.
-
-    The weights are symmetric, so here `a` and `b` are the slots of two opposite neighbours.
-    """
+    """Σ w grid[neighbour], plus `centre` (N,) times the particle's own value."""
     half = len(steps) // 2
     for run in range(start, stop):
-        first = uint64(runs[run])
-        length = uint64(runs[run + 1] - runs[run])
-        first_slot = slot[runs[run]]
-        for i in range(length):
-            out[first + i] = (
-                centre[first + i] * grid[uint64(first_slot) + i] if len(centre) else 0.0
-            )
+        first = runs[run]
+        length = runs[run + 1] - first
+        first_slot = slot[first]
 
-        # The offsets left over from the groups of four, each with its mirror image.
-        for k in range(half % 4):
-            w = weights[k]
-            a = uint64(first_slot + steps[k])
-            b = uint64(first_slot - steps[k])
-            for i in range(length):
-                out[first + i] += w * (grid[a + i] + grid[b + i])
+        # Two vectors at a time. The last ones overlap, so that none reads beyond the run.
+        for block in range(0, length if length >= WIDTH else 0, 2 * WIDTH):
+            one = block if block + WIDTH < length else length - WIDTH
+            two = one + WIDTH if one + 2 * WIDTH < length else length - WIDTH
+            a = first_slot + one
+            b = first_slot + two
+            at_one = load(centre, first + one) * load(grid, a)
+            at_two = load(centre, first + two) * load(grid, b)
+            for k in range(uint64(half)):
+                step = steps[k]
+                at_one += weights[k] * (load(grid, a + step) + load(grid, a - step))
+                at_two += weights[k] * (load(grid, b + step) + load(grid, b - step))
+            store(out, first + one, at_one)
+            store(out, first + two, at_two)
 
-        # Four offsets and their mirror images for each store.
-        for k in range(half % 4, half, 4):
-            w0 = weights[k]
-            a0 = uint64(first_slot + steps[k])
-            b0 = uint64(first_slot - steps[k])
-            w1 = weights[k + 1]
-            a1 = uint64(first_slot + steps[k + 1])
-            b1 = uint64(first_slot - steps[k + 1])
-            w2 = weights[k + 2]
-            a2 = uint64(first_slot + steps[k + 2])
-            b2 = uint64(first_slot - steps[k + 2])
-            w3 = weights[k + 3]
-            a3 = uint64(first_slot + steps[k + 3])
-            b3 = uint64(first_slot - steps[k + 3])
-            for i in range(length):
-                out[first + i] += (
-                    w0 * (grid[a0 + i] + grid[b0 + i])
-                    + w1 * (grid[a1 + i] + grid[b1 + i])
-                    + w2 * (grid[a2 + i] + grid[b2 + i])
-                    + w3 * (grid[a3 + i] + grid[b3 + i])
-                )
+        for i in range(length if length < WIDTH else 0):
+            a = first_slot + i
+            total = centre[first + i] * grid[a]
+            for k in range(len(steps)):
+                total += weights[k] * grid[a + steps[k]]
+            out[first + i] = total
 
 
 @vectorised

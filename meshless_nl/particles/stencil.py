@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..geometry.grid import Grid
 from ..geometry.visibility import Visibility
@@ -12,7 +13,8 @@ from .neighbours import reach
 from .particles import Particles
 
 _RUN = 256  # particles handled together: their sums stay in the fastest cache
-_BONDS_AT_ONCE = 4_000_000  # bounds the memory of the search for bonds across voids
+_BONDS_AT_ONCE = 20_000_000  # bounds the memory of the search for bonds across voids
+_FEW_BONDS = 300_000  # are listed sooner than the loop for it is loaded
 
 
 class StencilRows(NamedTuple):
@@ -63,13 +65,15 @@ class Stencil:
         self._particle_at = np.full(self.padded.size, -1, np.int32)
         self._particle_at[self.slot] = np.arange(count, dtype=np.int32)
 
+        self._is_taken = self._particle_at >= 0
+
         after_gaps = np.flatnonzero(np.diff(self.slot) != 1) + 1
         at_intervals = np.append(np.arange(0, count, _RUN), count)
         self.runs = np.union1d(after_gaps, at_intervals)
 
     def spread(self, values: Floats, out: Floats) -> Floats:
         """Put the particles' values in their slots of the padded grid `out`."""
-        in_threads(_spread, len(self.slot), self.slot, values, out, cost=1)
+        out[self._is_taken] = values
         return out
 
     def particles_at(self, slots: Ints) -> Ints:
@@ -79,7 +83,7 @@ class Stencil:
 
     def rows(self, rows: Ints, within: float = np.inf) -> StencilRows:
         """The neighbours of some particles, as far as the distance `within`."""
-        return self._rows(rows, np.flatnonzero(self._lengths <= reach(within)))
+        return self._rows(rows, np.flatnonzero(self._lengths <= reach(within)), self._particle_at)
 
     def cut(self, visibility: Visibility) -> CutBonds:
         """The bonds that cross a void, both ways round."""
@@ -87,43 +91,46 @@ class Stencil:
         count = len(self.offsets)
         clearance = visibility.clearance(position)
         near = np.flatnonzero(clearance < 1)
-        parts = chunks(len(near), _BONDS_AT_ONCE // count) if len(near) else []
+        if not len(near):
+            return CutBonds(*np.empty((3, 0), np.int32))
+        near_at = np.full(self.padded.size, -1, np.int32)
+        near_at[self.slot[near]] = np.arange(len(near))
 
         # Only the first half of the offsets is tested: the rest are the same bonds, reversed.
-        found = [np.empty((3, 0), np.int32)]
-        for part in parts:
-            rows = near[part]
-            indptr, indices, offset = self._rows(rows, np.arange(count // 2))
-            blocked = visibility.blocked(position[rows], position, indptr, indices, clearance)
+        position = position[near]
+        clearance = clearance[near]
+        found = []
+        for part in chunks(len(near), _BONDS_AT_ONCE // count):
+            indptr, indices, offset = self._rows(near[part], np.arange(count // 2), near_at)
+            blocked = visibility.blocked(position[part], position, indptr, indices, clearance)
             at = np.flatnonzero(blocked)
-            owner = rows[np.searchsorted(indptr, at, side="right") - 1]
-            found.append(np.stack([owner, indices[at], offset[at]], dtype=np.int32))
-            found.append(np.stack([indices[at], owner, count - 1 - offset[at]], dtype=np.int32))
+            found.append((np.diff(np.searchsorted(at, indptr)), indices[at], 1 + offset[at]))
+        counts, indices, numbers = map(np.concatenate, zip(*found, strict=True))
 
-        bonds = np.concatenate(found, axis=1)
-        by_owner = np.argsort(bonds[0], kind="stable")
-        return CutBonds(*bonds[:, by_owner])
+        half = sp.csr_array((numbers, indices, row_starts(counts)), (len(near),) * 2)
+        mirrored = half.T.tocsr()
+        mirrored.data = count + 1 - mirrored.data
+        both = half + mirrored
+        near = near.astype(np.int32)
+        return CutBonds(np.repeat(near, np.diff(both.indptr)), near[both.indices], both.data - 1)
 
-    def _rows(self, rows: Ints, chosen: Ints) -> StencilRows:
-        """The neighbours of the particles `rows` at the `chosen` offsets."""
+    def _rows(self, rows: Ints, chosen: Ints, number_at: Ints) -> StencilRows:
+        """The neighbours of the particles `rows` at the `chosen` offsets, by their slots' numbers."""
         slots = self.slot[rows]
+        steps = self.steps[chosen]
+        if len(rows) * len(chosen) < _FEW_BONDS:
+            neighbours = number_at[slots[:, None] + steps]
+            is_there = neighbours >= 0
+            offset = np.broadcast_to(chosen.astype(np.int32), is_there.shape)[is_there]
+            indptr = row_starts(is_there.sum(axis=1)).astype(np.int64)
+            return StencilRows(indptr, neighbours[is_there], offset)
+
         counts = np.empty(len(rows), np.int32)
 
         def sweep(indptr: Ints, total: int) -> StencilRows:
             indices, offset = np.empty((2, total), np.int32)
-            in_threads(
-                _list_neighbours,
-                len(rows),
-                slots,
-                self._particle_at,
-                self.steps,
-                chosen,
-                counts,
-                indptr,
-                indices,
-                offset,
-                cost=len(chosen),
-            )
+            arrays = (slots, number_at, steps, chosen, counts, indptr, indices, offset)
+            in_threads(_list_neighbours, len(rows), *arrays, cost=len(chosen))
             return StencilRows(indptr, indices, offset)
 
         sweep(np.zeros(1, np.int64), 0)  # with no room for the neighbours, this only counts them
@@ -132,17 +139,11 @@ class Stencil:
 
     def surrounded(self) -> Mask:
         """Which particles have both their neighbours along every axis."""
-        present = self._particle_at >= 0
+        present = self._is_taken
         complete = present.copy()
         for stride in self.padded.strides:
             complete[stride:-stride] &= present[2 * stride :] & present[: -2 * stride]
         return complete[self.slot]
-
-
-@compiled
-def _spread(start: int, stop: int, slot: Ints, values: Floats, out: Floats) -> None:
-    for p in range(start, stop):
-        out[slot[p]] = values[p]
 
 
 @compiled
@@ -161,11 +162,11 @@ def _list_neighbours(
     """Count each row's neighbours, and store them too if `indices` has room."""
     for row in range(start, stop):
         found = 0
-        for k in chosen:
-            neighbour = particle_at[slots[row] + steps[k]]
+        for k in range(len(steps)):
+            neighbour = particle_at[np.uint64(slots[row] + steps[k])]
             if neighbour >= 0:
                 if len(indices):
                     indices[indptr[row] + found] = neighbour
-                    offset[indptr[row] + found] = k
+                    offset[indptr[row] + found] = chosen[k]
                 found += 1
         counts[row] = found

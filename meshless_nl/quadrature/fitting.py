@@ -11,13 +11,11 @@ import numpy as np
 
 from ..runtime.arrays import Floats, Ints
 from ..runtime.threads import in_threads, vectorised
+from .few_fits import ACCEPTED, DEPENDENT, SWEEPS, VANISHING, basis_at, solve_rows
 
 _LANES = 8  # rows are padded to a multiple of this, to fill whole vector registers
-_SWEEPS = 4  # the normal equations lose digits, which refinement wins back
 _CONVERGED = 1e-13  # the summed miss of the constraints at which refinement stops
-_ACCEPTED = 1e-10  # the most that may be left after the last sweep
-_DEPENDENT = 1e-11  # of a monomial's squared norm: with less left over, it adds nothing new
-_VANISHING = 1e-26  # a squared norm that is only rounding
+_LITTLE_WORK = 2e7  # rows times points times monomials squared
 
 
 def monomials(dimension: int, lowest: int, highest: int) -> Ints:
@@ -63,9 +61,22 @@ class Fit:
         tried = np.arange(degrees.max(), self.least_degree - 1, -1)
         sizes = np.searchsorted(degrees, tried, side="right")
 
+        degree_at_level = np.append(tried, -1).astype(np.int8)
+        longest = int(np.diff(indptr).max(initial=0))
+        if len(centres) * longest * len(degrees) ** 2 < _LITTLE_WORK or len(centres) == 1:
+            is_listed = np.arange(longest) < np.diff(indptr)[:, None]
+            z = np.zeros((*is_listed.shape, points.shape[1]))
+            z[is_listed] = (points[indices] - np.repeat(centres, np.diff(indptr), axis=0)) / scale
+            prior = np.zeros(is_listed.shape)
+            prior[is_listed] = start if self.anchored else start[indices]
+            if not self.anchored:
+                prior /= (1 + (z**2).sum(axis=2)) ** 4
+            basis = basis_at(z, self.exponents, self.divisor)
+            found, level = solve_rows(basis, prior, self.targets, sizes, self.anchored, self.limit)
+            return found[is_listed], degree_at_level[level]
+
         weights = np.empty((len(indices), len(self.targets)))
         level = np.empty(len(centres), np.int8)
-        longest = int(np.diff(indptr).max(initial=0))
         in_threads(
             _fit,
             len(centres),
@@ -73,11 +84,11 @@ class Fit:
             np.ascontiguousarray(points, float),
             indptr.astype(np.int64),
             indices.astype(np.int32, copy=False),
-            start,
+            np.ascontiguousarray(start),
             1 / scale,
             self.exponents,
             self.divisor,
-            self.targets,
+            np.ascontiguousarray(self.targets),
             sizes,
             self.anchored,
             float(self.limit),
@@ -86,7 +97,6 @@ class Fit:
             level,
             cost=len(degrees) ** 2 * longest,
         )
-        degree_at_level = np.append(tried, -1).astype(np.int8)
         return weights, degree_at_level[level]
 
 
@@ -108,7 +118,7 @@ def _factorise(basis: Floats, weighted: Floats, n: int, factor: Floats) -> None:
             if b < a:
                 factor[a, b] = rest * factor[b, b]
             else:
-                independent = rest > _DEPENDENT * gram + _VANISHING
+                independent = rest > DEPENDENT * gram + VANISHING
                 factor[a, a] = 1 / np.sqrt(rest) if independent else 0.0
 
 
@@ -124,7 +134,7 @@ def _correct(
     work: Floats,
 ) -> bool:
     """Move `w` onto the first `size` constraints; whether it got there."""
-    for sweep in range(_SWEEPS):
+    for sweep in range(SWEEPS):
         # How far each constraint is missed.
         miss = 0.0
         for a in range(size):
@@ -133,8 +143,8 @@ def _correct(
                 total += basis[a, j] * w[j]
             work[a] = target[a] - total
             miss += abs(work[a])
-        if miss < _CONVERGED or sweep == _SWEEPS - 1:
-            return miss < _ACCEPTED
+        if miss < _CONVERGED or sweep == SWEEPS - 1:
+            return miss < ACCEPTED
 
         # Substitute forwards, then backwards, adding each multiplier's change to `w`.
         for a in range(size):

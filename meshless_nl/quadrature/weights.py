@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints
-from ..runtime.threads import compiled, in_threads
+from ..runtime.threads import chunks, map_threads
 from .fitting import Fit, monomials
 from .kernels import Kernel, ball_volume
 
 DEGREE = 4  # the nonlocal effect is itself set by the fourth moments
 _LEAST_DEGREE = 2  # below it the operator no longer tends to the Laplacian
 _TABLE = 2048  # intervals in the table of the kernel's density against distance
+_BONDS_AT_ONCE = 30_000  # their arrays then stay in the processor's cache
 _NEAREST = 0.7  # of the spacing: a nearer neighbour counts as this far, to bound its weight
 # The most Σ|w| / Σw, without and with `elastic`: beyond it the operator turns indefinite.
 _CANCELLATION = {False: 1.7, True: 1.5}
@@ -74,62 +75,40 @@ def _starting_weights(
     own_radius = cell / ball_volume(d) ** (1 / d)  # of a ball as large as a cell
     own_cell = 2 * d * kernel.share_within(np.array(own_radius))
 
+    centres = np.ascontiguousarray(centres.T)
+    points = np.ascontiguousarray(points.T)
+    slope = np.append(np.diff(density), 0)
     start = np.empty(len(indices))
-    in_threads(
-        _partial_volumes,
-        len(centres),
-        np.ascontiguousarray(centres, float),
-        np.ascontiguousarray(points, float),
-        np.ascontiguousarray(volume, float),
-        indptr.astype(np.int64),
-        indices.astype(np.int32, copy=False),
-        1 / horizon,
-        radius,
-        density,
-        float(own_cell),
-        start,
-        cost=500,
-    )
+
+    def fill(part: "slice[int, int, None]") -> None:
+        entries = slice(indptr[part.start], indptr[part.stop])
+        counts = np.diff(indptr[part.start : part.stop + 1])
+        neighbours = indices[entries].astype(np.int64)
+        squares = np.zeros(len(neighbours))
+        for centre, point in zip(centres, points, strict=True):
+            squares += (point.take(neighbours) - np.repeat(centre[part], counts)) ** 2
+        squares = np.minimum(squares / horizon**2, 1)
+
+        place = np.sqrt(squares) * _TABLE
+        below = place.astype(np.int64)
+        weights = density.take(below) + (place - below) * slope.take(below)
+        weights *= volume.take(neighbours)
+
+        # The particle's own cell goes to its nearest neighbours, in shares of 1 / r¹².
+        inverse = 1 / np.maximum(squares, radius[0] ** 2)
+        nearness = (inverse * inverse * inverse) ** 2
+        weights += own_cell * _shares_of_rows(nearness, nearness, counts) * inverse
+
+        # The fit's polynomials act mostly on the far weights, so it should not have to rescale.
+        start[entries] = 2 * d * _shares_of_rows(weights, weights * squares, counts)
+
+    rows_at_once = _BONDS_AT_ONCE * (len(indptr) - 1) // max(len(indices), 1)
+    map_threads(fill, chunks(len(indptr) - 1, rows_at_once))
     return start
 
 
-@compiled
-def _partial_volumes(
-    first: int,
-    last: int,
-    centres: Floats,
-    points: Floats,
-    volume: Floats,
-    indptr: Ints,
-    indices: Ints,
-    inverse_horizon: float,
-    radius: Floats,
-    density: Floats,
-    own_cell: float,
-    start: Floats,
-) -> None:
-    """Fill `start` from the table of `density` against `radius`, and the own cell's moment."""
-    for row in range(first, last):
-        # To begin with, `start` holds each bond's length in horizons.
-        nearness = 0.0
-        for at in range(indptr[row], indptr[row + 1]):
-            square = 0.0
-            for axis in range(centres.shape[1]):
-                square += (points[indices[at], axis] - centres[row, axis]) ** 2
-            start[at] = min(np.sqrt(square) * inverse_horizon, 1.0)
-            nearness += 1 / max(start[at], radius[0]) ** 12
-
-        second_moment = 0.0
-        for at in range(indptr[row], indptr[row + 1]):
-            square = start[at] ** 2
-            place = start[at] * _TABLE
-            k = min(int(place), _TABLE - 1)
-            shell = density[k] + (place - k) * (density[k + 1] - density[k])
-            # The particle's own cell goes to its nearest neighbours, in shares of 1 / r¹².
-            adopted = own_cell / (nearness * max(start[at], radius[0]) ** 14)
-            start[at] = shell * volume[indices[at]] + adopted
-            second_moment += start[at] * square
-
-        # The fit's polynomials act mostly on the far weights, so it should not have to rescale.
-        for at in range(indptr[row], indptr[row + 1]):
-            start[at] *= 2 * centres.shape[1] / second_moment
+def _shares_of_rows(values: Floats, terms: Floats, counts: Ints) -> Floats:
+    """The `values`, each over the sum of its row's `terms`."""
+    counts = counts[counts > 0]
+    totals = np.add.reduceat(terms, np.cumsum(counts) - counts) if len(counts) else terms
+    return values * np.repeat(1 / totals, counts)

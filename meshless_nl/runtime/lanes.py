@@ -138,6 +138,16 @@ def _load(_: object, array: types.Array, start: types.Type) -> _Typed:
     return LANES(array, types.int64), build
 
 
+def _store(_: object, array: types.Array, start: types.Type, lanes: types.Type) -> _Typed:
+    _require_flat(array, types.float64)
+
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> None:
+        address = _address(context, builder, array, values)
+        builder.store(values[2], builder.bitcast(address, _FLOATS.as_pointer()), align=8)
+
+    return types.void(array, types.int64, LANES), build
+
+
 def _lane(_: object, lanes: types.Type, number: types.Type) -> _Typed:
     def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
         return builder.extract_element(*values)
@@ -200,6 +210,9 @@ if TYPE_CHECKING:
     def load(array: Floats, start: int) -> Lanes:
         """`array[start : start + WIDTH]`."""
 
+    def store(array: Floats, start: int, lanes: Lanes) -> None:
+        """Into `array[start : start + WIDTH]`."""
+
     def lane(lanes: Lanes | float, number: int) -> float:
         """One of the lanes."""
 
@@ -218,6 +231,7 @@ if TYPE_CHECKING:
 else:
     zeros = intrinsic(_zeros)
     load = intrinsic(_load)
+    store = intrinsic(_store)
     lane = intrinsic(_lane)
     larger = intrinsic(_larger)
     load_flags = intrinsic(_load_flags)

@@ -38,6 +38,7 @@ class _Line:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.width = 0
+        self.notice = ""  # takes the place of anything else
         self.steps = ""  # takes the place of the stage while a transient run is stepping
 
     def show(self, text: str) -> None:
@@ -73,7 +74,9 @@ def _watch(stages: list[_Stage], done: threading.Event) -> None:
         for current in stages[-1:]:  # a slice, as the other thread may empty the list
             name = current.name.replace("_", " ")
             elapsed = perf_counter() - current.start
-            _line.show(_line.steps or f"{name} ... {elapsed:.0f} s  {current.detail}")
+            _line.show(
+                _line.notice or _line.steps or f"{name} ... {elapsed:.0f} s  {current.detail}"
+            )
 
 
 @contextmanager
@@ -106,6 +109,21 @@ def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
             watcher.join()
             if not _line.steps:
                 clear()
+
+
+@contextmanager
+def announcing(text: str) -> Iterator[None]:
+    """Show `text` at once, and until the block ends. It may be called from any thread."""
+    earlier = _line.notice
+    _line.notice = f"{text} ..."
+    if _on_terminal():
+        _line.show(_line.notice)
+    try:
+        yield
+    finally:
+        _line.notice = earlier
+        if not earlier:
+            clear()
 
 
 def detail(text: str) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .arrays import Ints
 from .communicator import launched_size
-from .loop_cache import with_cache
+from .loop_cache import cached
 
 Parameters = ParamSpec("Parameters")
 Item = TypeVar("Item")
@@ -44,11 +44,9 @@ def vectorised(loop: Callable[Parameters, Answer]) -> Callable[Parameters, Answe
 def _compile(
     loop: Callable[Parameters, Answer], liberties: set[str]
 ) -> Callable[Parameters, Answer]:
-    def build(cache: bool) -> Callable[Parameters, Answer]:
-        fastmath = liberties or False
-        return numba.njit(cache=cache, nogil=True, error_model="numpy", fastmath=fastmath)(loop)
-
-    return with_cache(build)
+    # Each wrapper that nothing calls would still take its time to compile.
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cached(numba.njit(fastmath=liberties or False, **options)(loop))
 
 
 @functools.cache

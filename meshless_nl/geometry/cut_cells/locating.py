@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints
-from ...runtime.threads import compiled, in_threads
 from ..grid import Grid
 from ..surface import nearest_facet
 from .panels import Panels
+from .shape_means import shapes_at
 from .split_cells import SplitCells
 
 # Both in cells.
@@ -40,8 +40,7 @@ class CellLocator:
             _, nearest = cKDTree(centres).query(coordinates[outside])
             sites[outside] = self.cut_sites[nearest]
 
-        weights = np.empty((len(points), 2**grid.dimension))
-        in_threads(_multilinear, len(points), coordinates - grid.index(sites), weights)
+        weights = shapes_at(coordinates - grid.index(sites))
         return self.cell_of_points(sites, coordinates), weights
 
     def cell_of_panels(self, panels: Panels) -> Ints:
@@ -74,14 +73,3 @@ class CellLocator:
         _, nearest, _ = nearest_facet(vertices, simplices, points)
         cell[rows] = self.piece_cell[split.of_panel[kept[nearest]]]
         return cell
-
-
-@compiled
-def _multilinear(start: int, stop: int, local: Floats, weights: Floats) -> None:
-    """Fill `weights` (n, 2^d) with the shape functions at points `local` (n, d) of a unit cell."""
-    for p in range(start, stop):
-        weights[p, 0] = 1.0
-        for axis in range(local.shape[1]):
-            for c in range(1 << axis):
-                weights[p, c + (1 << axis)] = weights[p, c] * local[p, axis]
-                weights[p, c] *= 1 - local[p, axis]

@@ -1,15 +1,17 @@
 """Numbering the cells that hold some of the body, and the nodes at their corners."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, Mask
-from ...runtime.threads import compiled
+from ...runtime.threads import row_starts
 from ..grid import Grid
 from .integrals import CellIntegrals
 
 LEAST_MOMENT = 1e-14  # keeps every node's volume positive, whatever the rounding
+_BITS = 42  # that a moment keeps
 
 
 @dataclass(eq=False)
@@ -50,15 +52,11 @@ def number_cells(grid: Grid, integrals: CellIntegrals) -> Numbering:
     kind = np.zeros(np.count_nonzero(occupied), np.int32)
     kind[cut] = 1 + np.arange(len(cut))
     moments = np.vstack([np.full(corners, 1 / corners), integrals.moments[has_volume]])
-    np.maximum(moments, LEAST_MOMENT, out=moments)
+    moments = _without_noise(np.maximum(moments, LEAST_MOMENT))
     is_open = np.vstack([np.ones(grid.dimension, bool), integrals.is_open[has_volume]])
 
     steps = grid.corners @ grid.strides
-    most_nodes = len(kind) + corners * (len(cut) + 2 * int(grid.strides[0]))
-    nodes = np.empty((len(kind), corners), np.int32)
-    site = np.empty(most_nodes, np.int64)
-    support = np.empty(most_nodes)
-    count = _number_nodes(cell_at, kind, moments, is_open, steps, nodes, site, support)
+    nodes, site, support = _number_nodes(grid, cell_at, kind, moments, is_open, cut_sites)
 
     return Numbering(
         steps=steps,
@@ -71,65 +69,69 @@ def number_cells(grid: Grid, integrals: CellIntegrals) -> Numbering:
         cut_sites=cut_sites,
         piece_cell=np.empty(0, np.int32),
         nodes=nodes,
-        site=site[:count],
-        support=support[:count],
+        site=site,
+        support=support,
     )
 
 
-@compiled
+def _without_noise(moments: Floats) -> Floats:
+    """The cells along a flat face then agree to the last bit, and can share their rows."""
+    fraction, exponent = np.frexp(moments)
+    return np.ldexp(np.rint(np.ldexp(fraction, _BITS)), exponent - _BITS)
+
+
 def _number_nodes(
-    cell_at: Ints,
-    kind: Ints,
-    moments: Floats,
-    is_open: Mask,
-    steps: Ints,
-    nodes: Ints,
-    site: Ints,
-    support: Floats,
-) -> int:
-    """Fill `nodes`, `site` and `support`, and return the number of nodes.
+    grid: Grid, cell_at: Ints, kind: Ints, moments: Floats, is_open: Mask, cut_sites: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """`nodes`, `site` and `support`. The cells round a point share a node if open faces join them."""
+    steps = grid.corners @ grid.strides
+    is_full = np.zeros(grid.size + steps[-1], bool)  # moved on by a cell's diagonal
+    is_full[steps[-1] :] = cell_at >= 0
+    is_touched = reduce(np.logical_or, (is_full[step:][: grid.size] for step in steps))
+    is_full[cut_sites + steps[-1]] = False
+    is_plain = reduce(np.logical_and, (is_full[step:][: grid.size] for step in steps))
 
-    The cells round a grid point share a node if open faces join them.
-    """
-    corners = len(steps)
-    around = np.empty(corners, np.int64)  # the cell that has the point as each corner
-    group = np.empty(corners, np.int64)  # the lowest corner that each is joined to
-    count = 0
-    for point in range(len(cell_at)):
-        present = 0
-        full = 0
-        for c in range(corners):
-            around[c] = cell_at[point - steps[c]] if point >= steps[c] else -1
-            group[c] = 0
-            if around[c] >= 0:
-                present += 1
-                full += kind[around[c]] == 0
-        if present == 0:
-            continue
+    # The cell that has each point near the surface as each corner, and the group that it is in.
+    near = np.flatnonzero(is_touched & ~is_plain)
+    sites = near - steps[:, None]
+    around = np.where(sites >= 0, cell_at[sites], -1)
+    kinds = np.append(kind, 0)[around]
+    group = _groups(around >= 0, is_open[kinds])
+    leads = (around >= 0) & (group == np.arange(len(steps))[:, None])
 
-        # Near the surface, start with each cell alone and merge across the open faces.
-        if full < corners:
-            for c in range(corners):
-                group[c] = c
-            for c in range(corners):
-                for axis in range(is_open.shape[1]):
-                    upper = c ^ (1 << axis)  # the cell across c's upper face, if upper < c
-                    both = upper < c and around[c] >= 0 and around[upper] >= 0
-                    if both and is_open[kind[around[c]], axis]:
-                        keep = min(group[c], group[upper])
-                        drop = max(group[c], group[upper])
-                        for k in range(corners):
-                            if group[k] == drop:
-                                group[k] = keep
+    counts = is_plain.astype(np.int32)
+    counts[near] = leads.sum(axis=0)
+    first_node = row_starts(counts)
+    taken = np.flatnonzero(is_touched)
+    site = taken if len(taken) == first_node[-1] else np.repeat(taken, counts[taken])
+    nodes = np.empty((len(kind), len(steps)), np.int32)
+    is_cell = cell_at >= 0
+    for corner, step in enumerate(steps):
+        nodes[:, corner] = first_node[step : grid.size][is_cell[: grid.size - step]]
 
-        # Each group is one node.
-        for c in range(corners if full < corners else 1):
-            if around[c] >= 0 and group[c] == c:
-                site[count] = point
-                support[count] = 0.0
-                for k in range(c, corners):
-                    if group[k] == c:
-                        nodes[around[k], k] = count
-                        support[count] += moments[kind[around[k]], k]
-                count += 1
-    return count
+    corner, point = np.nonzero(around >= 0)
+    node = first_node[near[point]] + (np.cumsum(leads, axis=0) - 1)[group[corner, point], point]
+    nodes[around[corner, point], corner] = node
+    support = np.ones(len(site))
+    support[node] = 0
+    np.add.at(support, node, moments[kinds[corner, point], corner])
+    return nodes, site, support
+
+
+def _groups(is_there: Mask, is_open: Mask) -> Ints:
+    """(2^d, m) the lowest corner that each is joined to, by faces that are open (2^d, m, d)."""
+    count, _, d = is_open.shape
+    group = np.repeat(np.arange(count, dtype=np.int8)[:, None], is_there.shape[1], axis=1)
+    faces = [
+        (corner, upper, is_there[corner] & is_there[upper] & is_open[corner, :, axis])
+        for corner, axis in np.ndindex(count, d)
+        if (upper := corner ^ (1 << axis)) < corner
+    ]
+    while True:
+        before = group.copy()
+        for corner, upper, joins in faces:
+            lowest = np.minimum(group[corner], group[upper])
+            np.copyto(group[corner], lowest, where=joins)
+            np.copyto(group[upper], lowest, where=joins)
+        if np.array_equal(group, before):
+            return group

@@ -12,7 +12,7 @@ from ..grid import Grid
 from ..groups import largest_in
 from ..surface import Surface, dot
 from .clip import clip
-from .shape_means import shape_means
+from .shape_means import shape_means, shapes_at
 
 _INSET = 1e-4  # a panel is tested just inside its corners, so that its neighbours do not count
 _BISECTIONS = 24  # finds a region's edge to about 1e-7 of a panel
@@ -126,10 +126,7 @@ class Panels:
 
     def shapes_at(self, coordinates: Floats) -> Floats:
         """(n, 2^d) the same functions at one point on each panel."""
-        shapes = np.ones((1, len(self)))
-        for t in (coordinates - self.grid.index(self.cell)).T:
-            shapes = np.vstack([shapes * (1 - t), shapes * t])
-        return shapes.T
+        return shapes_at(coordinates - self.grid.index(self.cell))
 
     def spill(self, chosen: Mask) -> Mask:
         """Chosen panels that form a hairline just round a sharp edge from the rest.

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints
-from ...runtime.threads import in_threads, vectorised
+from ...runtime.threads import chunks, map_threads
+
+_PANELS_AT_ONCE = 4096  # their arrays then stay in the processor's cache
 
 
 def _triangle_rule() -> Floats:
@@ -33,42 +35,28 @@ def shape_means(corners: Floats, lowest: Ints, integrated: bool) -> Floats:
     `integrated` first integrates the functions along the last axis, from the cell's lower face.
     """
     count, d = lowest.shape
+    rule = _RULES[d]
     means = np.empty((count, 2**d))
-    in_threads(_means, count, corners, lowest, _RULES[d], integrated, means, cost=200)
+
+    def fill(part: "slice[int, int, None]") -> None:
+        within = np.ascontiguousarray((corners[part] - lowest[part, None]).T)
+        t = rule[:, :d] @ within  # (d, points, panels)
+        factors = [np.array([1 - along, along]) for along in t]
+        if integrated:
+            half_square = t[-1] ** 2 / 2
+            factors[-1] = np.array([t[-1] - half_square, half_square])
+        products = rule[None, :, d:]
+        for factor in factors[:-1]:
+            products = (factor[:, None] * products).reshape(2 * len(products), *t.shape[1:])
+        means[part] = np.einsum("aqn,kqn->akn", factors[-1], products).reshape(2**d, -1).T
+
+    map_threads(fill, chunks(count, _PANELS_AT_ONCE) if count else [])
     return means
 
 
-@vectorised
-def _means(
-    start: int,
-    stop: int,
-    corners: Floats,
-    lowest: Ints,
-    rule: Floats,
-    integrated: bool,
-    means: Floats,
-) -> None:
-    d = corners.shape[1]
-    products = np.empty(8)
-    for p in range(start, stop):
-        for c in range(1 << d):
-            means[p, c] = 0.0
-
-        for q in range(len(rule)):
-            # Each axis doubles the list of products, with its factors 1 - t and t.
-            products[0] = rule[q, d]
-            for axis in range(d):
-                t = 0.0
-                for k in range(d):
-                    t += rule[q, k] * (corners[p, k, axis] - lowest[p, axis])
-                low = 1 - t
-                high = t
-                if integrated and axis == d - 1:
-                    low = t - t * t / 2
-                    high = t * t / 2
-                for c in range(1 << axis):
-                    products[c + (1 << axis)] = products[c] * high
-                    products[c] *= low
-
-            for c in range(1 << d):
-                means[p, c] += products[c]
+def shapes_at(within: Floats) -> Floats:
+    """(n, 2^d) the functions themselves, at points `within` (n, d) a unit cell."""
+    shapes = np.ones((1, len(within)))
+    for t in np.ascontiguousarray(within.T):
+        shapes = np.vstack([shapes * (1 - t), shapes * t])
+    return np.ascontiguousarray(shapes.T)
