@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NoReturn, TextIO
 
 from .errors import InputError, MeshlessWarning, SolveError
 from .runtime import communicator, progress
+from .runtime.allocator import keep_freed_memory
 from .runtime.version import __version__
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def program() -> int:
     # Nothing here gains from threaded BLAS, whose idle threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # imports make many objects, and no garbage
+    keep_freed_memory()
     return main()
 
 

@@ -6,8 +6,10 @@ Needs the `test` extra, and a Unix for the peak memory. `mpi` needs the `mpi` ex
 """
 
 import argparse
+import compileall
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -117,7 +119,55 @@ def against_baseline():
 
         if side == 1000:
             jittered = run("2D box, jitter 0.25", case(box(2), 1 / side, ratio, jitter=0.25))
-            print(f"    {jittered.seconds / plain.seconds:.2f} times the baseline on the lattice")
+            slower = plain.seconds / jittered.seconds
+            print(f"    the baseline, on the lattice, takes {slower:.1f} times as long")
+
+
+def start_up():
+    """A small run in a copy of the package, as it is installed, against importing the libraries."""
+    import meshless_nl
+
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(meshless_nl.__file__).parent, "fresh/meshless_nl", ignore=ignored)
+    compileall.compile_dir("fresh", quiet=1)
+    imports = [sys.executable, "-c", "import numba, scipy.sparse, scipy.spatial, h5py"]
+    unit = min(timed(imports).seconds for _ in range(5))
+    print(f"importing the libraries takes {unit:.2f} s")
+
+    traction = solid(3, "traction = [0, -1, 0]")
+    cases = {
+        "2D heat": case(bored_box(2), 0.015),
+        "3D heat": case(bored_box(3), 0.04),
+        "3D solid": case(bored_box(3), 0.05, physics=traction),
+    }
+    for name, text in cases.items():
+        Path("case.toml").write_text(text)
+        settings = ["env", "PYTHONPATH=fresh", f"NUMBA_CACHE_DIR={name}"]
+        command = [*settings, *COMMAND, "run", "case.toml"]
+        first, *later = (timed(command).seconds / unit for _ in range(6))
+        print(f"    {name}: a first run takes {first:.1f} times that, later ones {min(later):.2f}")
+
+
+def voids():
+    flat = run("3D box, δ/h = 16", case(box(3), 0.01, 16))
+    body = bored_box(3)
+    cost = run("3D bored box, δ/h = 16", case(body, body.spacing_for(1e6), 16))
+    print(f"    {cost.seconds / flat.seconds:.2f} times the box")
+
+
+def saved_steps():
+    """On 70 particles, where the cost of a save shows most."""
+    bar = case(box(1), 1 / 70, physics=Physics('source = "cos(3*x)"', load='flux = "-sin(9*t)"'))
+    step = {}
+    for name, every in (("saving none", 10_000), ("saving each", 1)):
+        seconds = []  # two lengths of run, so that the set-up cancels
+        for steps in (200, 1200):
+            time_table = f"[time]\nend = {steps * 1e-3}\nstep = 1e-3\nsave_every = {every}\n"
+            seconds.append(run(f"{steps} steps, {name}", bar + time_table).seconds)
+        step[name] = (seconds[1] - seconds[0]) / 1000
+    print(
+        "    a step takes", ", ".join(f"{1000 * each:.1f} ms {name}" for name, each in step.items())
+    )
 
 
 def curved():
@@ -164,8 +214,7 @@ def stl():
 
 
 def scaling():
-    start_up = timed([*COMMAND, "--help"])
-    print(f"{'--help':<45}{start_up.seconds:8.2f} s")
+    print(f"{'--help':<45}{timed([*COMMAND, '--help']).seconds:8.2f} s")
 
     for dimension in (2, 3):
         previous = None
@@ -199,7 +248,11 @@ def elasticity():
         physics = solid(dimension, load=f"traction = {[0, -1, 0][:dimension]}")
         for side in sides:
             text = case(box(dimension), 1 / side, physics=physics)
-            run(f"{dimension}D elasticity", text, estimate=True)
+            cost = run(f"{dimension}D elasticity", text, estimate=True)
+        heat = run(f"{dimension}D diffusion", case(box(dimension), 1 / sides[-1]))
+        print(f"    elasticity takes {cost.seconds / heat.seconds:.1f} times as long")
+        rubber = physics._replace(model=physics.model.replace("0.3", "0.49"))
+        run(f"{dimension}D, ν = 0.49", case(box(dimension), 1 / sides[1], physics=rubber))
 
 
 def transient():
@@ -267,7 +320,10 @@ def warm_up():
 
 def main():
     everything = (
+        start_up,
         against_baseline,
+        voids,
+        saved_steps,
         curved,
         correction,
         stl,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ..geometry.cracks.placed import place_crack
 from ..geometry.cracks.shapes import CrackShape, Sheet
 from ..geometry.cracks.slits import Slits, cut_slits, lengthened, nudged
 from ..geometry.cut_cells.cells import CutCells
-from ..geometry.faces.smooth_faces import SmoothFaces
 from ..geometry.grid import TIE, Grid
 from ..geometry.idle_steps import IdleStep, idle_steps
 from ..geometry.surface import Surface
@@ -25,6 +25,9 @@ from ..runtime.communicator import Communicator
 from ..runtime.run_log import RunLog
 from .local_spacings import LocalSpacings, finest_quick_spacing, local_spacings
 from .partition import Partition
+
+if TYPE_CHECKING:
+    from ..geometry.faces.smooth_faces import SmoothFaces
 
 _PARTICLES_PER_HORIZON = 3.5
 _LOCAL_HALO = 6  # cells: what the projection reaches, and what numbers two coarser grids
@@ -162,8 +165,10 @@ class Domain:
         return Partition(self.uncracked_surface, self._grid(self.spacing), halo, self._communicator)
 
     @cached_property
-    def faces(self) -> SmoothFaces:
+    def faces(self) -> "SmoothFaces":
         """Of the uncracked surface: a crack does not divide a face."""
+        from ..geometry.faces.smooth_faces import SmoothFaces
+
         return SmoothFaces(self.uncracked_surface)
 
     @cached_property

@@ -15,7 +15,6 @@ from ..geometry.phases.division import Division
 from ..linalg.layout import Layout
 from ..physics.material import Material
 from ..runtime.arrays import Floats, Ints
-from .material_regions import divide, report_loose_interfaces
 from .placed_particles import PlacedParticles
 from .thin_features import has_slit_end, report_closed_voids
 
@@ -41,6 +40,8 @@ class LocalGrid:
         """None without materials."""
         if not self.materials:
             return None
+        from .material_regions import divide
+
         with self._domain.log.stage("geometry"):
             return divide(self.particles, self.materials, self._sampler)
 
@@ -57,6 +58,8 @@ class LocalGrid:
                 report_closed_voids(domain, cells)
             if self.division is None:
                 return cells
+            from .material_regions import report_loose_interfaces
+
             phased = PhasedCells(self.division, cells)
             report_loose_interfaces(domain, self.division, phased)
             return phased

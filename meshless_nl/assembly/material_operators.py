@@ -1,6 +1,7 @@
 """The material on the bonds and on the grids: its nonlocal and local operators, and capacities."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from ..physics.elastic_properties import sampled
 from ..physics.elasticity import ElasticSolid
 from ..physics.model import Medium, Operator
 from ..runtime.arrays import Floats
-from .breaking_limit import BreakingLimit
-from .hidden_sheets import report_hidden_sheets
 from .local_grid import LocalGrid
 from .neighbourhoods import Neighbourhoods
+
+if TYPE_CHECKING:
+    from .breaking_limit import BreakingLimit
 
 _SHARP_JUMP = 1.01  # decades of the modulus within one cell
 
@@ -48,7 +50,7 @@ class MaterialOperators:
             return self._operator_on(bonds.paired())
 
     @cached_property
-    def breaking_limit(self) -> BreakingLimit | None:
+    def breaking_limit(self) -> "BreakingLimit | None":
         """None if the material has none, or the particles are scattered."""
         solid = self.material
         if not (isinstance(solid, ElasticSolid) and solid.can_break):
@@ -56,6 +58,8 @@ class MaterialOperators:
         bonds = self._neighbourhoods.bonds
         if not isinstance(bonds, StencilBonds):
             return None
+        from .breaking_limit import BreakingLimit
+
         return BreakingLimit(self._particles.domain, solid, bonds)
 
     @cached_property
@@ -121,6 +125,8 @@ class MaterialOperators:
         firmness = self.material.firmness
         if all(datum.field.constant is not None for datum in pieces_of(firmness)):
             return
+        from .hidden_sheets import report_hidden_sheets
+
         domain = self._particles.domain
         cells = self._grid.cells if self._grid.materials else self._particles.window.cells
         report_hidden_sheets(domain, cells, firmness)

@@ -93,7 +93,7 @@ class Grid:
     def index(self, nodes: Ints, whole: bool = False) -> Ints:
         """(n, d) indices of node numbers, in this window or in the `whole` grid."""
         index = np.empty((len(nodes), self.dimension), np.int32)
-        rest = nodes.astype(np.int32 if self.size < 2**31 else np.int64)
+        rest: Ints = nodes.astype(np.int32 if self.size < 2**31 else np.int64)
         for axis, stride in enumerate(self.strides[:-1].tolist()):
             along = rest // stride
             index[:, axis] = along

@@ -95,7 +95,7 @@ def scan(
         at = indptr[i]
         end = indptr[i + 1]
 
-        # A lone segment, which is often far shorter than the reach, needs only the facets within it.
+        # A lone segment is often far shorter than the reach, and then needs fewer facets.
         reach = 1.0
         if end == at + 1:
             j = indices[at]
@@ -166,7 +166,7 @@ def _close(
 ) -> tuple[int, float]:
     """How many facets are within the squared `reach`, and the point's squared clearance.
 
-    A segment from the point meets facet k if all four functions `cones[:, :, k]` of it are positive.
+    A segment from the point meets facet k if it makes all of `cones[:, :, k]` positive.
     """
     count = 0
     clear = 1.0

@@ -44,7 +44,7 @@ class Visibility:
         self._near = grid.around(cell[hides], 1)
 
     def clearance(self, points: Floats) -> Floats:
-        """A lower bound on the length of any blocked segment from each point, in reaches; at most 1.
+        """The least length of a blocked segment from each point, in reaches; at most 1.
 
         Such a segment comes back into the body through a facet that has the point in front of it.
         """

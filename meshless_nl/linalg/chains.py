@@ -9,7 +9,9 @@ from numpy import uint64
 
 from ..runtime.arrays import AnyKind, Floats, Ints, Mask
 from ..runtime.lanes import WIDTH, load, store, zeros
-from ..runtime.threads import compiled, in_order
+from ..runtime.threads import chunks, compiled, in_order
+
+_AT_ONCE = 65_536  # numbers: their arrays then stay in the processor's cache
 
 
 def plane_length(size: int, period: int) -> int:
@@ -41,8 +43,12 @@ def merged(planes: AnyKind, period: int, size: int) -> AnyKind:
 
 def places(indices: Ints, period: int, size: int) -> Ints:
     """Where these entries of a vector lie once it is split."""
-    along = indices // period
-    return (indices - along * period) * plane_length(size, period) + along
+    length = plane_length(size, period)
+    found = np.empty(len(indices), indices.dtype)
+    for part in chunks(len(indices), _AT_ONCE):
+        along = indices[part] // period
+        found[part] = (indices[part] - along * period) * length + along
+    return found
 
 
 @compiled
@@ -98,26 +104,37 @@ def multiply(
         row = first[chain]
         links = count[chain]
         factor = scale[chain]
-        entries = range(indptr[chain], indptr[uint64(signed_chain + 1)])
+        begin = uint64(indptr[chain])
+        end = uint64(indptr[uint64(signed_chain + 1)])
 
         for link in range(links if links < WIDTH else 0):
-            total = b_factor * b[uint64(row + link)]
-            for at in entries:
-                total += data[at] * x[uint64(indices[at] + link)]
-            out[uint64(row + link)] = factor * total + (x[uint64(row + link)] if relaxes else 0.0)
+            # Two sums, so that neither waits for its last addition.
+            even = b_factor * b[uint64(row + link)]
+            odd = 0.0
+            at = begin
+            while at + uint64(1) < end:
+                even += data[at] * x[uint64(indices[at] + link)]
+                odd += data[at + uint64(1)] * x[uint64(indices[at + uint64(1)] + link)]
+                at += uint64(2)
+            if at < end:
+                even += data[at] * x[uint64(indices[at] + link)]
+            own = x[uint64(row + link)] if relaxes else 0.0
+            out[uint64(row + link)] = factor * (even + odd) + own
+        if links < WIDTH:
+            continue
 
         last = links - WIDTH
-        for block in range(0, links if links >= WIDTH else 0, 3 * WIDTH):
+        for block in range(0, links, 3 * WIDTH):
             one = block if block < last else last
             two = one + WIDTH if one + WIDTH < last else last
             three = two + WIDTH if two + WIDTH < last else last
             at_one = zeros()
             at_two = zeros()
             at_three = zeros()
-            for at in entries:
-                at_one += data[at] * load(x, indices[at] + one)
-                at_two += data[at] * load(x, indices[at] + two)
-                at_three += data[at] * load(x, indices[at] + three)
+            for entry in range(begin, end):
+                at_one += data[entry] * load(x, indices[entry] + one)
+                at_two += data[entry] * load(x, indices[entry] + two)
+                at_three += data[entry] * load(x, indices[entry] + three)
 
             at_one = factor * (at_one + b_factor * load(b, row + one))
             at_two = factor * (at_two + b_factor * load(b, row + two))

@@ -128,9 +128,9 @@ def _connected_parts(down: sp.csr_array, matrix: Packed, components: int) -> tup
 
     part = np.zeros(down.nnz, np.int32)
     counts = np.empty(down.shape[0], np.int32)
-    work = np.zeros((2, len(members) + 1), np.int32)
+    waiting, queue = np.zeros((2, len(members) + 1), np.int32)
     down = narrow(down)
-    _label_parts(down.indptr, down.indices, *graph, *work, part, counts)
+    _label_parts(down.indptr, down.indices, *graph, waiting, queue, part, counts)
     return part, counts
 
 

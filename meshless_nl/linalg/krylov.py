@@ -18,6 +18,7 @@ from ..runtime.progress import detail
 from .layout import Layout
 from .multigrid import Hierarchy, Multigrid
 from .nullspace import NullSpace
+from .packed import Packed
 from .sparse import Map
 
 if TYPE_CHECKING:
@@ -32,10 +33,15 @@ _MARGIN = 0.9  # aim a little under the target, since the method's residual is n
 _GMRES_RESTART = 50  # iterations; each keeps a vector
 
 
-def multigrid(hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout) -> Map:
-    """An approximate inverse of the hierarchy's matrix plus `extra`, on the owned nodes."""
+def multigrid(
+    hierarchy: Hierarchy, extra: sp.csr_array, layout: Layout, fine: Packed | None = None
+) -> Map:
+    """An approximate inverse of the hierarchy's matrix plus `extra`, on the owned nodes.
+
+    That sum is `fine`, if the caller has it already.
+    """
     if layout.communicator.mpi is None:
-        return Multigrid(hierarchy, extra)
+        return Multigrid(hierarchy, extra, fine)
     from .petsc import PetscMultigrid
 
     return PetscMultigrid(hierarchy, extra, layout)

@@ -42,11 +42,16 @@ class Hierarchy:
 
 
 class Multigrid:
-    """One symmetric cycle, with Gauss-Seidel sweeps, for the hierarchy's matrix plus `extra`."""
+    """One symmetric cycle, with Gauss-Seidel sweeps, for the hierarchy's matrix plus `extra`.
 
-    def __init__(self, hierarchy: Hierarchy, extra: sp.csr_array) -> None:
+    That sum is `fine`, if the caller has it already.
+    """
+
+    def __init__(
+        self, hierarchy: Hierarchy, extra: sp.csr_array, fine: Packed | None = None
+    ) -> None:
         self._levels = hierarchy.levels
-        self._matrices = [hierarchy.matrix.plus(extra).relaxable()]
+        self._matrices = [(fine or hierarchy.matrix.plus(extra)).relaxable()]
         for level in self._levels:
             extra = level.coarse(extra)
             self._matrices.append(level.matrix.plus(extra).relaxable())

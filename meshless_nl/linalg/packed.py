@@ -6,7 +6,7 @@ vectors. Where no row repeats, this is plain CSR.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ from ..runtime.threads import in_threads, map_threads, ranges, thread_count
 from . import chains
 from .sparse import narrow
 
-_STRIP = 240  # periods that a chain may span, so that chains side by side share the cache
+_STRIP = 960  # periods that a chain may span, so that chains side by side share the cache
+_FEW = 0.15  # of the entries: so many more slow products less than merging them would take
 _ENTRIES_PER_THREAD = 1_500_000  # with fewer, waking a thread costs more than it saves
 
 Block = tuple[int, int]  # a range of chains
@@ -52,7 +53,7 @@ class Packed:
         starts = ~repeats
         for residue in range(period):
             starts[residue :: _STRIP * period] = True
-        self._first = np.flatnonzero(starts)
+        self._first = np.flatnonzero(starts).astype(np.int32)
         self._stored = narrow(rows(self._first))
         self.shape = (len(repeats), self._stored.shape[1])
 
@@ -72,7 +73,7 @@ class Packed:
 
     def plus(self, extra: sp.csr_array) -> "Packed":
         repeats = self.repeats & _repeats(extra, self.period, self.step)
-        return Packed(repeats, self.period, self.step, lambda rows: self.rows(rows) + extra[rows])
+        return Packed(repeats, self.period, self.step, partial(self._rows_plus, extra))
 
     def relaxable(self) -> "Packed":
         """The same matrix, without the chains whose rows depend on each other."""
@@ -94,11 +95,12 @@ class Packed:
 
     def rows(self, rows: Ints) -> sp.csr_array:
         """Some rows, as a CSR matrix."""
-        places = chains.places(rows.astype(np.int64), self.period, self.shape[0])
+        places = chains.places(rows.astype(np.int32), self.period, self.shape[0])
         chain = self._by_place[np.searchsorted(self._sorted_places, places, side="right") - 1]
         found = narrow(self._stored[chain])
         moved = ((places - self._places[chain]) * self.step).astype(np.int32)
-        found.indices += np.repeat(moved, np.diff(found.indptr))
+        if moved.any():
+            found.indices += np.repeat(moved, np.diff(found.indptr))
         return found
 
     def times(self, x: Floats) -> Floats:
@@ -125,22 +127,40 @@ class Packed:
         With `period` and `step` both two nodes, a chain is every other node of a grid line. The
         matrix must be `relaxable`, as nearly every such one is.
         """
-        arrays = (*self._storage, self._relaxing_scale, x, b, -1.0, True, x)
+        storage = self._storage
+        scale = self._relaxing_scale
 
         def sweep(block: Block) -> None:
-            start, stop = block
-            chains.multiply(*((start, stop, 1) if forward else (stop - 1, start - 1, -1)), *arrays)
+            start, stop = block if forward else (block[1] - 1, block[0] - 1)
+            direction = 1 if forward else -1
+            chains.multiply(start, stop, direction, *storage, scale, x, b, -1.0, True, x)
 
         for blocks in self._colours if forward else self._colours[::-1]:
             map_threads(sweep, blocks)
+
+    def _rows_plus(self, extra: sp.csr_array, rows: Ints) -> sp.csr_array:
+        """The few entries of `extra` go at the ends of the rows: products take a column twice."""
+        own = self.rows(rows)
+        added = extra[rows]
+        if added.nnz > own.nnz * _FEW:
+            return own + added
+        at = np.repeat(own.indptr[1:], np.diff(added.indptr))
+        indices = np.insert(own.indices, at, added.indices)
+        csr = (np.insert(own.data, at, added.data), indices, own.indptr + added.indptr)
+        return sp.csr_array(csr, own.shape)
 
     def _times(self, storage: _Storage, x: Floats, base: Floats | None, sign: float) -> Floats:
         planes = np.empty((self.period, chains.plane_length(self.shape[0], self.period)))
         planes[:, -1] = 0
         out = planes.ravel()
         b = self._zeros if base is None else base
-        arrays = (*storage, self._signs[sign], x, b, sign, False, out)
-        map_threads(lambda block: chains.multiply(*block, 1, *arrays), self._block_for_each_thread)
+        scale = self._signs[sign]
+
+        def multiply(block: Block) -> None:
+            start, stop = block
+            chains.multiply(start, stop, 1, *storage, scale, x, b, sign, False, out)
+
+        map_threads(multiply, self._block_for_each_thread)
         return out
 
     def _merged(self, planes: Floats) -> Floats:
@@ -159,9 +179,7 @@ class Packed:
     def _storage(self) -> _Storage:
         stored = self._stored
         indices = chains.places(stored.indices, self.step, self.shape[1])
-        return _Storage(
-            self._places, self._count, stored.indptr.astype(np.uint64), indices, stored.data
-        )
+        return _Storage(self._places, self._count, stored.indptr, indices, stored.data)
 
     @cached_property
     def _chain_diagonal(self) -> Floats:
@@ -169,7 +187,7 @@ class Packed:
         rows = np.repeat(self._first.astype(stored.indices.dtype), np.diff(stored.indptr))
         at = np.flatnonzero(stored.indices == rows)
         chain = np.searchsorted(stored.indptr, at, side="right") - 1
-        return np.bincount(chain, stored.data[at], len(self._first))
+        return np.bincount(chain, stored.data[at], len(self._first)).astype(float, copy=False)
 
     @cached_property
     def _relaxing_scale(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..geometry.groups import ranges_of
-from ..runtime.arrays import AnyKind, Ints, Mask
+from ..runtime.arrays import Ints, Mask
 from ..runtime.threads import row_starts
 
 
@@ -37,7 +37,7 @@ class Transfers:
         self._coarse_site = np.flatnonzero(is_used)
         self._coarse_at = np.cumsum(is_used, dtype=np.int32) - 1
         self._own_index = np.column_stack(np.unravel_index(self._coarse_site, self._coarse_shape))
-        self.coarse_index = self._own_index.astype(np.int32) + origin
+        self.coarse_index: Ints = self._own_index.astype(np.int32) + origin
 
     @cached_property
     def up_repeats(self) -> Mask:
@@ -107,7 +107,7 @@ def _numbers(index: Ints, shape: tuple[int, ...]) -> Ints:
     return number
 
 
-def _around_coarse_points(fine: AnyKind, combine: np.ufunc) -> AnyKind:
+def _around_coarse_points(fine: Mask, combine: np.ufunc) -> Mask:
     """The 3^d values round every other point of a grid, combined."""
     for axis in range(fine.ndim):
         lines = np.moveaxis(fine, axis, 0)

@@ -12,6 +12,7 @@ from ..geometry.cut_cells.panels import Panels
 from ..linalg.krylov import System, multigrid
 from ..linalg.layout import Layout
 from ..linalg.nullspace import Anchors, NullSpace, find_null_space
+from ..linalg.packed import Packed
 from ..linalg.pieces import Pieces
 from ..linalg.sparse import Map, diagonal_matrix, narrow
 from ..runtime.arrays import Floats, Ints, Mask
@@ -258,7 +259,9 @@ class LocalSolver:
         if last is not None and self._multigrid_still_serves(last, terms, diagonal):
             preconditioner = last.preconditioner
         else:
-            preconditioner = _Preconditioner(self._multigrid(extra, window_diagonal), diagonal)
+            preconditioner = _Preconditioner(
+                self._multigrid(extra, matrix, window_diagonal), diagonal
+            )
 
         def times(x: Floats) -> Floats:
             return self._owned(matrix.times(self._widened(x).ravel()))
@@ -281,11 +284,12 @@ class LocalSolver:
             extra = extra + diagonal_matrix(self.pins.spring.ravel())
         return narrow(sp.csr_array(extra))
 
-    def _multigrid(self, extra: sp.csr_array, window_diagonal: Floats) -> Map:
-        if self.pins is not None:
-            ties = _PIN_TIE * window_diagonal * self.pins.held.ravel()
-            extra = narrow(extra + diagonal_matrix(ties))
-        return multigrid(self.stiffness.hierarchy, extra, self.layout)
+    def _multigrid(self, extra: sp.csr_array, matrix: Packed, window_diagonal: Floats) -> Map:
+        hierarchy = self.stiffness.hierarchy
+        if self.pins is None:
+            return multigrid(hierarchy, extra, self.layout, matrix)
+        ties = _PIN_TIE * window_diagonal * self.pins.held.ravel()
+        return multigrid(hierarchy, narrow(extra + diagonal_matrix(ties)), self.layout)
 
     def _multigrid_still_serves(self, last: _Prepared, terms: _Terms, diagonal: Floats) -> bool:
         if not terms.has_inertia_of(last.terms):

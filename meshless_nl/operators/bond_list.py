@@ -42,7 +42,8 @@ class BondList:
 
     def matrix(self) -> sp.csr_array:
         count = len(self.position)
-        return sp.csr_array((self.weights, self.indices, self.indptr), (count, count))
+        indptr = row_starts(np.diff(self.indptr))  # in 32 bits, or the indices would be copied
+        return sp.csr_array((self.weights, self.indices, indptr), (count, count))
 
     def bonds_of(self, rows: Ints) -> DirectedBonds:
         starts, entries = entries_of(self.indptr, rows)

@@ -115,7 +115,7 @@ class Stencil:
         return CutBonds(np.repeat(near, np.diff(both.indptr)), near[both.indices], both.data - 1)
 
     def _rows(self, rows: Ints, chosen: Ints, number_at: Ints) -> StencilRows:
-        """The neighbours of the particles `rows` at the `chosen` offsets, by their slots' numbers."""
+        """The numbers in the slots at the `chosen` offsets from the particles `rows`."""
         slots = self.slot[rows]
         steps = self.steps[chosen]
         if len(rows) * len(chosen) < _FEW_BONDS:

@@ -45,8 +45,10 @@ def _compile(
     loop: Callable[Parameters, Answer], liberties: set[str]
 ) -> Callable[Parameters, Answer]:
     # Each wrapper that nothing calls would still take its time to compile.
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cached(numba.njit(fastmath=liberties or False, **options)(loop))
+    decorator = numba.njit(  # type: ignore[call-overload]
+        nogil=True, error_model="numpy", fastmath=liberties or False, no_cfunc_wrapper=True
+    )
+    return cached(decorator(loop))
 
 
 @functools.cache

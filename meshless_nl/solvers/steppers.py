@@ -1,10 +1,8 @@
-"""Which time stepper serves which case."""
+"""Which time stepper serves which case. A steady run imports none of them."""
 
 from ..assembly.case import AssembledCase
 from ..physics.model import Model
-from .bdf2 import Bdf2
 from .clock import Time
-from .load_steps import LoadSteps
 from .stepper import Stepper
 
 
@@ -14,9 +12,19 @@ def stepper_for(case: AssembledCase, time: Time) -> Stepper:
         from .explicit.verlet import Verlet
 
         return Verlet(case, time)
-    return LoadSteps(time) if case.domain.is_coupled else Bdf2(time)
+    if case.domain.is_coupled:
+        from .load_steps import LoadSteps
+
+        return LoadSteps(time)
+    from .bdf2 import Bdf2
+
+    return Bdf2(time)
 
 
 def typical_rate(model: Model, time: Time | None) -> float:
     """The factor that a typical step puts on the capacity; zero if the model has none."""
-    return 0.0 if time is None or model.has_displacement else Bdf2(time).typical_rate
+    if time is None or model.has_displacement:
+        return 0.0
+    from .bdf2 import Bdf2
+
+    return Bdf2(time).typical_rate

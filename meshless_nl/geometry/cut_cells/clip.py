@@ -53,7 +53,7 @@ def clip(surface: Surface, grid: Grid) -> Clipped:
 
 
 class _Polygons(NamedTuple):
-    """Their corners `points` (d, all), the `counts` (m,) of those, and each one's facet and cell."""
+    """Their corners `points` (d, all), and each one's `counts` (m,) of those, facet and cell."""
 
     points: Floats
     counts: Ints

@@ -83,7 +83,7 @@ def _without_noise(moments: Floats) -> Floats:
 def _number_nodes(
     grid: Grid, cell_at: Ints, kind: Ints, moments: Floats, is_open: Mask, cut_sites: Ints
 ) -> tuple[Ints, Ints, Floats]:
-    """`nodes`, `site` and `support`. The cells round a point share a node if open faces join them."""
+    """`nodes`, `site` and `support`. Cells round a point share a node if open faces join them."""
     steps = grid.corners @ grid.strides
     is_full = np.zeros(grid.size + steps[-1], bool)  # moved on by a cell's diagonal
     is_full[steps[-1] :] = cell_at >= 0
@@ -106,8 +106,8 @@ def _number_nodes(
     site = taken if len(taken) == first_node[-1] else np.repeat(taken, counts[taken])
     nodes = np.empty((len(kind), len(steps)), np.int32)
     is_cell = cell_at >= 0
-    for corner, step in enumerate(steps):
-        nodes[:, corner] = first_node[step : grid.size][is_cell[: grid.size - step]]
+    for column, step in zip(nodes.T, steps, strict=True):
+        column[:] = first_node[step : grid.size][is_cell[: grid.size - step]]
 
     corner, point = np.nonzero(around >= 0)
     node = first_node[near[point]] + (np.cumsum(leads, axis=0) - 1)[group[corner, point], point]
