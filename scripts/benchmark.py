@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ from benchmark_cases import (
 from make_bracket import make_bracket
 
 COMMAND = [sys.executable, "-m", "meshless_nl"]
+PACKAGE = Path(find_spec("meshless_nl").origin).parent
 SCRIPTS = Path(__file__).resolve().parent
 
 # Runs its arguments, and prints the seconds and the peak memory. A forked child starts with its
@@ -125,10 +127,8 @@ def against_baseline():
 
 def start_up():
     """A small run in a copy of the package, as it is installed, against importing the libraries."""
-    import meshless_nl
-
     ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(meshless_nl.__file__).parent, "fresh/meshless_nl", ignore=ignored)
+    shutil.copytree(PACKAGE, "fresh/meshless_nl", ignore=ignored)
     compileall.compile_dir("fresh", quiet=1)
     imports = [sys.executable, "-c", "import numba, scipy.sparse, scipy.spatial, h5py"]
     unit = min(timed(imports).seconds for _ in range(5))
@@ -312,8 +312,9 @@ def mpi():
 def warm_up():
     """Fill the cache of compiled loops, so that no section times the compiler."""
     start = time.perf_counter()
+    compileall.compile_dir(PACKAGE, quiet=1)  # as pip does
     for jitter, physics in ((0, HEAT), (0.2, HEAT), (0, solid(3, load="pressure = 1"))):
-        Path("case.toml").write_text(case(bored_box(3), 0.02, jitter=jitter, physics=physics))
+        Path("case.toml").write_text(case(bored_box(3), 0.018, jitter=jitter, physics=physics))
         timed([*COMMAND, "run", "case.toml"])
     print(f"warmed up in {time.perf_counter() - start:.0f} s on {os.cpu_count()} cores")
 

@@ -11,7 +11,8 @@ from ..operators.bonds import Bonds
 from ..operators.breakable import BreakableBonds
 from ..operators.lattice import LatticeBonds
 from ..operators.scattered import ScatteredBonds
-from ..particles.neighbours import all_neighbours, reach
+from ..particles.lattice import Lattice
+from ..particles.neighbours import all_neighbours, lattice_neighbours, reach
 from ..particles.stencil import Stencil
 from ..quadrature.kernels import Kernel
 from ..runtime.arrays import Floats, Mask
@@ -64,7 +65,11 @@ class Neighbourhoods:
                 stencil = Stencil(particles, domain.horizon)
                 return LatticeBonds(particles, stencil, self.kernel, visibility, elastic)
             points = np.vstack([particles.position, particles.ghosts])
-            neighbours = all_neighbours(points, domain.horizon, len(particles))
+            search = (points, domain.horizon, len(particles))
+            if isinstance(domain.placement, Lattice):
+                neighbours = lattice_neighbours(*search, particles.grid, domain.placement.jitter)
+            else:
+                neighbours = all_neighbours(*search)
         with domain.log.stage("weights"):
             return ScatteredBonds(particles, neighbours, self.kernel, visibility, elastic)
 

@@ -11,7 +11,7 @@ from ..linalg.nullspace import Anchors, NullSpace, find_null_space
 from ..linalg.sparse import diagonal_matrix, from_rows
 from ..local.stiffness import Stiffness
 from ..physics.model import Operator
-from ..runtime.arrays import Floats, Mask
+from ..runtime.arrays import Floats, Mask, at_rows
 from .placed_particles import PlacedParticles
 
 _HINGE = 2.0  # spacings: a thinner wall may be just one particle thick
@@ -146,7 +146,8 @@ class NonlocalSolver:
         shift = self._typical_rate * self.capacity + np.maximum(self.spring, 0)
         short_waves = np.where(self.diagonal > 0, self.diagonal + shift, 1.0)
         share = self.diagonal / short_waves
-        jacobi = self._free / (volume * short_waves)
+        stiffening = at_rows(np.ravel(self._operator.stiffening), layout.own)[:, None]
+        jacobi = self._free / (volume * short_waves * stiffening)
 
         spring = volume * np.where(self._anchors, self.diagonal, shift * share)
         ties = np.maximum(self._to_nodes(layout.widen(spring)), 0)

@@ -19,9 +19,13 @@ class Hierarchy:
     """Coarse grids for a matrix, shared by every system that adds its own terms to it.
 
     `index` (n, d) holds the nodes' grid indices; each has `components` consecutive unknowns.
+    A cycle relaxes each level `sweeps` times on its way down, and again on its way up.
     """
 
-    def __init__(self, matrix: sp.csr_array | Packed, index: Ints, components: int) -> None:
+    def __init__(
+        self, matrix: sp.csr_array | Packed, index: Ints, components: int, sweeps: int = 1
+    ) -> None:
+        self.sweeps = sweeps
         two_nodes = 2 * components  # the period that relaxing needs
         is_packed = isinstance(matrix, Packed)
         self.matrix: Packed = matrix if is_packed else Packed.of(matrix, two_nodes, two_nodes)
@@ -51,6 +55,7 @@ class Multigrid:
         self, hierarchy: Hierarchy, extra: sp.csr_array, fine: Packed | None = None
     ) -> None:
         self._levels = hierarchy.levels
+        self._sweeps = hierarchy.sweeps
         self._matrices = [(fine or hierarchy.matrix.plus(extra)).relaxable()]
         for level in self._levels:
             extra = level.coarse(extra)
@@ -71,7 +76,8 @@ class Multigrid:
         down, up, coarse = self._levels[depth]
         size = coarse.shape[0]
         x: Floats = np.zeros(len(b))
-        matrix.relax_split(x, b, forward=True)
+        for _ in range(self._sweeps):
+            matrix.relax_split(x, b, forward=True)
 
         # Every other coarse level is corrected twice, because held layers cut through the coarse
         # cells and a plain V-cycle would lose a little on each level.
@@ -80,7 +86,8 @@ class Multigrid:
             correction = self._cycle(depth + 1, split(merged(residual, down.period, size), period))
             x = up.times_split(split(merged(correction, period, size), up.step), base=x)
 
-        matrix.relax_split(x, b, forward=False)
+        for _ in range(self._sweeps):
+            matrix.relax_split(x, b, forward=False)
         return x
 
 

@@ -95,15 +95,17 @@ def _fitted(
     fit: Fit, cells: CutCells, points: Floats, moduli: tuple[Floats, Floats] | None
 ) -> tuple[list[sp.csr_array], Ints]:
     """A (points, nodes) matrix for each of the fit's targets, and each point's degree."""
-    links = abs(laplacian(cells))
+    cell = cells.locate(points)[0]
+    is_in_reach = cells.grid.around(cells.site[cells.nodes[cell, 0]], _RINGS)
+    links = abs(laplacian(cells, is_in_reach[cells.site]))
     nodes = cells.positions()
-    importance = cells.support**3
+    importance = cells.support * cells.support * cells.support
 
     blocks = []
     degrees = []
     for part in chunks(len(points), _FITS_AT_ONCE):
         centres = points[part]
-        corners = cells.nodes[cells.locate(centres)[0]]
+        corners = cells.nodes[cell[part]]
         block = from_rows(corners, np.ones(corners.shape), len(cells))
         for _ in range(_RINGS):
             block = block @ links

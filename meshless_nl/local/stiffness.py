@@ -18,10 +18,12 @@ from ..linalg.multigrid import Hierarchy
 from ..linalg.packed import Packed
 from ..linalg.sparse import from_rows, narrow
 from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.threads import row_starts
 from .interfaces import InterfaceTies
 from .stiffness_rows import repeating_nodes, rows_from_cells
 
 EDGE_SHARE = 0.5  # of the shear modulus goes on the edges: about right for a cell in bending
+_NEARLY_INCOMPRESSIBLE = 5  # λ/μ, from which a second sweep saves more than it costs
 
 
 class Stiffness(ABC):
@@ -29,6 +31,7 @@ class Stiffness(ABC):
 
     cells: CutCells
     components: int
+    sweeps = 1  # of its multigrid
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
@@ -38,11 +41,13 @@ class Stiffness(ABC):
 
         def rows(unknowns: Ints) -> sp.csr_array:
             nodes, place = np.unique(unknowns // c, return_inverse=True)
-            found = self._rows(self.cells, nodes)
+            found = self.rows(self.cells, nodes)
             return found if len(unknowns) == found.shape[0] else found[place * c + unknowns % c]
 
         matrix = Packed(np.repeat(self._repeating_nodes(), c), 2 * c, 2 * c, rows)
-        return Hierarchy(matrix if self.ties is None else matrix.plus(self.ties.matrix()), index, c)
+        if self.ties is not None:
+            matrix = matrix.plus(self.ties.matrix())
+        return Hierarchy(matrix, index, c, self.sweeps)
 
     @cached_property
     def ties(self) -> InterfaceTies | None:
@@ -54,7 +59,7 @@ class Stiffness(ABC):
 
     def of_cells(self, cells: CutCells) -> sp.csr_array:
         """(n c, n c) without the interfaces, on its own cells or a `weighted` copy of them."""
-        return self._rows(cells, np.arange(len(cells)))
+        return self.rows(cells, np.arange(len(cells)))
 
     def traction(self, cell: Ints, normal: Floats) -> sp.csr_array:
         """(m c, n c) gives the traction of each cell's mean gradient on a `normal` (m, d)."""
@@ -78,7 +83,7 @@ class Stiffness(ABC):
         """(d, c, m) the part of the stress that the cells' mean `gradient` (d, c, m) carries."""
 
     @abstractmethod
-    def _rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
+    def rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
         """(m c, n c) those of the `nodes` (m,), which are in ascending order."""
 
     @abstractmethod
@@ -104,7 +109,7 @@ class Conduction(Stiffness):
         at_corners = [self._resistivity[corner] for corner in self.cells.nodes.T if self._varies]
         return repeating_nodes(self.cells, at_corners)
 
-    def _rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
+    def rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
         is_plain = cells.is_surrounded.copy()
         is_plain[cells.nodes[cells.cut]] = False
         if cells.phase is not None:
@@ -151,9 +156,16 @@ class Conduction(Stiffness):
         return 2 / (resistivity[:, :, None] + resistivity[:, across(self.cells)])
 
 
-def laplacian(cells: CutCells) -> sp.csr_array:
-    """(n, n) within each material. Its entries are those of the nodes that an edge joins."""
-    return Conduction(cells, 1.0).of_cells(cells)
+def laplacian(cells: CutCells, wanted: Mask | None = None) -> sp.csr_array:
+    """(n, n) within each material. Its entries are those of the nodes that an edge joins.
+
+    If only some nodes' rows are `wanted` (n,), the others are empty.
+    """
+    if wanted is None:
+        return Conduction(cells, 1.0).of_cells(cells)
+    rows = Conduction(cells, 1.0).rows(cells, np.flatnonzero(wanted))
+    indptr = rows.indptr[row_starts(wanted.astype(np.int32))]
+    return sp.csr_array((rows.data, rows.indices, indptr), (len(cells),) * 2)
 
 
 class Hooke(Stiffness):
@@ -174,11 +186,12 @@ class Hooke(Stiffness):
             self.shear = 1 / _mean_of_corners(cells, 1 / shear)
             self.lame = self.shear * _mean_of_corners(cells, lame / shear)
         self.bulk = self.components * self.lame + 2 * self.shear
+        self.sweeps = 2 if (self.lame > _NEARLY_INCOMPRESSIBLE * self.shear).any() else 1
 
     def _repeating_nodes(self) -> Mask:
         return repeating_nodes(self.cells, [self.lame, self.shear])
 
-    def _rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
+    def rows(self, cells: CutCells, nodes: Ints) -> sp.csr_array:
         d = self.components
         scale = cells.grid.spacing**d
 

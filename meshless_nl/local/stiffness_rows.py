@@ -24,7 +24,7 @@ def rows_from_cells(
     is_wanted = np.zeros(len(cells) + 1, bool)  # a cell that does not count has the nodes -1
     is_wanted[nodes] = True
     corners = cells.nodes.ravel()
-    pairs = np.flatnonzero(is_wanted.take(corners))
+    pairs = np.flatnonzero(is_wanted[corners])
     pairs = pairs[np.argsort(corners[pairs], kind="stable")]
     starts = np.append(np.searchsorted(corners[pairs], nodes), len(pairs))
 

@@ -12,7 +12,7 @@ from ..particles.particles import Particles
 from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only
 from ..runtime.arrays import Floats, Ints, Mask
-from ..runtime.threads import chunks
+from ..runtime.threads import chunks, row_starts
 
 GRADIENT_REACH = 2.5  # spacings: enough neighbours for a one-sided quadratic
 _GRADIENT_LIMIT = 30  # on a fit's Σ |w|: beyond it the fit amplifies noise, and its degree drops
@@ -40,6 +40,17 @@ def gradient_fit(dimension: int, through_centre: bool) -> Fit:
     exponents = monomials(dimension, int(through_centre), 2)
     linear_terms = (exponents[None] == np.eye(dimension)[:, None]).all(axis=2).astype(float)
     return Fit(exponents, linear_terms, 1, limit=_GRADIENT_LIMIT)
+
+
+def slopes_from(weights: Floats, indptr: Ints, indices: Ints, u: Floats, centres: Ints) -> Floats:
+    """(n, c, d) the sums of `weights` (entries, d) times u's change from each row's centre."""
+    starts = row_starts(np.diff(indptr))
+    blocks = sp.bsr_array(
+        (weights[:, :, None], indices, starts), (len(centres) * weights.shape[1], len(u))
+    )
+    shape = (len(centres), weights.shape[1])
+    totals = (blocks @ np.ones(len(u))).reshape(*shape, 1)
+    return ((blocks @ u).reshape(*shape, u.shape[1]) - totals * u[centres, None]).mT
 
 
 class Bonds(ABC):
@@ -178,9 +189,7 @@ class Bonds(ABC):
             if modulus is not None:
                 indptr, indices = alike_only(indptr, indices, modulus[chosen], modulus, d)
             weights, degree = fit(centres, position, indptr, indices, importance, spacing)
-            for axis in range(d):
-                slope = sp.csr_array((weights[:, axis], indices, indptr), (len(centres), len(u)))
-                gradient[part, :, axis] = slope @ u - slope.sum(axis=1)[:, None] * u[chosen]
+            gradient[part] = slopes_from(weights, indptr, indices, u, chosen)
             if at is None:
                 gradient[part][degree < 2] = np.nan
         return gradient / spacing

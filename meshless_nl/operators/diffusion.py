@@ -10,6 +10,8 @@ from .bonds import Bonds
 class DiffusionOperator:
     """A on (N, 1) arrays. A bond's conductivity is the harmonic mean of its ends'."""
 
+    stiffening = 1.0
+
     def __init__(self, bonds: Bonds, conductivity: float | Floats) -> None:
         self.bonds = bonds
         self._conductivity = conductivity

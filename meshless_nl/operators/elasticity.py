@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from ..runtime.arrays import Floats, Ints
 from .bonds import Bonds
 
+_PLAIN_WAVE_RATIO = 2.5  # (λ + 2μ) / μ, up to which the bonds alone resist short waves
 _NO_BONDS = 1e-9  # a weighted volume under this is rounding: the particle is alone
 
 
@@ -29,12 +30,21 @@ class ElasticityOperator:
         inverse = inverse_weighted_volume(bonds)
         self.bulk = (lame - shear) * (d * inverse) ** 2
         self.stiffness = d * (d + 2) * shear * inverse
+        self._wave_ratio = lame / shear + 2
 
     @property
     def diagonal(self) -> Floats:
         """(N,) the bond term's diagonal, averaged over directions. It resists short waves."""
         d = self.bonds.particles.position.shape[1]
         return 2 * self.stiffness * self.bonds.total / d
+
+    @property
+    def stiffening(self) -> Floats | float:
+        """(N,) or one number: for a preconditioner, by how much λ raises the diagonal.
+
+        It stiffens pressure waves a few horizons long. The law was fitted to iteration counts.
+        """
+        return np.sqrt(np.maximum(self._wave_ratio / _PLAIN_WAVE_RATIO, 1))
 
     def __call__(self, u: Floats) -> Floats:
         pressure = self.bulk * self.bonds.dilatation(u)

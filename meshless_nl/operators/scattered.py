@@ -84,6 +84,9 @@ class ScatteredBonds(Bonds):
         return self._list.internal_force(u, pressure, stiffness)
 
     def rows(self, rows: Ints, within: float = np.inf) -> tuple[Ints, Ints]:
+        if len(rows) and (np.diff(rows) == 1).all():
+            indptr = self._list.indptr[rows[0] : rows[-1] + 2]
+            return indptr - indptr[0], self._list.indices[indptr[0] : indptr[-1]]
         indptr, entries = entries_of(self._list.indptr, rows)
         return indptr, self._list.indices[entries]
 

@@ -14,7 +14,7 @@ from ..quadrature.materials import unlike
 from ..quadrature.weights import fit_weights
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks
-from .bonds import FITS_AT_ONCE, GRADIENT_REACH, Bonds, DirectedBonds, gradient_fit
+from .bonds import FITS_AT_ONCE, GRADIENT_REACH, Bonds, DirectedBonds, gradient_fit, slopes_from
 
 BONDS_AT_ONCE = 10_000_000  # bounds the memory that listed bonds take
 
@@ -102,10 +102,7 @@ class StencilBonds(Bonds):
         weights, degree = gradient_fit(d, through_centre=True)(*points, np.ones(len(u)), spacing)
 
         _, of_pattern = entries_of(starts, pattern)
-        gradient = np.empty((len(rows), u.shape[1], d))
-        for axis, column in enumerate(np.ascontiguousarray(weights.T)):
-            slope = sp.csr_array((column.take(of_pattern), indices, indptr), (len(rows), len(u)))
-            gradient[:, :, axis] = slope @ u - slope.sum(axis=1)[:, None] * u[rows]
+        gradient = slopes_from(weights.take(of_pattern, axis=0), indptr, indices, u, rows)
         gradient[degree[pattern] < 2] = np.nan
         return gradient / spacing
 

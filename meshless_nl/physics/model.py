@@ -37,6 +37,9 @@ class Operator(Protocol):
 
     def __call__(self, u: Floats) -> Floats: ...
 
+    @property
+    def stiffening(self) -> Floats | float: ...
+
     def matrix(self) -> sp.csr_array: ...
 
 

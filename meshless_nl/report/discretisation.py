@@ -10,7 +10,7 @@ from ..assembly.local_correction import ROUGH_TOLERANCE
 from ..fields.piecewise import pieces_of
 from ..quadrature.fitting import monomials
 from ..quadrature.weights import DEGREE
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from ..solvers.state import State
 from .result_data import Report
 
@@ -82,15 +82,17 @@ def _has_effect(case: AssembledCase) -> bool:
 
 def _effect_error(case: AssembledCase, state: State, local: Floats, effect: float) -> _EffectError:
     """From what the nonlocal equations have wrong: by the `local` error, and at the layers."""
-    residuals = (_of_local_error(case, local), _at_edges(case, state))
-    solver = case.nonlocal_problem.solver
-    field = solver.solve(residuals[0] + residuals[1], state.fields.u, ROUGH_TOLERANCE).w
+    residual = _of_local_error(case, local)
+    rows, at_edges = _at_edges(case, state)
+    np.add.at(residual, rows, at_edges)
+    field = case.nonlocal_problem.solver.solve(residual, state.fields.u, ROUGH_TOLERANCE).w
 
-    weighted = case.particles.volume * field
-    works = case.domain.partition.sum(np.array([np.vdot(weighted, each) for each in residuals]))
+    volume = case.particles.volume
+    works = [np.vdot(volume * field, residual), np.vdot(volume[rows] * field[rows], at_edges)]
+    of_both, of_edges = case.domain.partition.sum(np.array(works))
     field -= local * case.layers.is_given
     of_weights = _moment_error(case) * effect
-    is_local = abs(works[0]) >= abs(works[1]) and _norm(case, field) > of_weights
+    is_local = abs(of_both - of_edges) >= abs(of_edges) and _norm(case, field) > of_weights
     return _EffectError(field, of_weights, bool(is_local))
 
 
@@ -104,27 +106,28 @@ def _of_local_error(case: AssembledCase, local: Floats) -> Floats:
     return residual
 
 
-def _at_edges(case: AssembledCase, state: State) -> Floats:
-    """Particles belong wholly to a layer or to the interior, and the solution is rough between."""
-    edges = case.nonlocal_problem.edges
-    solver = case.nonlocal_problem.solver
-    effect = state.fields.effect
-    residual = np.zeros(effect.shape)
+def _at_edges(case: AssembledCase, state: State) -> tuple[Ints, Floats]:
+    """Particles (m,), and what their equations miss (m, c).
 
-    held = edges.held
-    springs = EdgeSprings(edges, case.particles)
-    stretch = effect[held.rows] - springs.at_rest(case.loading, state.fields.u_local, state.time)
-    share = edges.missed_share * (1 if case.nonlocal_problem.springs is None else _LEFT_BY_SPRINGS)
-    pull = share[:, None] * solver.diagonal[held.rows] * stretch
-    residual[held.rows] -= pull * case.layers.holds[held.boundary]
+    Each belongs wholly to a layer or to the interior, and the solution is rough between the two.
+    """
+    problem = case.nonlocal_problem
+    fields = state.fields
+    held = problem.edges.held
+    springs = EdgeSprings(problem.edges, case.particles)
+    stretch = fields.u[held.rows] - fields.u_local[held.rows]
+    stretch -= springs.at_rest(case.loading, fields.u_local, state.time)
+    pull = springs.stiffness(problem.solver.diagonal) * stretch * case.layers.holds[held.boundary]
+    if problem.springs is not None:
+        pull *= _LEFT_BY_SPRINGS
 
     # The first row stands for half a row's depth on either side, whatever its own depth.
-    loaded = edges.loaded
+    loaded = problem.edges.loaded
     rows_deep = loaded.depth / (case.domain.spacing * np.abs(loaded.normal).max(axis=1))
     unclaimed = np.where(rows_deep < 1 - 1e-4, rows_deep - 0.5, 0)
     defect = state.load[loaded.rows] - state.local_load[loaded.rows]
-    residual[loaded.rows] += unclaimed[:, None] * defect * ~case.layers.holds[loaded.boundary]
-    return residual
+    missed = unclaimed[:, None] * defect * ~case.layers.holds[loaded.boundary]
+    return np.append(held.rows, loaded.rows), np.vstack([-pull, missed])
 
 
 def _moment_error(case: AssembledCase) -> float:

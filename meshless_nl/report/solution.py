@@ -46,6 +46,7 @@ def result_data(
     def as_reported(values: Floats) -> Floats:
         return in_users_order(values if domain.physics.has_displacement else values[:, 0])
 
+    of_error = {} if domain.is_transient else estimate(case, state)  # before the copies take room
     with domain.log.stage("report"):
         derived, fronts, onset = _from_gradient(case, state)
         layer_load = np.zeros(state.load.shape)
@@ -74,8 +75,7 @@ def result_data(
         data.report = _discretisation(case) | entries
         if state.cracking is None:
             data.report |= norms(case, "difference", state.fields.effect)
-        if not domain.is_transient:
-            data.report |= estimate(case, state)
+        data.report |= of_error
         if state.cracking is not None:
             data.damage = in_users_order(state.cracking.bonds.damage())
         elif domain.cracks:

@@ -12,6 +12,6 @@ Mask = NDArray[np.bool_]
 AnyKind = TypeVar("AnyKind", Floats, Ints, Mask)  # for a function that keeps the kind
 
 
-def at_rows(values: Floats, rows: Ints) -> Floats:
+def at_rows(values: Floats, rows: "Ints | slice[int, int, int | None]") -> Floats:
     """Some of the `values` (n,); if those are (1,), the same."""
     return values if len(values) == 1 else values[rows]

@@ -155,6 +155,17 @@ def _lane(_: object, lanes: types.Type, number: types.Type) -> _Typed:
     return types.float64(LANES, types.int64), build
 
 
+def _total_of(_: object, lanes: types.Type) -> _Typed:
+    def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
+        sums = values[0]
+        while (half := sums.type.count // 2) > 0:
+            orders = (ir.VectorType(_LANE, half)([*range(k, k + half)]) for k in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, order) for order in orders))
+        return builder.extract_element(sums, _LANE(0))
+
+    return types.float64(LANES), build
+
+
 def _larger(_: object, first: types.Type, second: types.Type) -> _Typed:
     def build(context: BaseContext, builder: ir.IRBuilder, _: object, values: _Values) -> ir.Value:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
@@ -216,6 +227,9 @@ if TYPE_CHECKING:
     def lane(lanes: Lanes | float, number: int) -> float:
         """One of the lanes."""
 
+    def total_of(lanes: Lanes) -> float:
+        """Their sum."""
+
     def larger(first: Lanes, second: Lanes) -> Lanes:
         """The larger in each lane."""
 
@@ -233,6 +247,7 @@ else:
     load = intrinsic(_load)
     store = intrinsic(_store)
     lane = intrinsic(_lane)
+    total_of = intrinsic(_total_of)
     larger = intrinsic(_larger)
     load_flags = intrinsic(_load_flags)
     next_flag = intrinsic(_next_flag)

@@ -77,3 +77,23 @@ def test_blocked_segments_are_those_that_meet_a_spherical_hole(d):
     clear = np.abs(miss) > 1e-3  # more than the facets' sag
     assert blocked.sum() > 100
     assert np.array_equal(blocked[clear], miss[clear] < 0)
+
+
+@pytest.mark.parametrize("axis", [(0, 0, 1), (1, 0, 0), (1, 2, 3)])
+def test_a_lattice_loses_just_the_bonds_that_meet_a_bore(axis):
+    """Expected: a bond's least distance from the bore's axis, against its radius."""
+    axis = np.divide(axis, np.linalg.norm(axis))
+    body = nl.Box([-0.4] * 3, [0.4] * 3) - nl.Cylinder(-axis, axis, 0.17)
+    stages = nl.Problem(body, nl.Diffusion(0.3), particles=nl.Lattice(0.06)).stages
+    points = stages.particles().position
+    i, j = np.nonzero(np.triu(np.linalg.norm(points[:, None] - points, axis=2) < 0.2999, 1))
+
+    across = points - np.outer(points @ axis, axis)
+    along = across[j] - across[i]
+    t = -np.sum(across[i] * along, axis=1) / np.maximum(np.sum(along**2, axis=1), 1e-30)
+    miss = np.linalg.norm(across[i] + t.clip(0, 1)[:, None] * along, axis=1) - 0.17
+    clear = np.abs(miss) > 2e-4  # more than the facets' sag
+    is_bonded = stages.weights().toarray() != 0
+    assert (miss < 0).sum() > 10_000
+    assert np.array_equal(is_bonded[i, j][clear], miss[clear] > 0)
+    assert np.array_equal(is_bonded, is_bonded.T)

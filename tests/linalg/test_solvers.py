@@ -108,3 +108,16 @@ def test_a_second_load_case_repeats_no_set_up(monkeypatch):
     problem.update(boundaries={"plate.xmax": nl.Flux(-3)})
     assert problem.solve().report["balance_surface"] == pytest.approx(3 - 0.2 * np.pi, rel=1e-3)
     assert not any(made[cls.__name__] for cls in of_the_body)
+
+
+def test_a_nearly_incompressible_solid_takes_under_four_times_the_iterations():
+    def iterations(poisson):
+        model = nl.Elasticity(0.03, young=1e3, poisson=poisson, plane="strain")
+        conditions = {"box.xmin": nl.Value([0, 0]), "box.xmax": nl.Traction([0, -1])}
+        lattice = nl.Lattice(0.01)
+        problem = nl.Problem(nl.Box([0, 0], [1, 1]), model, conditions, particles=lattice)
+        report = problem.solve().report
+        return np.array([report["iterations"], report["local_iterations"]])
+
+    with pytest.warns(nl.MeshlessWarning, match="nearly incompressible"):
+        assert (iterations(0.49) < 4 * iterations(0.3)).all()

@@ -141,3 +141,14 @@ def test_a_node_set_deeper_than_a_layer_takes_its_sides_too():
     conditions = {"grip": nl.Flux(-1), "particles.xmax": nl.Value(0)}
     report = nl.Problem(None, nl.Diffusion(3.01), conditions, particles=cloud).solve().report
     assert report["balance_surface"] == pytest.approx(9 + 2 * 6, rel=1e-4)
+
+
+@pytest.mark.parametrize("jitter", [0.1, 0.49])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_a_jittered_lattice_has_the_neighbours_that_a_search_finds(d, jitter):
+    lattice = nl.Lattice(0.1, jitter)
+    stages = nl.Problem(nl.Box([0] * d, [0.9] * d), nl.Diffusion(0.33), particles=lattice).stages
+    position = stages.particles().position
+    distance = np.linalg.norm(position[:, None] - position, axis=2)
+    expected = np.where(distance <= 0.33, distance, 0)
+    assert stages.neighbourhoods().toarray() == pytest.approx(expected, abs=1e-12)

@@ -138,3 +138,29 @@ def test_a_small_neighbourhood_lowers_the_degree_and_says_so():
 def test_unusable_kernel_functions_are_refused(kernel):
     with pytest.raises(nl.InputError, match=r"model\.kernel"):
         Kernel(kernel, 1, 2)
+
+
+@pytest.mark.parametrize("elastic", [False, True])
+@pytest.mark.parametrize(("d", "ratio"), [(1, 3), (2, 2), (2, 3), (2, 3.5), (3, 3)])
+def test_the_compiled_fits_agree_with_those_in_numpy(d, ratio, elastic, monkeypatch):
+    """Each does the other's work: the gradient's fits, and weights of every degree."""
+    model = nl.Diffusion(ratio / 9, source="x^2")
+    conditions = {"box.xmin": nl.Value(0)}
+    if elastic:
+        plane = "stress" if d == 2 else None
+        model = nl.Elasticity(ratio / 9, young=1e3, poisson=0.3, plane=plane, source=["x^2"] * d)
+        conditions = {"box.xmin": nl.Value([0] * d)}
+
+    def solved(little_work):
+        monkeypatch.setattr("meshless_nl.quadrature.fitting._LITTLE_WORK", little_work)
+        body = nl.Box([0] * d, [2.0, 1.0, 0.5][:d])
+        problem = nl.Problem(
+            body, model, conditions, particles=nl.Lattice(1 / 9, 0.25), local_spacing=0.1
+        )
+        return problem.stages.weights().toarray(), problem.solve().derived
+
+    weights, derived = solved(0)
+    other_weights, other_derived = solved(np.inf)
+    assert np.abs(weights - other_weights).max() < 1e-8 * np.abs(weights).max()
+    for name, values in derived.items():
+        assert np.abs(values - other_derived[name]).max() < 1e-6 * np.abs(values).max()

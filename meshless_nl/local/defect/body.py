@@ -68,7 +68,7 @@ class BodyDefect:
         self.is_smooth = cells.having_only(self.is_corrected)
 
         is_plain = cells.is_inner & is_constant
-        self._plain = np.flatnonzero(self.is_smooth & is_plain)
+        self._plain = np.flatnonzero(self.is_smooth & is_plain).astype(np.int32)
         self._others = np.flatnonzero(self.is_smooth & ~is_plain)
 
     def smooth_field(self, u: Floats) -> SmoothField:

@@ -19,7 +19,7 @@ class SourceDefect:
         self._body = body
         self._cells = cells = body.cells
         is_inner = cells.is_inner
-        self._inner = np.flatnonzero(body.is_smooth & is_inner)
+        self._inner = np.flatnonzero(body.is_smooth & is_inner).astype(np.int32)
         self._rim = np.flatnonzero(body.is_smooth & ~is_inner)
 
     def load(self, density: Floats) -> Floats:
