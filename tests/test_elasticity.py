@@ -68,7 +68,7 @@ def test_bar_under_its_own_weight():
 @pytest.mark.parametrize(("jitter", "rate"), [(0, 1.8), (0.25, 1.7)])
 @pytest.mark.parametrize("convert", ["neumann", "dirichlet"])
 def test_manufactured_solution_converges_in_steady_iterations(convert, jitter, rate):
-    horizons = (0.04, 0.02) if jitter else (0.028, 0.014)
+    horizons = (0.02, 0.01)  # with thicker layers the effect is not yet of second order
     coarse, fine = (elasticity_report(horizon, 0.3, convert, jitter) for horizon in horizons)
     assert np.log2(coarse["error_rms"] / fine["error_rms"]) >= rate
     assert fine["iterations"] <= coarse["iterations"] + 2 < 80

@@ -94,7 +94,7 @@ class Packed:
         return Packed(repeats, self.period, self.step, self.rows)
 
     def rows(self, rows: Ints) -> sp.csr_array:
-        """Some rows, as a CSR matrix."""
+        """Some rows, as a CSR matrix. Their columns are in no order, and may come twice."""
         places = chains.places(rows.astype(np.int32), self.period, self.shape[0])
         chain = self._by_place[np.searchsorted(self._sorted_places, places, side="right") - 1]
         found = narrow(self._stored[chain])

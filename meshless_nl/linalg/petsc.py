@@ -134,6 +134,7 @@ def _distribute(
 ) -> PETSc.Mat:
     """One global matrix, from the owned rows of each window's."""
     block = take_rows(np.arange(rows.own.start * components, rows.own.stop * components))
+    block.sum_duplicates()  # PETSc would keep only the last
     global_columns = block.indices.astype(PETSc.IntType, copy=False)
     global_columns += columns.shift * components
     csr = (block.indptr.astype(PETSc.IntType), global_columns, block.data)

@@ -40,8 +40,6 @@ class Flows:
             stored = np.vstack([case.particles.volume * warming, self._local_storage(state.step)])
 
         source = (state.loads.density * case.grid.cells.mass[:, None])[case.grid.layout.own]
-        if state.improvement is not None:
-            source = np.vstack([source, state.improvement.source])
         on_panel = self._panel_loads() * boundaries.owned[:, None]
         applied = state.loads.in_layer.copy()
         for component, column in enumerate(on_panel.T):
@@ -52,7 +50,8 @@ class Flows:
 
         terms = (source, on_panel, stored, state.loads.in_layer, from_pins)
         self.throughput = float(partition.sum(sum(np.abs(term).sum() for term in terms))) / 2
-        self.source = partition.sum(source.sum(axis=0))
+        missed = 0.0 if state.improvement is None else state.improvement.source
+        self.source = partition.sum(source.sum(axis=0) + missed)
         self.stored = partition.sum(stored.sum(axis=0))
         self.applied = partition.sum(applied)
         self.entering = partition.sum(entering)

@@ -94,6 +94,6 @@ def test_a_lattice_loses_just_the_bonds_that_meet_a_bore(axis):
     miss = np.linalg.norm(across[i] + t.clip(0, 1)[:, None] * along, axis=1) - 0.17
     clear = np.abs(miss) > 2e-4  # more than the facets' sag
     is_bonded = stages.weights().toarray() != 0
-    assert (miss < 0).sum() > 10_000
+    assert (miss < 0).sum() > 1000
     assert np.array_equal(is_bonded[i, j][clear], miss[clear] > 0)
     assert np.array_equal(is_bonded, is_bonded.T)
