@@ -138,7 +138,7 @@ def start_up():
     cases = {
         "2D heat": case(bored_box(2), 0.015),
         "3D heat": case(bored_box(3), 0.04),
-        "3D solid": case(bored_box(3), 0.05, physics=traction),
+        "3D solid": case(box(3), 1 / 15, physics=traction),
     }
     for name, text in cases.items():
         Path("case.toml").write_text(text)

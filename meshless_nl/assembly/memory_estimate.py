@@ -19,8 +19,8 @@ class _Costs:
 
 
 # Fitted to measured runs; scripts/benchmark.py prints both side by side.
-_SCALAR = _Costs(particle=(230, 220, 200), node=(120, 130, 150), surface_cell=(0, 2500, 4000))
-_VECTOR = _Costs(particle=(230, 350, 400), node=(120, 300, 2000), surface_cell=(0, 4000, 20000))
+_SCALAR = _Costs(particle=(230, 220, 200), node=(160, 190, 215), surface_cell=(0, 2500, 4000))
+_VECTOR = _Costs(particle=(230, 350, 400), node=(160, 360, 900), surface_cell=(0, 4000, 20000))
 _MOVING = _Costs(particle=(330, 480, 650), node=(0, 0, 0), surface_cell=(0, 2500, 3500))
 _PROCESS = 200e6
 _PER_GRID_POINT = 30

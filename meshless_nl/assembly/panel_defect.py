@@ -95,7 +95,9 @@ class PanelDefect:
             self._value[rows] += missed * condition.held / count
             shared += shares[:, :, None] * (area * missed * ~condition.held)[:, None]
 
-        self.nodal += sum_in(corners.ravel(), shared.reshape(corners.size, -1), len(self._u))
+        first = corners.min()
+        sums = sum_in(corners.ravel() - first, shared.reshape(corners.size, -1), 0)
+        self.nodal[first : first + len(sums)] += sums
         self.on_panel[rows] = shared.sum(axis=1) - self._in_gap[rows]
 
     def _data(self, condition: BoundCondition, place: _Place) -> Floats:

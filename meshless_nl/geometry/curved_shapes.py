@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints
-from .surface import unit
+from .surface import dot, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Sphere:
 
     def foot(self, points: Floats) -> tuple[Floats, Floats]:
         normal = unit(points - self.center)
-        normal[~normal.any(axis=1), 0] = 1  # from the centre, any direction will do
+        normal[dot(normal, normal) == 0, 0] = 1  # from the centre, any direction will do
         return self.center + self.radius * normal, normal
 
 
@@ -41,7 +41,7 @@ class Tube:
         across = self.across()
         arm = (points - self.start) @ across.T
         direction = unit(arm)
-        direction[~direction.any(axis=1), 0] = 1  # from the axis, any direction will do
+        direction[dot(direction, direction) == 0, 0] = 1  # from the axis, any direction will do
         return points + (self.radius * direction - arm) @ across, direction @ across
 
 

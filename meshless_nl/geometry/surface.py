@@ -88,7 +88,7 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 def unit(vectors: Floats) -> Floats:
     """Vectors scaled to length one along the last axis; zero vectors stay zero."""
-    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    length = np.sqrt(dot(vectors, vectors))[..., None]
     return vectors / np.where(length > 0, length, 1.0)
 
 

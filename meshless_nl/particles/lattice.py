@@ -13,6 +13,7 @@ from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles, outside_nodes
 
 IN_SLIT = 4 * TIE  # of the horizon: nearer than this, bonds cannot tell a wall's two sides apart
+_FROM_TWINS = 4  # cells: a slit ends nearer than this to its last twin nodes
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,10 @@ def _holds_particle(body: Body, cells: CutCells, position: Floats, horizon: floa
     inside[doubtful] = body.contains(position[doubtful], TIE * cells.grid.spacing)
 
     if len(cells.twins):
-        near = np.intersect1d(cells.nodes[cells.cut], np.flatnonzero(is_first))
+        is_near = np.zeros(len(cells), bool)
+        is_near[cells.nodes[cells.cut]] = True
+        is_near &= cells.grid.around(cells.twins, _FROM_TWINS)[cells.site]
+        near = np.flatnonzero(is_near & is_first)
         inside[near] = _inside_beside_slits(cells, position[near], inside[near], horizon)
     return inside
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..geometry.cut_cells.panels import Panels
 from ..geometry.grid import TIE
-from ..geometry.surface import nearest_facet
+from ..geometry.surface import dot, nearest_facet
 from ..geometry.visibility import Visibility
 from ..runtime.arrays import Floats, Ints, Mask
 from .particles import Particles
+
+_FEW_SHAPES = 4
 
 
 class _Patch(NamedTuple):
@@ -69,9 +71,17 @@ def _within(
     is_near = _nodes_near(panels, chosen, particles, distance)[particles.site[own]]
     rows = np.flatnonzero(is_near & among)
     points = particles.position[own].take(rows, axis=0)
+    patch = _patch_of(panels, chosen)
+
+    # The nearest facet is costly to find, and a sphere or a tube rules out many at once.
+    patches = np.unique(surface.patch[patch.facet]).tolist()
+    if 0 < len(patches) <= _FEW_SHAPES and all(number in surface.curved for number in patches):
+        gaps = [points - surface.curved[number].foot(points)[0] for number in patches]
+        may_be_within = np.min([dot(gap, gap) for gap in gaps], axis=0) < distance**2
+        rows = rows[may_be_within]
+        points = points.compress(may_be_within, axis=0)
 
     # Depth is measured from the true surface, not from its facets.
-    patch = _patch_of(panels, chosen)
     _, nearest, foot = nearest_facet(patch.vertices, patch.simplices, points)
     true_foot = surface.snap(foot, surface.patch[patch.facet[nearest]])
     depth = np.linalg.norm(points - true_foot, axis=1)
