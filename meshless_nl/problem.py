@@ -43,6 +43,7 @@ from .report.solution import balance_entries, result_data
 from .result import Result, Step
 from .runtime.arrays import Floats
 from .runtime.communicator import Communicator, communicator_of
+from .runtime.threads import single_threaded_blas
 from .solvers import conversion
 from .solvers.clock import Clock, Time
 from .solvers.fingerprint import run_fingerprint
@@ -264,8 +265,9 @@ class Problem:
                 raise InputError("resume: only a run with [time] can be resumed; drop --resume")
 
             case = self._assembled
-            state = conversion.solve(case)
-            data = self._result_data(case, state, balance_entries(case, state))
+            with single_threaded_blas():
+                state = conversion.solve(case)
+                data = self._result_data(case, state, balance_entries(case, state))
             result = Result.of(data, self._communicator)
             case.domain.log.seconds.clear()
             if output is not None:

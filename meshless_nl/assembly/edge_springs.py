@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..errors import InputError
 from ..fields.sampler import SampledData
 from ..runtime.arrays import Floats, Ints
 from .layer_edges import LayerEdges
@@ -10,6 +11,7 @@ from .placed_particles import PlacedParticles
 
 _SAMPLES = 5  # across the layer: four fix a cubic, and the fifth checks it
 _INSET = 1e-3  # of the layer, at each of its sides
+_INSET_OF_TABLES = 0.4
 _SMOOTH = 0.1  # the most that the fourth difference may be, of the largest lower one
 
 
@@ -46,10 +48,16 @@ class EdgeSprings:
 
     def _continued(self, data: SampledData, tied: Ints, time: float) -> Floats:
         """The data need make no sense outside the layer, so a cubic carries them on."""
+        try:
+            return self._from_samples(data, tied, time, _INSET)
+        except InputError:  # a table may end at the layer's last particles
+            return self._from_samples(data, tied, time, _INSET_OF_TABLES)
+
+    def _from_samples(self, data: SampledData, tied: Ints, time: float, inset: float) -> Floats:
         thickness = self._particles.domain.thickness
-        step = thickness * (1 - 2 * _INSET) / (_SAMPLES - 1)
+        step = thickness * (1 - 2 * inset) / (_SAMPLES - 1)
         normal = self._edge.normal[tied]
-        beyond = self._edge.depth[tied, None] + _INSET * thickness
+        beyond = self._edge.depth[tied, None] + inset * thickness
         first = self._particles.position[self.rows[tied]] - beyond * normal
         samples = np.array([data(first - k * step * normal, time) for k in range(_SAMPLES)])
         value, *lower, fourth = (np.diff(samples, k, axis=0)[0] for k in range(_SAMPLES))

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..errors import InputError, format_point
 from ..linalg.nullspace import NullSpace
+from ..local.conduction import laplacian
 from ..local.solver import LocalSolver
-from ..local.stiffness import laplacian
 from ..runtime.arrays import Floats, Mask
 from .domain import Domain
 from .loads import Loads

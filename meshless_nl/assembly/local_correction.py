@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..local.defect import doubt
 from ..local.defect.body import BodyDefect, Given, SmoothField
 from ..local.defect.cell_data import CellData
 from ..local.defect.source import SourceDefect
 from ..local.defect.surface import SurfaceDefect
 from ..local.held import trace
+from ..local.hooke import Hooke
 from ..local.pins import PinValues
 from ..local.solver import LocalSolution, LocalSolver
-from ..local.stiffness import Hooke
 from ..physics.model import Medium
 from ..runtime.arrays import Floats
 from .loads import Loads
@@ -150,7 +151,11 @@ class LocalCorrection:
             uniform = constants(cells.grid.origin[None])
             return CellData(cells, uniform, uniform)
         nodal = constants(cells.samples, cells.phase)
-        return CellData(cells, nodal, constants(cells.centroids, cells.cell_phase))
+        try:
+            central = constants(cells.centroids, cells.cell_phase)
+        except InputError:  # a sliver's centroid lies on the surface, where the data may end
+            central = nodal[cells.nodes].mean(axis=1)
+        return CellData(cells, nodal, central)
 
     def _given(self, loads: Loads) -> Given | None:
         """None unless it is a solid with loads in its volume."""

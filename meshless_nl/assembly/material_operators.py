@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import format_point
 from ..fields.piecewise import pieces_of
-from ..local.stiffness import Hooke, Stiffness
+from ..local.hooke import Hooke
+from ..local.stiffness import Stiffness
 from ..operators.bonds import Bonds
 from ..operators.elasticity import ElasticityOperator
 from ..operators.in_series import InSeries

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,14 +13,12 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, cg, gmres
 from ..errors import SolveError
 from ..runtime.arrays import Floats
 from ..runtime.progress import detail
+from ..runtime.threads import single_threaded_blas
 from .layout import Layout
 from .multigrid import Hierarchy, Multigrid
 from .nullspace import NullSpace
 from .packed import Packed
 from .sparse import Map
-
-if TYPE_CHECKING:
-    from threadpoolctl import ThreadpoolController
 
 MAX_ITERATIONS = 1000  # in one attempt
 _ATTEMPTS = 3  # a restart mends a breakdown, or drift from the true residual
@@ -93,7 +89,7 @@ class System:
             residual = b - apply(x)
 
         iterations = 0
-        with _single_threaded_blas():
+        with single_threaded_blas():
             for attempt in range(_ATTEMPTS + 1):
                 left = self.layout.norm(residual)
                 target = self._target(x, residual is not b, b_norm, tolerance, noise)
@@ -177,15 +173,3 @@ def _iterate_on_scipy(
     solver = {"cg": cg, "bicgstab": bicgstab, "gmres": gmres}[method]
     x, _ = solver(operator, b, rtol=reduction, M=inverse, callback=count_iteration, **options)
     return x, max(count, 1)
-
-
-@functools.cache
-def _blas_libraries() -> ThreadpoolController:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def _single_threaded_blas() -> AbstractContextManager[object]:
-    """BLAS threads spin after each dot product, and would starve the operator's threads."""
-    return _blas_libraries().limit(limits=1, user_api="blas")

@@ -12,7 +12,8 @@ from ..quadrature.fitting import Fit, monomials
 from ..quadrature.materials import alike_only, unlike
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks, compiled, in_threads
-from .stiffness import laplacian, mean_gradient
+from .conduction import laplacian
+from .stiffness import mean_gradient
 
 _RINGS = 3  # of grid edges beyond a point's cell: enough for a cubic that sees only one side
 _FITS_AT_ONCE = 20_000  # bounds the memory that the listed nodes take

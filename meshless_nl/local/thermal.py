@@ -4,7 +4,7 @@ import numpy as np
 
 from ..runtime.arrays import Floats
 from .held import HeldSurface
-from .stiffness import Hooke
+from .hooke import Hooke
 
 
 class ThermalLoads:

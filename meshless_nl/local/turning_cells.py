@@ -18,7 +18,7 @@ from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.lanes import WIDTH, lane, zeros
 from ..runtime.stack import lane_at, set_lane, small_array
 from ..runtime.threads import vectorised
-from .stiffness import EDGE_SHARE
+from .hooke import EDGE_SHARE
 
 # Inlined, so that the compiler knows d in them too. Counting references would cost as much as they.
 inlined = register_jitable(forceinline=True, _nrt=False)

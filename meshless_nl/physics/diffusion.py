@@ -159,7 +159,7 @@ class Conductor:
         return DiffusionOperator(bonds, self._conductivity_at(bonds.particles.position))
 
     def stiffness(self, cells: CutCells) -> Stiffness:
-        from ..local.stiffness import Conduction
+        from ..local.conduction import Conduction
 
         if self.varying:
             return Conduction(cells, self.modulus(cells.samples, cells.phase))

@@ -40,7 +40,7 @@ from .model import DerivedField, Medium, Model, Words
 
 if TYPE_CHECKING:  # the solvers' code is imported only to solve, not to read a result
     from ..geometry.cut_cells.cells import CutCells
-    from ..local.stiffness import Hooke
+    from ..local.hooke import Hooke
     from ..operators.bonds import Bonds
     from ..operators.elasticity import ElasticityOperator
 
@@ -252,7 +252,7 @@ class ElasticSolid:
         return ElasticityOperator(bonds, moduli.lame, moduli.shear)
 
     def stiffness(self, cells: CutCells) -> Hooke:
-        from ..local.stiffness import Hooke
+        from ..local.hooke import Hooke
 
         points = cells.samples if self.varying else cells.grid.origin[None]
         moduli = self.moduli(points, cells.phase)

@@ -33,6 +33,7 @@ def estimate(case: AssembledCase, state: State) -> Report:
         if has_effect:
             error = _effect_error(case, state, local, effect)
         of_effect = float(np.hypot(_norm(case, error.field), error.of_weights))
+        of_u = float(np.hypot(_norm(case, local + error.field), error.of_weights))
 
         verdict = ""
         if of_effect > _DOUBTFUL * effect > 0:
@@ -41,9 +42,7 @@ def estimate(case: AssembledCase, state: State) -> Report:
         warning = f"u - u_local, of L2 norm {effect:.1e}, {verdict}"
         case.domain.restate(_TOPIC, [warning] if verdict and effect > least else [])
         return {
-            "discretisation_l2": float(
-                np.hypot(_norm(case, local + error.field), error.of_weights)
-            ),
+            "discretisation_l2": of_u,
             "discretisation_local_l2": _norm(case, local),
             "discretisation_difference_l2": of_effect,
             "discretisation_verdict": verdict,

@@ -8,8 +8,9 @@ import functools
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from itertools import pairwise
-from typing import ParamSpec, TypeVar
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 import numba
 import numpy as np
@@ -17,6 +18,9 @@ import numpy as np
 from .arrays import Ints
 from .communicator import launched_size
 from .loop_cache import cached
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 Parameters = ParamSpec("Parameters")
 Item = TypeVar("Item")
@@ -65,6 +69,18 @@ def thread_count() -> int:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child inherits none of its parent's threads."""
     return ThreadPoolExecutor(thread_count())
+
+
+@functools.cache
+def _blas_libraries() -> "ThreadpoolController":
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """BLAS threads spin after each small product, and would starve ours."""
+    return _blas_libraries().limit(limits=1, user_api="blas")
 
 
 def map_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:

@@ -9,7 +9,8 @@ from meshless_nl.geometry.cut_cells.cells import CutCells
 from meshless_nl.geometry.grid import Grid
 from meshless_nl.linalg.chains import merged, split
 from meshless_nl.linalg.packed import Packed
-from meshless_nl.local.stiffness import Conduction, Hooke
+from meshless_nl.local.conduction import Conduction
+from meshless_nl.local.hooke import Hooke
 
 
 def slit_block(d):

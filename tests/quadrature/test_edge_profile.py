@@ -65,3 +65,16 @@ def test_data_that_jump_within_the_layer_keep_the_maximum_principle():
     u = nl.Problem(nl.Box([0], [1]), model, conditions, particles=nl.Lattice(0.025)).solve().u
     assert u.min() > -1e-9
     assert u[4:].max() < 0.2
+
+
+@pytest.mark.parametrize("kernel", ["constant", nl.Fractional(0.5)])
+def test_layer_data_need_reach_no_further_than_the_layer_s_particles(kernel):
+    """u = 1 + x solves the problem, and a line through the data carries on exactly."""
+
+    def at_ends(x):
+        return np.where(abs(x - 0.5) > 0.41, 1 + x, np.nan)
+
+    model = nl.Diffusion(0.1, kernel=kernel)
+    conditions = {"box": nl.VolumeValue(at_ends)}
+    result = nl.Problem(nl.Box([0], [1]), model, conditions, particles=nl.Lattice(0.025)).solve()
+    assert result.u == pytest.approx(1 + result.position[:, 0], abs=1e-9)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...local.stiffness import Hooke
+from ...local.hooke import Hooke
 from ...local.turning_cells import cell_forces
 from ...operators.breakable import BreakableBonds
 from ...operators.moving.footprint import Footprints, isotropic

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...geometry.cut_cells.cells import CutCells
 from ...geometry.phases.cells import PhasedCells
+from ...local.hooke import Hooke
 from ...local.interfaces import side_means, weights_of_sides
-from ...local.stiffness import Hooke
 from ...local.turning_cells import panel_forces
 from ...operators.moving.footprint import isotropic
 from ...runtime.arrays import Floats, Ints

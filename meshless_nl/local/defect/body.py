@@ -7,7 +7,9 @@ import numpy as np
 
 from ...linalg.layout import Layout
 from ...runtime.arrays import Floats, Ints, Mask
-from ..stiffness import Conduction, Hooke, Stiffness
+from ..conduction import Conduction
+from ..hooke import Hooke
+from ..stiffness import Stiffness
 from .cell_data import CellData
 from .cell_shapes import CellShapes, CellStress, at_corners
 from .curvature import Curvature, Neighbours
