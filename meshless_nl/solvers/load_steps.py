@@ -8,6 +8,7 @@ from ..assembly.coupled.forces import OuterForces
 from ..errors import SolveError, format_point
 from ..runtime.arrays import Floats
 from ..runtime.progress import detail
+from ..runtime.threads import single_threaded_blas
 from .breaking import Demand, break_bonds, find_demand, least_demand
 from .clock import Clock, Time
 from .energy_account import EnergyAccount
@@ -39,7 +40,7 @@ class LoadSteps(Stepper):
 
     def advance(self, case: AssembledCase, index: int) -> State:
         time = self.clock.time(index)
-        with case.domain.log.stage("nonlocal_solve"):
+        with case.domain.log.stage("nonlocal_solve"), single_threaded_blas():
             equilibrium = self._equilibrium_of(case)
             equilibrium.load(case, time)
             forces = self._settle(case, equilibrium, index)
