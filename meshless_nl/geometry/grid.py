@@ -106,11 +106,7 @@ class Grid:
 
     def number(self, index: Ints) -> Ints:
         """Node numbers of (n, d) indices."""
-        number = index[:, 0].astype(np.int64)
-        for axis in range(1, self.dimension):
-            number *= self.shape[axis]
-            number += index[:, axis]
-        return number
+        return numbers_in_c_order(index, self.shape)
 
     def cell_of(self, points: Floats) -> Ints:
         """The cell that holds each point, or the nearest one of the grid."""
@@ -139,3 +135,12 @@ class Grid:
                 view[:-step] |= view[step:]
                 reached += step
         return mask.ravel()
+
+
+def numbers_in_c_order(index: Ints, shape: tuple[int, ...]) -> Ints:
+    """(n,) the places of (n, d) indices in a flattened array of this shape."""
+    number = index[:, 0].astype(np.int64)
+    for axis in range(1, len(shape)):
+        number *= shape[axis]
+        number += index[:, axis]
+    return number

@@ -19,6 +19,16 @@ def ranges_of(first: Ints, counts: Ints) -> Ints:
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(first - ends + counts, counts)
 
 
+def renumbered(numbers: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` with the inverse, without a sort, for numbers that lie close together."""
+    lowest = numbers.min()
+    shifted = numbers - lowest
+    is_used = np.zeros(shifted.max() + 1, bool)
+    is_used[shifted] = True
+    rank = np.cumsum(is_used, dtype=np.int32) - 1
+    return np.flatnonzero(is_used).astype(np.int32) + lowest, rank[shifted]
+
+
 def pairs_within(sorted_groups: Ints) -> tuple[Ints, Ints]:
     """Every pair i < j of items in the same group."""
     i, j = matches(sorted_groups, sorted_groups)

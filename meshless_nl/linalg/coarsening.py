@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..geometry.groups import renumbered
 from ..runtime.arrays import Ints
 from ..runtime.threads import chunks, compiled, map_threads, row_starts
 from .packed import Packed
@@ -85,14 +86,9 @@ def _times(left: sp.csr_array, right: Packed) -> sp.csr_array:
 
 def _without_empty_columns(matrix: sp.csr_array) -> tuple[Ints, sp.csr_array]:
     """The columns that have entries, and the matrix of those alone."""
-    lowest = matrix.indices.min()
-    shifted = matrix.indices - lowest
-    used = np.zeros(shifted.max() + 1, bool)
-    used[shifted] = True
-    columns = np.flatnonzero(used).astype(np.int32)
-    number = np.cumsum(used, dtype=np.int32) - 1
-    csr = (matrix.data, number[shifted], matrix.indptr)
-    return columns + lowest, sp.csr_array(csr, (matrix.shape[0], len(columns)))
+    columns, indices = renumbered(matrix.indices)
+    csr = (matrix.data, indices, matrix.indptr)
+    return columns, sp.csr_array(csr, (matrix.shape[0], len(columns)))
 
 
 def _spans_a_void(down: Packed, matrix: Packed, components: int) -> bool:

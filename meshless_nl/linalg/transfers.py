@@ -5,6 +5,7 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.sparse as sp
 
+from ..geometry.grid import numbers_in_c_order
 from ..geometry.groups import ranges_of
 from ..runtime.arrays import Ints, Mask
 from ..runtime.threads import row_starts
@@ -27,9 +28,8 @@ class Transfers:
         # The fine grid has a margin of one point, so that every coarse node has 3^d round it.
         self._coarse_shape = tuple(int(column.max()) // 2 + 2 for column in self._index.T)
         self._shape = tuple(2 * length + 1 for length in self._coarse_shape)
-        self._site = _numbers(self._index, self._shape) + _numbers(
-            np.ones((1, d), int), self._shape
-        )
+        margin = numbers_in_c_order(np.ones((1, d), int), self._shape)
+        self._site = numbers_in_c_order(self._index, self._shape) + margin
         self._is_taken = np.zeros(self._shape, bool)
         self._is_taken.ravel()[self._site] = True
 
@@ -70,8 +70,8 @@ class Transfers:
         odd_axes = (index & 1) @ (1 << np.arange(d)[::-1])
         row, step = np.nonzero((np.arange(2**d) & ~odd_axes[:, None]) == 0)
 
-        sites = _numbers(index >> 1, self._coarse_shape)[row]
-        sites += _numbers(steps, self._coarse_shape)[step]
+        sites = numbers_in_c_order(index >> 1, self._coarse_shape)[row]
+        sites += numbers_in_c_order(steps, self._coarse_shape)[step]
         counts = np.bincount(row, minlength=len(rows))
         csr = (1 / counts[row], self._coarse_at[sites], row_starts(counts))
         return sp.csr_array(csr, (len(rows), len(self.coarse_index)))
@@ -81,8 +81,8 @@ class Transfers:
         d = self._index.shape[1]
         steps = np.indices((3,) * d).reshape(d, -1).T
         weights = 0.5 ** np.abs(steps - 1).sum(axis=1)
-        sites = _numbers(2 * self._own_index[rows], self._shape)[:, None]
-        sites = (sites + _numbers(steps, self._shape)).ravel()
+        sites = numbers_in_c_order(2 * self._own_index[rows], self._shape)[:, None]
+        sites = (sites + numbers_in_c_order(steps, self._shape)).ravel()
 
         first = self._nodes_before[sites]
         counts = self._nodes_before[sites + 1] - first
@@ -96,15 +96,6 @@ class Transfers:
         counts = self._is_taken.ravel().astype(np.int32)
         np.add.at(counts, self._site[1:][self._site[1:] == self._site[:-1]], 1)
         return row_starts(counts)
-
-
-def _numbers(index: Ints, shape: tuple[int, ...]) -> Ints:
-    """(n,) in C order."""
-    number = index[:, 0].astype(np.int64)
-    for axis in range(1, len(shape)):
-        number *= shape[axis]
-        number += index[:, axis]
-    return number
 
 
 def _around_coarse_points(fine: Mask, combine: np.ufunc) -> Mask:

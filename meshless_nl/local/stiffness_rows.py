@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..geometry.cut_cells.cells import CutCells
+from ..geometry.groups import renumbered
 from ..linalg.sparse import from_rows, narrow
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks, map_threads, row_starts
@@ -33,15 +34,11 @@ def rows_from_cells(
         if own[0] == own[-1]:
             return sp.csr_array(((len(own) - 1) * components, len(cells) * components))
         columns, values = cell_rows(*np.divmod(pairs[own[0] : own[-1]], len(cells.steps)))
-        is_used = np.zeros(len(cells), bool)
-        is_used[columns] = True
-        used = np.flatnonzero(is_used).astype(np.int32)
-        number = np.empty(len(cells), np.int32)
-        number[used] = np.arange(len(used))
 
         # Only the columns in use are numbered, since a product takes room for them all.
+        used, number = renumbered(columns)
         axes = np.arange(components, dtype=np.int32)
-        unknowns = number[columns][:, None, None] * components + axes[:, None]
+        unknowns = number[:, None, None] * components + axes[:, None]
         flat = (len(columns) * components, values.shape[2])
         unknowns = np.repeat(unknowns, components, axis=1).reshape(flat)
         of_cells = from_rows(unknowns, values, len(used) * components)

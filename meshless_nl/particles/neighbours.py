@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..geometry.grid import TIE, Grid
+from ..geometry.groups import ranges_of
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.threads import chunks, compiled, map_threads, row_starts
 
@@ -77,9 +78,7 @@ def kept_starts(indptr: Ints, keep: Mask) -> Ints:
 def entries_of(indptr: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """`indptr` of some rows alone, and where their entries stand in the whole."""
     counts = indptr[rows + 1] - indptr[rows]
-    starts = row_starts(counts)
-    shift = np.repeat(indptr[rows] - starts[:-1], counts)
-    return starts, shift + np.arange(starts[-1])
+    return row_starts(counts), ranges_of(indptr[rows], counts)
 
 
 @compiled
