@@ -101,6 +101,17 @@ def test_without_a_source_the_difference_is_called_error():
     assert not report["notes"]  # it is too small to mislead
 
 
+def test_the_estimate_does_not_depend_on_how_cells_are_shared_among_threads(monkeypatch):
+    def estimate():
+        model = nl.Diffusion(0.1, conductivity="exp(x)", source=1)
+        problem = nl.Problem(shell(2), model, {"outer": nl.Value(0)})
+        return problem.solve().report["discretisation_l2"]
+
+    in_one_piece = estimate()
+    monkeypatch.setattr("meshless_nl.local.defect.summing.CELLS_AT_ONCE", 16)
+    assert estimate() == pytest.approx(in_one_piece, rel=1e-9, abs=0)
+
+
 def test_the_estimate_is_saved_and_only_steady_runs_have_one(tmp_path):
     result = problems.radial_problem("exp 2r", 2, 0.2, "neumann").solve(tmp_path / "ring.h5")
     assert nl.load(tmp_path / "ring.h5").summary() == result.summary()

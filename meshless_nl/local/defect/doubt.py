@@ -42,17 +42,20 @@ def of_body(body: BodyDefect, field: SmoothField) -> Floats:
     """(n, c) from the nodes' own second differences, less those of the smooth field."""
     cells = body.cells
     load = np.zeros(field.u.shape)
+    doubtful = np.flatnonzero(~(cells.is_inner & body.is_smooth))
+
+    # Set before the threads start, since their cells share nodes.
     modulus = np.zeros(len(cells))
+    modulus[cells.nodes[doubtful]] = body.stiffness.on_edges(doubtful).mean(axis=2)
 
     def of_twists(cell: Ints) -> Floats:
         shapes = CellShapes(cells, cell)
         nodes = cells.nodes[cell]
         smooth = body.corners(field, cell, shapes).u * body.is_smooth[cell]
         excess = shapes.twist_of(at_corners(field.u, nodes) - smooth)
-        modulus[nodes] = body.stiffness.on_edges(cell).mean(axis=2)
         return shapes.twist_forces(_TWIST * excess * shapes.volume * modulus[nodes].mean(axis=1))
 
-    add_up(cells, of_twists, np.flatnonzero(~(cells.is_inner & body.is_smooth)), load)
+    add_up(cells, of_twists, doubtful, load)
 
     support = cells.support
     for axis, (before, after) in enumerate(body.neighbours.along):
